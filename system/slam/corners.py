@@ -16,6 +16,8 @@ _RING_COLUMNS = (0, 1, 2, 3, 3, 3, 2, 1, 0, -1, -2, -3, -3, -3, -2, -1)
 _RING_ROWS = (-3, -3, -2, -1, 0, 1, 2, 3, 3, 3, 2, 1, 0, -1, -2, -3)
 _RING = len(_RING_ROWS)
 _ARC = 9
+_RUN = 1024
+"""Pixels that are scored together, whatever their row, in loops of vector instructions."""
 _CORNERS_PER_CELL = 5
 _THRESHOLD_CELL = 30
 """Pixels."""
@@ -26,7 +28,7 @@ def find_corners(
 ) -> Floats:
     """(N, 2) columns and rows of up to `count` corners, `margin` pixels clear of the border."""
     scores = corner_scores(image)
-    rows, columns = _peaks(scores, min_contrast, margin).T
+    rows, columns = np.divmod(_peaks(scores, min_contrast, margin), image.shape[1])
     if preferred_contrast is not None:
         rows, columns = _strong_or_alone(rows, columns, scores[rows, columns] >= preferred_contrast)
     cell_size = math.sqrt(image.size * _CORNERS_PER_CELL / count)
@@ -73,46 +75,62 @@ def _ranks_in_cells(cells: Ints, cell_count: int) -> Ints:
 @kernel
 def corner_scores(image: Image) -> Image:
     """By how much 9 neighbouring pixels of the ring round each pixel are all brighter or darker."""
-    height, width = image.shape
-    inner = width - 2 * _RADIUS
-    scores = np.zeros((height, width), np.uint8)
-    ring = np.empty((_RING + _ARC - 1, inner), np.uint8)
-    bright, dark = np.empty(inner, np.uint8), np.empty(inner, np.uint8)
-    # Whole rows at a time, so that each innermost loop compiles to vector instructions.
-    for row in range(_RADIUS, height - _RADIUS):
-        for k in range(len(ring)):
-            source = image[row + _RING_ROWS[k % _RING], _RADIUS + _RING_COLUMNS[k % _RING] :]
-            for x in range(inner):
-                ring[k, x] = source[x]
-        for x in range(inner):
-            bright[x] = dark[x] = image[row, x + _RADIUS]
-        for start in range(_RING):
-            for x in range(inner):
-                lowest = highest = ring[start, x]
-                for k in range(1, _ARC):
-                    lowest = min(lowest, ring[start + k, x])
-                    highest = max(highest, ring[start + k, x])
-                bright[x], dark[x] = max(bright[x], lowest), min(dark[x], highest)
-        for x in range(inner):
-            centre = image[row, x + _RADIUS]
-            scores[row, x + _RADIUS] = max(bright[x] - centre, centre - dark[x])
-    return scores
+    flat, scores = image.ravel(), np.zeros(image.size, np.uint8)
+    ring = np.array(_RING_ROWS) * image.shape[1] + np.array(_RING_COLUMNS)
+    lows, highs = np.empty((_RING // 2, _RUN), np.uint8), np.empty((_RING // 2, _RUN), np.uint8)
+    margin = _RADIUS * image.shape[1] + _RADIUS
+    for start in range(margin, image.size - margin, _RUN):
+        count = min(_RUN, image.size - margin - start)
+        _quarter_extremes(flat, start + ring, count, lows, highs)
+        _score_arcs(flat, start, ring, lows, highs, scores[start : start + count])
+    rows = scores.reshape(image.shape)
+    for row in rows:
+        for x in range(_RADIUS):
+            row[x] = row[-1 - x] = 0  # Their rings wrapped round to the other side.
+    return rows
+
+
+@kernel
+def _quarter_extremes(flat: Image, ring: Ints, count: int, lows: Image, highs: Image) -> None:
+    """Of the four pixels after each even one of the ring. Several arcs share them."""
+    for k in range(len(lows)):
+        a, b = flat[ring[2 * k + 1] :], flat[ring[(2 * k + 2) % _RING] :]
+        c, d = flat[ring[(2 * k + 3) % _RING] :], flat[ring[(2 * k + 4) % _RING] :]
+        for x in range(count):
+            lows[k, x], highs[k, x] = min(a[x], b[x], c[x], d[x]), max(a[x], b[x], c[x], d[x])
+
+
+@kernel
+def _score_arcs(
+    flat: Image, start: int, ring: Ints, lows: Image, highs: Image, scores: Image
+) -> None:
+    """An arc is two quarters, and the pixel before them or the one after."""
+    centres = flat[start:]
+    for k in range(len(lows)):
+        before, after = flat[start + ring[2 * k] :], flat[start + ring[(2 * k + _ARC) % _RING] :]
+        second = (k + 2) % len(lows)
+        for x in range(len(scores)):
+            bright = min(lows[k, x], lows[second, x], max(before[x], after[x]))
+            dark = max(highs[k, x], highs[second, x], min(before[x], after[x]))
+            above = np.uint8(max(bright, centres[x]) - centres[x])
+            below = np.uint8(centres[x] - min(dark, centres[x]))
+            scores[x] = max(scores[x], above, below)
 
 
 @kernel
 def _peaks(scores: Image, floor: int, margin: int) -> Ints:
-    """(N, 2) rows and columns of the local maxima. Of equal neighbours the first counts."""
+    """The flat indices of the local maxima. Of equal neighbours the first counts."""
     height, width = scores.shape
-    peaks = np.empty((scores.size // 4 + 1, 2), np.int64)
-    is_peak = np.empty(width - 2, np.bool_)
-    count = 0
+    peaks, count = np.empty(scores.size // 4 + 1, np.int64), 0
+    is_peak, least = np.empty(width, np.uint8), np.uint8(floor - 1)
     for row in range(margin, height - margin):
-        above, here, below = scores[row - 1], scores[row], scores[row + 1]
-        for x in range(width - 2):
-            earlier = max(above[x], above[x + 1], above[x + 2], here[x])
+        left = margin - 1
+        above, here, below = scores[row - 1, left:], scores[row, left:], scores[row + 1, left:]
+        for x in range(width - 2 * margin):
+            earlier = max(above[x], above[x + 1], above[x + 2], here[x], least)
             later = max(here[x + 2], below[x], below[x + 1], below[x + 2])
-            is_peak[x] = (here[x + 1] > earlier) & (here[x + 1] >= later) & (here[x + 1] >= floor)
-        for column in range(margin, width - margin):
-            peaks[count, 0], peaks[count, 1] = row, column
-            count += is_peak[column - 1]
+            is_peak[x] = (here[x + 1] > earlier) & (here[x + 1] >= later)
+        for x in range(width - 2 * margin):
+            peaks[np.uint64(count)] = row * width + margin + x
+            count += is_peak[x]
     return peaks[:count]

@@ -18,11 +18,11 @@ ORB_PATCH = 31
 def describe(image: Image, corners: Floats, upright: bool) -> Descriptors:
     if not len(corners):
         return np.empty((0, 4), np.uint64)
-    angles = np.zeros(len(corners)) if upright else _centroid_angles(image, corners)
-    keypoints = [
-        cv2.KeyPoint(x, y, ORB_PATCH, angle)
-        for (x, y), angle in zip(corners.tolist(), angles.tolist(), strict=True)
-    ]
+    # Their angle of -1 degree turns no sample by half a pixel, so it serves as upright.
+    keypoints = cv2.KeyPoint.convert(corners.astype(np.float32), size=ORB_PATCH)
+    if not upright:
+        for keypoint, angle in zip(keypoints, _centroid_angles(image, corners), strict=True):
+            keypoint.angle = angle
     _, descriptors = cv2.ORB.create(nlevels=1, edgeThreshold=0).compute(image, keypoints)
     return descriptors.view(np.uint64)
 

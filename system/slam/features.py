@@ -1,6 +1,7 @@
 """ORB features of the left image, over a pyramid, with their disparities."""
 
 import math
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import cv2
@@ -50,6 +51,13 @@ class FeatureSettings(Settings):
     stereo_matching: Literal["patches", "descriptors"] = Field(
         "patches", description="whether a corner is sought anywhere in its row, or among corners"
     )
+    second_look: int = Field(
+        8, ge=1, le=20, description="times the features, in a frame that cannot be located (chosen)"
+    )
+
+    def count(self, pixels: int) -> float:
+        """Of features, in an image of that many pixels."""
+        return self.features or 2.0 * math.sqrt(pixels)
 
 
 class Features(NamedTuple):
@@ -72,6 +80,10 @@ class Features(NamedTuple):
 
     def select(self, which: Mask | Ints) -> "Features":
         return Features._make(read_only(array[which]) for array in self)
+
+
+SecondLook = Callable[[], Features]
+"""Many more features of the same frame. In other light, few of the strongest corners recur."""
 
 
 def extract_features(left: Image, right: Image, settings: FeatureSettings) -> Features:
@@ -98,8 +110,7 @@ def extract_features(left: Image, right: Image, settings: FeatureSettings) -> Fe
 def _detect(pyramid: list[Image], level: int, settings: FeatureSettings) -> Features:
     """One level's share of the features, still without disparities."""
     shares = settings.level_ratio ** -np.arange(len(pyramid))
-    total = settings.features or 2.0 * math.sqrt(pyramid[0].size)
-    count = max(int(total * shares[level] / shares.sum()), 1)
+    count = max(int(settings.count(pyramid[0].size) * shares[level] / shares.sum()), 1)
     contrasts = settings.min_contrast, settings.preferred_contrast
     corners = find_corners(pyramid[level], count, _MARGIN, *contrasts)
     pixels = np.full((len(corners), 3), np.nan)

@@ -26,5 +26,6 @@ def fuse(
         points, twins = local.points[found], target.points[features]
         has_twin = twins != NO_POINT
         whole.link(target, Matches(points, features).select(~has_twin))
-        for pair in zip(points[has_twin].tolist(), twins[has_twin].tolist(), strict=True):
-            whole.merge_points(*sorted(pair, key=lambda point: -whole.view_counts[point]))
+        points, twins = points[has_twin], twins[has_twin]
+        is_better = whole.view_counts[points] >= whole.view_counts[twins]
+        whole.merge_points(np.where(is_better, points, twins), np.where(is_better, twins, points))

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from trailbed.core.settings import Settings
 from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.features import Features
-from trailbed.system.slam.map import Keyframe, Matches
+from trailbed.system.slam.map import Keyframe
+from trailbed.system.slam.tracking import Track
 
 _MIN_OVERLAP = 0.4
 """The share of the last keyframe's points that are still tracked."""
@@ -25,20 +25,16 @@ class KeyframeSettings(Settings):
 
 
 def needs_keyframe(
-    last: Keyframe,
-    features: Features,
-    matches: Matches,
-    camera: StereoCamera,
-    settings: KeyframeSettings,
+    last: Keyframe, track: Track, camera: StereoCamera, settings: KeyframeSettings
 ) -> bool:
     """Whether the view has left the last keyframe's, or near points are running out.
 
     Only near points fix the translation, and a vehicle leaves them behind first.
     """
-    known = last.matches.points
+    known, matches = last.matches.points, track.matches
     if np.count_nonzero(np.isin(known, matches.points)) < _MIN_OVERLAP * len(known):
         return True
-    is_near = camera.is_near(features.pixels)
+    is_near = camera.is_near(track.features.pixels)
     near, tracked = int(is_near.sum()), int(is_near[matches.features].sum())
     if settings.keyframe_rule == "counts":
         return tracked < _FEW_TRACKED and near - tracked > _MANY_UNTRACKED

@@ -1,5 +1,6 @@
 """The part of the map that a frame is matched against."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -23,13 +24,14 @@ class LocalMap(NamedTuple):
 
 def local_map(whole: Map, keyframes: Iterable[Keyframe], viewpoint: Points) -> LocalMap:
     """The keyframes' points, each as it looks from the one that is nearest to `viewpoint`."""
-    parts = []
-    for keyframe in sorted(keyframes, key=lambda each: np.linalg.norm(each.centre - viewpoint)):
-        points, features = keyframe.matches
-        positions, pose = whole.positions[points], keyframe.camera_from_map
+    parts, is_taken = [], np.zeros(len(whole.positions), bool)
+    for keyframe in sorted(keyframes, key=lambda each: math.dist(each.centre, viewpoint)):
+        matches = keyframe.matches
+        points, features = matches.select(~is_taken[matches.points])
+        is_taken[points] = True
+        positions, pose = whole.positions.take(points, axis=0), keyframe.camera_from_map
         depths = positions @ pose.rotation[2] + pose.translation[2]
         sizes = whole.zoom * keyframe.features.scales[features] * depths
-        parts.append(LocalMap(points, positions, keyframe.features.descriptors[features], sizes))
-    columns = list(map(np.concatenate, zip(*parts, strict=True)))
-    _, firsts = np.unique(columns[0], return_index=True)
-    return LocalMap(*(column[firsts] for column in columns))
+        descriptors = keyframe.features.descriptors.take(features, axis=0)
+        parts.append(LocalMap(points, positions, descriptors, sizes))
+    return LocalMap(*map(np.concatenate, zip(*parts, strict=True)))

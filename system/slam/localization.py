@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from trailbed.core.arrays import Points
 from trailbed.core.pose import Pose
 from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.features import Features
+from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.local_map import local_map
 from trailbed.system.slam.map import NO_MATCHES, Keyframe, Map
 from trailbed.system.slam.places.recognition import Recogniser
@@ -42,9 +42,11 @@ class Localization:
         self._odometry_from_map: Pose | None = None
         self._fixed_at: Points = np.zeros(3)
 
-    def step(self, stamp: int, features: Features) -> Track | None:
+    def step(
+        self, stamp: int, features: Features, second_look: SecondLook | None = None
+    ) -> Track | None:
         region = self._odometry.region
-        moved = self._odometry.step(stamp, features)
+        moved = self._odometry.step(stamp, features, second_look)
         if self._odometry.region != region:
             self._odometry_from_map = None
         prediction = None
@@ -58,7 +60,7 @@ class Localization:
         elif track is None and prediction is not None:
             coasted = math.dist(prediction.inverse().translation, self._fixed_at)
             if coasted <= self._settings.max_coast:
-                return Track(prediction, NO_MATCHES, 0.0)
+                return Track(prediction, features, NO_MATCHES, 0.0)
         return track
 
     def _fix(self, features: Features, prediction: Pose | None) -> Track | None:
@@ -75,6 +77,5 @@ class Localization:
         ranks = range(1, min(_SEARCHED * count, len(self._keyframes)) + 1)
         _, nearest = self._centres.query(camera_from_map.inverse().translation, list(ranks))
         around = (self._keyframes[index] for index in nearest)
-        return [each for each in around if each.camera_from_map.rotation[2] @ axis > _MIN_COSINE][
-            :count
-        ]
+        facing = [each for each in around if each.camera_from_map.rotation[2] @ axis > _MIN_COSINE]
+        return facing[:count]

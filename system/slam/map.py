@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from trailbed.core.arrays import Ints, Mask, Points
 from trailbed.core.pose import Pose
 from trailbed.system.slam.features import Features
+from trailbed.system.slam.viewers import Viewers
 
 NO_POINT = -1
 
@@ -66,17 +66,19 @@ class Map:
         """By number, oldest first."""
         self.positions: Points = np.empty((0, 3)) if positions is None else positions
         self.view_counts: Ints = np.zeros(len(self.positions), np.int64)
-        self.viewers: list[tuple[int, ...]] = [()] * len(self.positions)
-        """For each point, the numbers of the keyframes that see it."""
+        self._viewers = Viewers(len(self.positions))
         self.zoom = 1.0
         """The focal length of the camera that uses it, over that of the one that made it."""
+        self._roles: Ints = np.zeros(len(self.positions), np.int64)
+        """Scratch for `merge_points`: plus or minus a point's pair, counted from 1."""
         self._unused: list[int] = []
 
     def add_points(self, keyframe: Keyframe, features: Ints, positions: Points) -> Ints:
         """New points that `keyframe` sees as `features`. Returns their numbers."""
         if len(self._unused) < len(features):
-            self._grow(len(self.viewers) // 2 + len(features))
-        points = np.array([self._unused.pop() for _ in features], np.int64)
+            self._grow(len(self.positions) // 2 + len(features))
+        rest = len(self._unused) - len(features)
+        points, self._unused[rest:] = np.array(self._unused[rest:], np.int64)[::-1].copy(), []
         self.positions[points] = positions
         self.link(keyframe, Matches(points, features))
         return points
@@ -85,28 +87,28 @@ class Map:
         """The features must have no points yet, and the points must be new to the keyframe."""
         keyframe.points[matches.features] = matches.points
         self.view_counts[matches.points] += 1
-        viewer = (keyframe.number,)
-        for point in matches.points.tolist():
-            self.viewers[point] += viewer
+        self._viewers.add(keyframe.number, matches.points)
 
     def unlink(self, keyframe: Keyframe, features: Ints) -> None:
         points = keyframe.points[features]
         keyframe.points[features] = NO_POINT
         self.view_counts[points] -= 1
-        for point in points.tolist():
-            viewers = self.viewers[point]
-            at = viewers.index(keyframe.number)
-            self.viewers[point] = viewers[:at] + viewers[at + 1 :]
+        self._viewers.remove(keyframe.number, points)
         self._unused += points[self.view_counts[points] == 0].tolist()
 
-    def merge_points(self, kept: int, dropped: int) -> None:
-        """Two points are one. A keyframe that sees both keeps only its view of `kept`."""
-        for number in self.viewers[dropped]:
-            keyframe = self.keyframes[number]
-            feature = np.flatnonzero(keyframe.points == dropped)
-            self.unlink(keyframe, feature)
-            if number not in self.viewers[kept]:
-                self.link(keyframe, Matches(np.array([kept]), feature))
+    def merge_points(self, kept: Ints, dropped: Ints) -> None:
+        """Each pair is one point. A keyframe that sees both keeps only its view of the kept."""
+        pairs, roles = np.arange(len(kept)), self._roles
+        roles[dropped], roles[kept] = 1 + pairs, -1 - pairs
+        for keyframe in self.covisible(dropped):
+            points, features = keyframe.matches
+            shown = roles[points]
+            sees_kept = np.zeros(len(kept), bool)
+            sees_kept[-1 - shown[shown < 0]] = True
+            pairs, features = shown[shown > 0] - 1, features[shown > 0]
+            self.unlink(keyframe, features)
+            self.link(keyframe, Matches(kept[pairs], features).select(~sees_kept[pairs]))
+        roles[dropped] = roles[kept] = 0
 
     def remove_keyframe(self, keyframe: Keyframe) -> None:
         self.unlink(keyframe, keyframe.matches.features)
@@ -114,17 +116,11 @@ class Map:
 
     def covisible(self, points: Ints) -> dict[Keyframe, int]:
         """How many of `points` each keyframe sees, most first: a node of the covisibility graph."""
-        viewers = chain.from_iterable(map(self.viewers.__getitem__, points.tolist()))
-        counts = np.bincount(np.fromiter(viewers, np.int64))
+        viewers = self._viewers.of(points, int(self.view_counts[points].sum()))
+        counts = np.bincount(viewers)
         numbers = np.flatnonzero(counts)
         numbers = numbers[np.argsort(-counts[numbers], kind="stable")]
-        return dict(
-            zip(
-                map(self.keyframes.__getitem__, numbers.tolist()),
-                counts[numbers].tolist(),
-                strict=True,
-            )
-        )
+        return {self.keyframes[number]: int(counts[number]) for number in numbers.tolist()}
 
     def region(self, region: int) -> list[Keyframe]:
         return [keyframe for keyframe in self.keyframes.values() if keyframe.region == region]
@@ -146,8 +142,9 @@ class Map:
         self.move(keyframes, [each.camera_from_map @ old_from_new for each in keyframes])
 
     def _grow(self, count: int) -> None:
-        size = len(self.viewers)
+        size = len(self.positions)
         self.positions = np.pad(self.positions, ((0, count), (0, 0)))
         self.view_counts = np.pad(self.view_counts, (0, count))
-        self.viewers += [()] * count
+        self._roles = np.pad(self._roles, (0, count))
+        self._viewers.add_points(count)
         self._unused[:0] = range(size + count - 1, size - 1, -1)

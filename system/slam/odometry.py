@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from trailbed.core.calibration import Calibration
-from trailbed.system.slam.features import Features, FeatureSettings
+from trailbed.system.slam.features import Features, FeatureSettings, SecondLook
 from trailbed.system.slam.stereo_estimator import StereoEstimator
 from trailbed.system.slam.tracking import Track
 from trailbed.system.slam.visual_odometry import VisualOdometry, VisualOdometrySettings
@@ -26,5 +26,5 @@ class StereoOdometry(StereoEstimator):
         self._odometry = VisualOdometry(self.camera, settings, self.camera_from_body)
         self.map = self._odometry.map
 
-    def locate(self, stamp: int, features: Features) -> Track | None:
-        return self._odometry.step(stamp, features)
+    def locate(self, stamp: int, features: Features, again: SecondLook | None) -> Track | None:
+        return self._odometry.step(stamp, features, again)

@@ -1,6 +1,7 @@
 """What the estimators of this package share: images in, and the body's poses out."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from trailbed.core.calibration import Calibration, StereoCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Estimate, Measurement, Status, StereoFrame
+from trailbed.core.pose import Pose
 from trailbed.system.estimator import Estimator
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.features import (
     MIN_IMAGE_SIDE,
     Features,
     FeatureSettings,
+    SecondLook,
     extract_features,
 )
 from trailbed.system.slam.tracking import Track
@@ -31,10 +34,12 @@ class StereoEstimator(Estimator):
         self._feature_settings = FeatureSettings(
             **settings.model_dump(include=set(FeatureSettings.model_fields))
         )
+        more = int(settings.second_look * settings.count(self.camera.width * self.camera.height))
+        self._second_settings = self._feature_settings.model_copy(update={"features": more})
         self._without_pose = Status.INITIALIZING
 
     @abstractmethod
-    def locate(self, stamp: int, features: Features) -> Track | None: ...
+    def locate(self, stamp: int, features: Features, again: SecondLook | None) -> Track | None: ...
 
     def figures(self) -> dict[str, float]:
         """Diagnostics beside the counts of points."""
@@ -44,14 +49,19 @@ class StereoEstimator(Estimator):
         if not isinstance(measurement, StereoFrame):
             return None
         stamp, features = measurement.stamp, self._features(measurement)
-        track = self.locate(stamp, features)
+        again = partial(measurement.shared, extract_features, self._second_settings)
+        track = self.locate(
+            stamp, features, again if self._second_settings.second_look > 1 else None
+        )
         if track is None:
             nothing = {"near points": 0, "far points": 0} | self.figures()
             return Estimate(stamp, None, status=self._without_pose, diagnostics=nothing)
         self._without_pose = Status.LOST
-        is_near = self.camera.is_near(features.pixels[track.matches.features])
+        is_near = self.camera.is_near(track.features.pixels[track.matches.features])
         diagnostics = {"near points": int(is_near.sum()), "far points": int((~is_near).sum())}
-        map_from_body = track.camera_from_map.inverse() @ self.camera_from_body
+        is_first = track.camera_from_map is self.camera_from_body
+        map_from_camera = track.camera_from_map.inverse()
+        map_from_body = Pose.identity() if is_first else map_from_camera @ self.camera_from_body
         return Estimate(stamp, map_from_body, diagnostics=diagnostics | self.figures())
 
     def _features(self, frame: StereoFrame) -> Features:

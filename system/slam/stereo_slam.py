@@ -10,7 +10,7 @@ from trailbed.core.metrics.closures import Closure
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame
 from trailbed.system.localizer import Localizer
-from trailbed.system.slam.features import Features
+from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.localization import Localization
 from trailbed.system.slam.map_file import MAP_FILE, StoredMap, frame_of_map, read_map, write_map
 from trailbed.system.slam.settings import Mode, StereoSlamSettings
@@ -19,6 +19,8 @@ from trailbed.system.slam.teacher import SlamTeacher
 from trailbed.system.slam.tracking import Track
 from trailbed.system.slam.visual_slam import VisualSlam
 from trailbed.system.sparse_map import SparseMap
+
+_LISTED = 5
 
 
 class StereoSlam(StereoEstimator, Localizer):
@@ -68,8 +70,8 @@ class StereoSlam(StereoEstimator, Localizer):
     def save_map(self, path: Path) -> None:
         write_map(path, self._stored)
 
-    def locate(self, stamp: int, features: Features) -> Track | None:
-        return self._engine.step(stamp, features)
+    def locate(self, stamp: int, features: Features, again: SecondLook | None) -> Track | None:
+        return self._engine.step(stamp, features, again)
 
     def figures(self) -> dict[str, float]:
         return {"keyframes": len(self._engine.map.keyframes)}
@@ -79,9 +81,8 @@ class StereoSlam(StereoEstimator, Localizer):
             return None
         self._engine.finish()
         if starts := self._engine.unjoined_starts():
-            times = ", ".join(f"{stamp / 1e9:.1f}" for stamp in starts[:5]) + ", ..." * (
-                len(starts) > 5
-            )
+            times = ", ".join(f"{stamp / 1e9:.1f}" for stamp in starts[:_LISTED])
+            times += ", ..." if len(starts) > _LISTED else ""
             self.warn(f"It began a new map at {times} s, whose place in the first is only a guess.")
         return self._engine.trajectory().of_attached(self.camera_from_body)
 

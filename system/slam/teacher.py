@@ -11,7 +11,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Frame
-from trailbed.system.slam.features import Features
+from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.map import Keyframe
 from trailbed.system.slam.map_file import MAP_FILE, StoredMap, write_map
 from trailbed.system.slam.places.pose_graph import Pin, bend
@@ -43,8 +43,8 @@ class SlamTeacher(StereoEstimator):
             self._fixes[measurement.stamp] = pose, float(np.sqrt(variance + _LEAST_SIGMA**2))
         return super().update(measurement)
 
-    def locate(self, stamp: int, features: Features) -> Track | None:
-        return self._slam.step(stamp, features)
+    def locate(self, stamp: int, features: Features, again: SecondLook | None) -> Track | None:
+        return self._slam.step(stamp, features, again)
 
     def finish(self) -> None:
         self._slam.finish()

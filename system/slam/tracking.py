@@ -35,6 +35,7 @@ class TrackingSettings(Settings):
 
 class Track(NamedTuple):
     camera_from_map: Pose
+    features: Features
     matches: Matches
     """Inliers only."""
     agreement: float
@@ -93,7 +94,7 @@ class Tracker:
         if not (is_supported and is_sharp):
             return None
         inliers = Matches(local.points[found], seen)
-        return Track(fit.camera_from_map, inliers, float(fit.inliers.mean()))
+        return Track(fit.camera_from_map, features, inliers, float(fit.inliers.mean()))
 
 
 def sightings_of(local: LocalMap, features: Features, matches: Matches) -> Sightings:

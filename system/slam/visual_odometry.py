@@ -9,8 +9,7 @@ from pydantic import Field
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.features import Features
-from trailbed.system.slam.frame_log import FrameLog
+from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.keyframe_policy import KeyframeSettings, needs_keyframe
 from trailbed.system.slam.local_map import LocalMap, local_map
 from trailbed.system.slam.local_mapping import LocalMapper, LocalMappingSettings
@@ -22,6 +21,10 @@ _START_MARGIN = 3
 """A new region needs this many times the points that a pose needs, as only some are seen again."""
 _PROBATION = 2
 """Keyframes within which a new point must be seen again."""
+_MAX_MISSED = 30
+"""Frames that are kept while it is lost."""
+_MIN_SECOND_AGREEMENT = 0.2
+"""Among so many features, chance alone can give the inliers that a pose needs."""
 
 
 class VisualOdometrySettings(LocalMappingSettings, KeyframeSettings, TrackingSettings):
@@ -40,16 +43,14 @@ class VisualOdometry:
         first_pose: Pose,
         start: Map | None = None,
     ) -> None:
-        self.camera, self.settings = camera, settings
-        self.map, self.log = start or Map(), FrameLog()
-        self.tracker, self.mapper = (
-            Tracker(camera, settings),
-            LocalMapper(self.map, camera, settings),
-        )
-        self.last_tracked: int | None = None
+        self.camera, self.settings, self.map = camera, settings, start or Map()
+        self.tracker = Tracker(camera, settings)
+        self.mapper = LocalMapper(self.map, camera, settings)
         self.reference: Keyframe | None = None
         """The keyframe to which frames are anchored."""
         self.window: deque[Keyframe] = deque()
+        self._last_tracked = 0
+        self._missed: deque[tuple[int, Features]] = deque(maxlen=_MAX_MISSED)
         self._numbers = count(len(self.map.keyframes))
         self._local: LocalMap
         self._motion, self._recent = ConstantVelocity(0, first_pose), RecentMotion(first_pose)
@@ -59,31 +60,29 @@ class VisualOdometry:
     def region(self) -> int | None:
         return None if self.reference is None else self.reference.region
 
-    def step(self, stamp: int, features: Features) -> Track | None:
-        if self.last_tracked is None:
+    def step(
+        self, stamp: int, features: Features, second_look: SecondLook | None = None
+    ) -> Track | None:
+        if self.reference is None:
             track = self._relocalize(stamp, features) or self._start_region(stamp, features)
-        else:
-            track = self.tracker.locate(self._local, features, self._motion.predict(stamp))
-            track = track or self._relocalize(stamp, features)
-            if track is not None:
-                track = self._map(stamp, features, track)
-            elif stamp - self.last_tracked > to_stamp(self.settings.patience):
-                # Its pose is a guess, so it counts only once another frame has been located in it.
-                self._start_region(stamp, features)
+            return None if track is None else self._accept(stamp, track)
+        track = self._locate(stamp, features) or self._relocalize(stamp, features)
+        if track is None and second_look is not None and self._shows_depth(features):
+            track = self._locate(stamp, second_look())
+            if track is not None and track.agreement < _MIN_SECOND_AGREEMENT:
+                track = None
         if track is not None:
-            assert self.reference is not None
-            self.last_tracked = stamp
-            self._motion.update(stamp, track.camera_from_map)
-            self._recent.add(stamp, track.camera_from_map)
-            self.log.add(stamp, track.camera_from_map, self.reference)
-        return track
+            return self._accept(stamp, self._map(stamp, track))
+        self._missed.append((stamp, features))
+        is_patient = stamp - self._last_tracked <= to_stamp(self.settings.patience)
+        return None if is_patient else self._start_over()
 
     def _relocalize(self, stamp: int, features: Features) -> Track | None:
         """For a search beyond the local map."""
         return None
 
-    def _wants_keyframe(self, reference: Keyframe, features: Features, track: Track) -> bool:
-        return needs_keyframe(reference, features, track.matches, self.camera, self.settings)
+    def _wants_keyframe(self, reference: Keyframe, track: Track) -> bool:
+        return needs_keyframe(reference, track, self.camera, self.settings)
 
     def _after_insertion(self, keyframe: Keyframe) -> None:
         """For more work on the map, before tracking goes on."""
@@ -92,17 +91,27 @@ class VisualOdometry:
         self.map.remove_keyframe(keyframe)
         keyframe.drop_unmatched_features()
 
-    def _map(self, stamp: int, features: Features, track: Track) -> Track:
+    def _locate(self, stamp: int, features: Features) -> Track | None:
+        return self.tracker.locate(self._local, features, self._motion.predict(stamp))
+
+    def _accept(self, stamp: int, track: Track) -> Track:
+        self._last_tracked = stamp
+        self._missed.clear()
+        self._motion.update(stamp, track.camera_from_map)
+        self._recent.add(stamp, track.camera_from_map)
+        return track
+
+    def _map(self, stamp: int, track: Track) -> Track:
         assert self.reference is not None
-        if not self._wants_keyframe(self.reference, features, track):
+        if not self._wants_keyframe(self.reference, track):
             return track
         # On mapped ground, an old keyframe may serve as well as a new one.
         closest = next(iter(self.map.covisible(track.matches.points)))
-        if closest not in self.window and not self._wants_keyframe(closest, features, track):
+        if closest not in self.window and not self._wants_keyframe(closest, track):
             self._look_from(closest, track.matches)
             return track
         self._odometer += track.distance_to(self.reference)
-        keyframe = self._add_keyframe(stamp, features, track, self.reference.region)
+        keyframe = self._add_keyframe(stamp, track, self.reference.region)
         return track._replace(camera_from_map=keyframe.camera_from_map)
 
     def _jump(self, stamp: int, camera_from_map: Pose) -> None:
@@ -110,23 +119,39 @@ class VisualOdometry:
         self._motion.jump(stamp, camera_from_map)
         self._recent = RecentMotion(camera_from_map)
 
+    def _start_over(self) -> Track | None:
+        """Go through the missed frames again in a new region, so that the least is coasted.
+
+        Its first pose is a guess, and so is never given.
+        """
+        missed, has_started, track = list(self._missed), False, None
+        self._missed.clear()
+        for stamp, features in missed:
+            track = self._locate(stamp, features) if has_started else None
+            if track is not None:
+                track = self._accept(stamp, self._map(stamp, track))
+            elif self._start_region(stamp, features) is not None:
+                has_started = True
+        return track
+
+    def _shows_depth(self, features: Features) -> bool:
+        return bool(features.has_depth.sum() >= _START_MARGIN * self.settings.min_inliers)
+
     def _start_region(self, stamp: int, features: Features) -> Track | None:
-        """Start afresh at the coasted pose, if the frame shows enough depth."""
-        if features.has_depth.sum() < _START_MARGIN * self.settings.min_inliers:
+        """Start afresh at the coasted pose, if the frame allows it."""
+        if not self._shows_depth(features):
             return None
         self._empty_window()
         self._motion = self._recent.coasted_to(stamp)
-        track = Track(self._motion.camera_from_map, NO_MATCHES, 1.0)
-        return track._replace(matches=self._add_keyframe(stamp, features, track, None).matches)
+        track = Track(self._motion.camera_from_map, features, NO_MATCHES, 1.0)
+        return track._replace(matches=self._add_keyframe(stamp, track, None).matches)
 
-    def _add_keyframe(
-        self, stamp: int, features: Features, track: Track, region: int | None
-    ) -> Keyframe:
+    def _add_keyframe(self, stamp: int, track: Track, region: int | None) -> Keyframe:
         """A new region is named after its first keyframe."""
-        number, points = next(self._numbers), np.full(len(features.scales), NO_POINT)
+        number, points = next(self._numbers), np.full(len(track.features.scales), NO_POINT)
         region = number if region is None else region
         keyframe = Keyframe(
-            number, stamp, track.camera_from_map, features, points, region, self._odometer
+            number, stamp, track.camera_from_map, track.features, points, region, self._odometer
         )
         self.mapper.insert(keyframe, track.matches)
         self.window.append(keyframe)

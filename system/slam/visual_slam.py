@@ -5,7 +5,8 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.features import Features
+from trailbed.system.slam.features import Features, SecondLook
+from trailbed.system.slam.frame_log import FrameLog
 from trailbed.system.slam.map import Keyframe, Map
 from trailbed.system.slam.places.loop_closing import LoopCloser, LoopClosingSettings
 from trailbed.system.slam.places.recognition import Recogniser
@@ -33,6 +34,7 @@ class VisualSlam(VisualOdometry):
         start: Map | None = None,
     ) -> None:
         super().__init__(camera, settings, first_pose, start)
+        self._log = FrameLog()
         self._recogniser = Recogniser(self.map, self.tracker)
         self._recogniser.index.add(self.map.keyframes.values())
         self._closer = LoopCloser(self.mapper, self._recogniser, settings)
@@ -43,8 +45,10 @@ class VisualSlam(VisualOdometry):
         self.before_closure: Trajectory | None = None
         """Both are of the camera."""
 
-    def step(self, stamp: int, features: Features) -> Track | None:
-        track = super().step(stamp, features)
+    def step(
+        self, stamp: int, features: Features, second_look: SecondLook | None = None
+    ) -> Track | None:
+        track = super().step(stamp, features, second_look)
         if track is None or self.reference is None:
             return None
         is_counted = self.reference.region in self._counted_regions
@@ -56,17 +60,20 @@ class VisualSlam(VisualOdometry):
 
     def trajectory(self) -> Trajectory:
         """The map from the camera, with every correction so far."""
-        return self.log.trajectory(self._counted_regions)
+        return self._log.trajectory(self._counted_regions)
 
     def unjoined_starts(self) -> list[int]:
         """The stamps at which it began those regions that are still apart from its first."""
         firsts = [each for each in self.map.keyframes.values() if each.number == each.region]
-        return [each.stamp for each in firsts if each.number >= max(len(self._given), 1)]
+        return [each.stamp for each in firsts if self._is_guessed(each.region)]
+
+    def _is_guessed(self, region: int) -> bool:
+        return region >= max(len(self._given), 1)
 
     def _may_soon_merge(self, stamp: int, reference: Keyframe) -> bool:
         """A new region's poses may be far off, and its first frames are often too poor to tell."""
         first = self.map.keyframes.get(reference.region)
-        if first is None or first.number == 0:
+        if first is None or not self._is_guessed(first.region):
             return False
         is_fresh = stamp - first.stamp < to_stamp(self.settings.patience)
         return is_fresh or (self._closer.is_suspicious and reference.number - first.number < _YOUNG)
@@ -80,9 +87,14 @@ class VisualSlam(VisualOdometry):
         self._jump(stamp, found.track.camera_from_map)
         return self.tracker.follow(self._local, features, found.track.camera_from_map)
 
-    def _wants_keyframe(self, reference: Keyframe, features: Features, track: Track) -> bool:
+    def _accept(self, stamp: int, track: Track) -> Track:
+        assert self.reference is not None
+        self._log.add(stamp, track.camera_from_map, self.reference)
+        return super()._accept(stamp, track)
+
+    def _wants_keyframe(self, reference: Keyframe, track: Track) -> bool:
         is_urgent = self._closer.is_suspicious and track.distance_to(reference) > _STEP
-        return is_urgent or super()._wants_keyframe(reference, features, track)
+        return is_urgent or super()._wants_keyframe(reference, track)
 
     def _after_insertion(self, keyframe: Keyframe) -> None:
         found = self._closer.detect(keyframe)
@@ -102,7 +114,7 @@ class VisualSlam(VisualOdometry):
         heir = next(iter(self.mapper.neighbours(keyframe)), None)
         is_first = keyframe.number == keyframe.region
         if heir is None or (not is_first and self.mapper.is_redundant(keyframe)):
-            self.log.hand_over(keyframe, heir or keyframe)
+            self._log.hand_over(keyframe, heir or keyframe)
             super()._retire(keyframe)
         else:
             keyframe.drop_unmatched_features()

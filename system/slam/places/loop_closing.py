@@ -50,12 +50,8 @@ class LoopCloser:
     def __init__(
         self, mapper: LocalMapper, recogniser: Recogniser, settings: LoopClosingSettings
     ) -> None:
-        self._map, self._mapper, self._recogniser, self._settings = (
-            mapper.map,
-            mapper,
-            recogniser,
-            settings,
-        )
+        self._map, self._mapper = mapper.map, mapper
+        self._recogniser, self._settings = recogniser, settings
         self._suspicion: _Suspicion | None = None
         self._unadjusted: list[Keyframe] = []
 

@@ -49,10 +49,8 @@ class Recogniser:
 
     def most_alike(self, features: Features, among: Mask | None = None) -> list[Keyframe]:
         """A few of the index's keyframes. No two are close, since one stands for its neighbours."""
-        ranked, chosen = (
-            np.argsort(-self.index.likeness(features.descriptors), kind="stable"),
-            list[Keyframe](),
-        )
+        ranked = np.argsort(-self.index.likeness(features.descriptors), kind="stable")
+        chosen: list[Keyframe] = []
         for place in (ranked if among is None else ranked[among[ranked]])[:_RETRIEVED]:
             keyframe = self.index.keyframes[place]
             is_new = all(math.dist(keyframe.centre, other.centre) > _APART for other in chosen)
@@ -75,15 +73,14 @@ class Recogniser:
         if track is None:
             return None
         closest = next(iter(self.map.covisible(track.matches.points)))
-        return Recognition(closest, track, self._spread(features, track) * track.agreement)
+        return Recognition(closest, track, self._spread(track) * track.agreement)
 
     def round(self, place: Keyframe) -> list[Keyframe]:
         return list(islice(self.map.covisible(place.matches.points), _NEIGHBOURHOOD)) or [place]
 
-    def _spread(self, features: Features, track: Track) -> float:
-        camera, side = self.tracker.camera, math.sqrt(len(features.scales) / _FEATURES_PER_CELL)
-        cells = (features.pixels[:, :2] * side // (camera.width, camera.height)) @ (
-            1,
-            math.ceil(side),
-        )
+    def _spread(self, track: Track) -> float:
+        camera, pixels = self.tracker.camera, track.features.pixels
+        side = math.sqrt(len(pixels) / _FEATURES_PER_CELL)
+        columns, rows = (pixels[:, :2] * side // (camera.width, camera.height)).T
+        cells = rows * math.ceil(side) + columns
         return len(np.unique(cells[track.matches.features])) / len(np.unique(cells))

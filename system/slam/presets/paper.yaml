@@ -7,3 +7,4 @@ preferred_contrast: 20
 upright: false
 stereo_matching: descriptors
 keyframe_rule: counts
+second_look: 1

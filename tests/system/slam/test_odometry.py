@@ -64,7 +64,7 @@ def test_real_drives_are_tracked_throughout(request, name, limit):
 def test_it_gives_the_rocking_body_s_poses_from_the_identity_on():
     estimates = run(drive())
     assert statuses(estimates) == "t" * 30
-    assert estimates[0].pose.matrix() == pytest.approx(np.eye(4), abs=1e-12)
+    assert np.array_equal(estimates[0].pose.matrix(), np.eye(4))
     assert_true_motion(estimates)
     assert all(e.diagnostics["near points"] > 0 < e.diagnostics["far points"] for e in estimates)
 
@@ -103,7 +103,7 @@ def test_at_dusk_it_gives_true_poses_or_none(light):
 def test_it_starts_after_a_black_first_pair():
     estimates = run([StereoFrame(0, BLACK, BLACK), *drive(TIMES[1:6])])
     assert statuses(estimates) == "ittttt"
-    assert estimates[1].pose.matrix() == pytest.approx(np.eye(4), abs=1e-12)
+    assert np.array_equal(estimates[1].pose.matrix(), np.eye(4))
     assert_true_motion(estimates)
 
 
@@ -133,10 +133,10 @@ def test_noise_never_starts_a_map(right):
 
 def test_a_teleport_to_new_ground_starts_a_new_map_where_it_would_have_coasted_to():
     estimates = run(drive(TIMES[:10]) + drive(TIMES[10:], world=1))
-    assert statuses(estimates) == "t" * 10 + "l" * 6 + "t" * 14
+    assert statuses(estimates) == "t" * 10 + "l" * 5 + "t" * 15
     step = np.linalg.norm(estimates[16].pose.translation - estimates[9].pose.translation)
     assert step == pytest.approx(0.7 * scene.SPEED, abs=0.1)
-    assert_true_motion(estimates[16:])
+    assert_true_motion(estimates[15:])
 
 
 def test_a_teleport_within_the_map_is_located():

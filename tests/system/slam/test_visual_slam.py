@@ -29,9 +29,10 @@ def assert_consistent(whole):
         for number, keyframe in whole.keyframes.items()
         for point in keyframe.points[keyframe.points != NO_POINT].tolist()
     ]
-    by_points = [(number, point) for point, seen in enumerate(whole.viewers) for number in seen]
+    viewers = [whole.covisible(point) for point in np.arange(len(whole.positions))[:, None]]
+    by_points = [(each.number, point) for point, seen in enumerate(viewers) for each in seen]
     assert sorted(by_keyframes) == sorted(by_points) == sorted(set(by_points))
-    assert whole.view_counts.tolist() == list(map(len, whole.viewers))
+    assert whole.view_counts.tolist() == list(map(len, viewers))
 
 
 def test_a_loop_takes_the_drift_out_and_the_trajectory_from_before_is_kept():
@@ -72,19 +73,19 @@ def test_kidnapped_onto_mapped_ground_it_knows_where_it_is_at_once():
 def test_on_unknown_ground_it_starts_a_new_map_and_merges_it_when_the_two_meet():
     places = LAP[:30] + LAP[80:] + LAP[:10]
     engine, online = mapped(places)
-    assert np.isnan(online[30:40]).all()
+    assert np.isnan(online[30:35]).all()
     assert online[45] > 10.0
     assert online[-1] < 0.1
     assert not engine.unjoined_starts()
     assert engine.before_closure is None
     final = ring.errors_of(engine.trajectory(), places)
-    assert len(final) == len(places) - 6
+    assert len(final) == len(places) - 1
     assert final.max() < 0.2
 
 
 def test_a_map_that_is_never_joined_is_owned_up_to():
     engine, _ = mapped(LAP[:20] + LAP[60:80])
-    assert engine.unjoined_starts() == [2_500_000_000]
+    assert engine.unjoined_starts() == [2_000_000_000]
 
 
 def test_a_blackout_gives_no_poses_and_the_map_is_found_again():

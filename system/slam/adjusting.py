@@ -18,10 +18,11 @@ def adjust(
     fixed: Sequence[Keyframe],
     camera: StereoCamera,
     iterations: int,
-) -> None:
-    """Refine the `free` keyframes and their points, and drop the matches that then do not fit."""
-    if not free:
-        return
+) -> tuple[Bundle, Observations]:
+    """Refine the `free` keyframes and their points, and drop the matches that then do not fit.
+
+    Returns the result, with the observations that do.
+    """
     keyframes = [*free, *fixed]
     shown = np.concatenate([keyframe.points for keyframe in keyframes])
     counts = [len(keyframe.points) for keyframe in keyframes]
@@ -44,10 +45,10 @@ def adjust(
     whole.move(free, map(Pose.from_matrix, bundle.cameras_from_map[is_free]))
     whole.positions[points] = bundle.points
     is_used[used[fits]] = False
-    for keyframe, is_wrong in zip(
-        keyframes, np.split(is_used, np.cumsum(counts)[:-1]), strict=True
-    ):
+    by_keyframe = np.split(is_used, np.cumsum(counts)[:-1])
+    for keyframe, is_wrong in zip(keyframes, by_keyframe, strict=True):
         whole.unlink(keyframe, np.flatnonzero(is_wrong))
+    return bundle, Observations._make(column.compress(fits, axis=0) for column in seen)
 
 
 def _shows_shared_point(shown: Ints, free_count: int) -> Mask:

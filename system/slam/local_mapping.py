@@ -1,6 +1,6 @@
 """What follows each new keyframe: new points, fusing, local bundle adjustment and culling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import Field
@@ -8,6 +8,7 @@ from pydantic import Field
 from trailbed.core.settings import Settings
 from trailbed.system.slam.adjusting import adjust
 from trailbed.system.slam.camera import StereoCamera
+from trailbed.system.slam.disparity_offset import DisparityOffset
 from trailbed.system.slam.fusing import fuse
 from trailbed.system.slam.map import NO_POINT, Keyframe, Map, Matches
 from trailbed.system.slam.triangulation import triangulate_between
@@ -21,6 +22,7 @@ _REDUNDANT_SHARE, _REDUNDANT_VIEWS = 0.9, 3
 
 class LocalMappingSettings(Settings):
     keyframes: int = Field(8, ge=2, le=50, description="count, in the local map (chosen)")
+    learn_offset: bool = Field(True, description="whether an error of all disparities is corrected")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class LocalMapper:
     map: Map
     camera: StereoCamera
     settings: LocalMappingSettings
+    offset: DisparityOffset = field(default_factory=DisparityOffset)
 
     def insert(self, keyframe: Keyframe, tracked: Matches) -> None:
         """Add a keyframe, and a point for each of its unmatched features that has a depth."""
@@ -57,7 +60,10 @@ class LocalMapper:
         if oldest in free:
             free.remove(oldest)
             fixed.append(oldest)
-        adjust(self.map, free, fixed, self.camera, _ITERATIONS)
+        if free:
+            adjusted = adjust(self.map, free, fixed, self.camera, _ITERATIONS)
+            if self.settings.learn_offset:
+                self.offset.learn(*adjusted, self.camera)
 
     def cull_points(self, keyframe: Keyframe) -> None:
         """Remove the points that it alone sees."""

@@ -53,7 +53,7 @@ class Localization:
         if moved is not None and self._odometry_from_map is not None:
             prediction = moved.camera_from_map @ self._odometry_from_map
 
-        track = self._fix(features, prediction)
+        track = self._fix(self._odometry.mapper.offset.corrected(features), prediction)
         if track is not None and moved is not None:
             self._odometry_from_map = moved.camera_from_map.inverse() @ track.camera_from_map
             self._fixed_at = track.camera_from_map.inverse().translation

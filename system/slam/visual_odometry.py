@@ -63,12 +63,13 @@ class VisualOdometry:
     def step(
         self, stamp: int, features: Features, second_look: SecondLook | None = None
     ) -> Track | None:
+        features = self.mapper.offset.corrected(features)
         if self.reference is None:
             track = self._relocalize(stamp, features) or self._start_region(stamp, features)
             return None if track is None else self._accept(stamp, track)
         track = self._locate(stamp, features) or self._relocalize(stamp, features)
         if track is None and second_look is not None and self._shows_depth(features):
-            track = self._locate(stamp, second_look())
+            track = self._locate(stamp, self.mapper.offset.corrected(second_look()))
             if track is not None and track.agreement < _MIN_SECOND_AGREEMENT:
                 track = None
         if track is not None:

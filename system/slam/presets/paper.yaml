@@ -8,3 +8,4 @@ upright: false
 stereo_matching: descriptors
 keyframe_rule: counts
 second_look: 1
+learn_offset: false

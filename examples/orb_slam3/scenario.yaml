@@ -6,7 +6,7 @@ route: {shape: loop, length: 120}
 estimators:
   - stereo-odometry
   - name: orb-slam3
-    command: ["{python}", track.py, "{recording}", "{output}"]
+    command: ["{python}", -m, trailbed.tools.bench.orb_slam3, "{recording}", "{output}"]
     layout: kitti
 
 expect:

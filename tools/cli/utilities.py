@@ -105,16 +105,18 @@ def bench(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="NAME", help="render, drive, filter, sweep, memory or images. By default all."
+            metavar="NAME",
+            help="By default: render, drive, filter, sweep, memory, images and slam. "
+            "These take longer: slam-trails, slam-light, slam-places and slam-growth.",
         ),
     ] = None,
     real: Annotated[
         list[Path] | None,
-        typer.Option(metavar="RECORDING", help="A real drive, for images to compare with."),
+        typer.Option(metavar="RECORDING", help="A real drive, for images and slam."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
-    """Measure speed, memory and image statistics on this machine, beside their targets."""
+    """Measure speed, memory, images and SLAM on this machine, beside their targets."""
     from trailbed.tools.commands.bench import run_benchmarks
 
     raise typer.Exit(run_benchmarks(names or [], real or [], as_json))

@@ -1,6 +1,7 @@
 """`trailbed bench`"""
 
 import json
+import math
 import platform
 import sys
 from collections.abc import Callable, Sequence
@@ -17,10 +18,20 @@ from trailbed.tools.bench.filter import measure_filter
 from trailbed.tools.bench.images import measure_images
 from trailbed.tools.bench.memory import measure_memory
 from trailbed.tools.bench.render import measure_rendering
+from trailbed.tools.bench.slam import (
+    measure_slam,
+    measure_slam_light,
+    measure_slam_trails,
+    open_real,
+)
+from trailbed.tools.bench.slam_growth import measure_slam_growth
+from trailbed.tools.bench.slam_places import measure_slam_places
 from trailbed.tools.bench.sweep import measure_sweep
 from trailbed.tools.exit_codes import ExitCode
 
 _FORMAT = 1
+_ON_REAL = ("images", "slam")
+_PEERS = {"filter": "filterpy"} | dict.fromkeys(("slam", "slam-trails", "slam-light"), "pyorbslam3")
 
 
 def run_benchmarks(names: Sequence[str], real: Sequence[Path], as_json: bool) -> ExitCode:
@@ -31,23 +42,29 @@ def run_benchmarks(names: Sequence[str], real: Sequence[Path], as_json: bool) ->
         "sweep": measure_sweep,
         "memory": measure_memory,
         "images": partial(measure_images, real),
+        "slam": partial(measure_slam, real),
+    }
+    on_request: dict[str, Callable[[], list[Figure]]] = {
+        "slam-trails": measure_slam_trails,
+        "slam-light": measure_slam_light,
+        "slam-places": measure_slam_places,
+        "slam-growth": measure_slam_growth,
     }
     chosen = [name.lower() for name in names] or list(benchmarks)
+    benchmarks |= on_request
     for name in chosen:
         if name not in benchmarks:
             raise InputError(unknown("benchmark", name, benchmarks))
-    if real and "images" not in chosen:
-        raise InputError('is for the benchmark "images", which was not chosen', "--real")
+    if real and not set(_ON_REAL) & set(chosen):
+        raise InputError(
+            'is for the benchmarks "images" and "slam", and neither was chosen', "--real"
+        )
     if "render" in chosen and thread_count() < 2:
         print("With one thread, the gain from a second is not measured.", file=sys.stderr)
-    if "filter" in chosen and find_spec("filterpy") is None:
-        problem = 'The benchmark "filter" needs its peer: pip install filterpy'
-        if names:
-            raise InputError(problem)
-        print(f"{problem}. It is left out.", file=sys.stderr)
-        chosen.remove("filter")
+    chosen = [name for name in chosen if _has_peer(name, is_required=bool(names))]
     for path in real:
-        open_recording(path)  # To be refused now, not after the other benchmarks.
+        # To be refused now, not after the other benchmarks.
+        (open_real if "slam" in chosen else open_recording)(path)
 
     machine = f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}"
     print(f"On {machine}. Keep the machine quiet meanwhile.", file=sys.stderr)
@@ -65,12 +82,23 @@ def run_benchmarks(names: Sequence[str], real: Sequence[Path], as_json: bool) ->
     return ExitCode.PASSED if all(figure.is_met for figure in figures) else ExitCode.CHECK_FAILED
 
 
+def _has_peer(name: str, is_required: bool) -> bool:
+    if name not in _PEERS or find_spec(_PEERS[name]) is not None:
+        return True
+    problem = f'The benchmark "{name}" needs its peer: pip install {_PEERS[name]}'
+    if is_required:
+        raise InputError(problem)
+    print(f"{problem}. It is left out.", file=sys.stderr)
+    return False
+
+
 def _line(figure: Figure) -> str:
     verdict = f"{'met' if figure.is_met else 'MISSED'}: {figure.target}" if figure.target else ""
     value = f"{figure.value:.0f}" if abs(figure.value) >= 100 else f"{figure.value:.3g}"
-    return f"  {figure.name:<52} {value:>8} {figure.unit:<12} {verdict}".rstrip()
+    return f"  {figure.name:<58} {value:>8} {figure.unit:<12} {verdict}".rstrip()
 
 
 def _entry(figure: Figure) -> dict[str, object]:
     judged = {"target": figure.target, "met": figure.is_met} if figure.target else {}
-    return {"name": figure.name, "value": figure.value, "unit": figure.unit, **judged}
+    value = figure.value if math.isfinite(figure.value) else None
+    return {"name": figure.name, "value": value, "unit": figure.unit, **judged}

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
+from trailbed.core.arrays import Image, Ints
+
 BRANCHES, DEPTH = 10, 6
 SMALLEST_SPLIT = 20
 
 
-def train_vocabulary(images: Iterable[np.ndarray]) -> str:
+def train_vocabulary(images: Iterable[Image]) -> str:
     orb, rng = cv2.ORB.create(2000), np.random.default_rng(0)
     described = [
         found for image in images if (found := orb.detectAndCompute(image, None)[1]) is not None
@@ -19,7 +21,7 @@ def train_vocabulary(images: Iterable[np.ndarray]) -> str:
     sources = np.repeat(np.arange(len(described)), list(map(len, described)))
     lines = [f"{BRANCHES} {DEPTH} 0 0"]
 
-    def split(parent: int, members: np.ndarray, level: int) -> None:
+    def split(parent: int, members: Ints, level: int) -> None:
         centres, nearest = k_majority(descriptors[members], rng)
         for index in np.unique(nearest):
             own = members[nearest == index]
@@ -34,7 +36,7 @@ def train_vocabulary(images: Iterable[np.ndarray]) -> str:
     return "\n".join(lines)
 
 
-def k_majority(descriptors: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def k_majority(descriptors: Image, rng: np.random.Generator) -> tuple[Image, Ints]:
     """k-means for bit strings: a centre takes each bit from the majority of its members."""
     centres = descriptors[rng.permutation(len(descriptors))[:BRANCHES]]
     for _ in range(4):

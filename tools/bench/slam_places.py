@@ -1,0 +1,50 @@
+"""How surely stereo-slam closes loops, and finds itself after a kidnapping."""
+
+from collections.abc import Iterable, Mapping
+
+from trailbed.scenarios import Scenario
+from trailbed.tools.batch.batch import Batch
+from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.slam import SEED
+
+_LOOPS, _ORCHARDS, _KIDNAPPINGS = 10, 4, 20
+_RECOVERY_DISTANCE = 10.0
+"""m"""
+
+
+def measure_slam_places(first_seed: int = SEED) -> list[Figure]:
+    with Batch() as batch:
+
+        def metrics(contents: Iterable[dict[str, object]]) -> list[Mapping[str, float | None]]:
+            common = {"rig": {"stereo": {"scale": 0.5}}, "estimators": ["stereo-slam"]}
+            scenarios = [
+                Scenario.model_validate(common | content | {"seed": seed})
+                for seed, content in enumerate(contents, first_seed)
+            ]
+            return [each.estimators["stereo-slam"].metrics for each in batch.run(scenarios)]
+
+        loops = metrics([{"route": "loop"}] * _LOOPS)
+        orchards = metrics([{"route": "loop", "world": "orchard"}] * _ORCHARDS)
+        kidnappings = metrics(map(_kidnapping, range(_KIDNAPPINGS)))
+
+    closed, in_orchard = (sum(bool(run["closures"]) for run in runs) for runs in (loops, orchards))
+    false = sum(run["false_closures"] or 0 for run in loops + orchards + kidnappings)
+    distances = [run["recovery_distance"] for run in kidnappings]
+    recovered = [each for each in distances if each is not None and each <= _RECOVERY_DISTANCE]
+    return [
+        Figure(f"loops closed in forest, of {_LOOPS}", closed, at_least=_LOOPS),
+        Figure(f"loops closed in orchard, of {_ORCHARDS}", in_orchard),
+        Figure("false closures", false, below=1),
+        Figure(
+            f"kidnappings mended within {_RECOVERY_DISTANCE:g} m, of {_KIDNAPPINGS}",
+            len(recovered),
+            at_least=_KIDNAPPINGS - 1,
+        ),
+        Figure("the longest of those", max(recovered, default=0.0), "m"),
+    ]
+
+
+def _kidnapping(index: int) -> dict[str, object]:
+    """Back by 25 to 72 m, every second time with the cameras covered."""
+    event = {"type": "kidnap", "at": "80 m", "to": f"{55 - 2.5 * index} m", "covered": index % 2}
+    return {"route": {"shape": "open", "length": 85}, "events": [event]}

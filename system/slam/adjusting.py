@@ -48,7 +48,7 @@ def adjust(
     by_keyframe = np.split(is_used, np.cumsum(counts)[:-1])
     for keyframe, is_wrong in zip(keyframes, by_keyframe, strict=True):
         whole.unlink(keyframe, np.flatnonzero(is_wrong))
-    return bundle, Observations._make(column.compress(fits, axis=0) for column in seen)
+    return bundle, seen.select(fits)
 
 
 def _shows_shared_point(shown: Ints, free_count: int) -> Mask:

@@ -19,7 +19,7 @@ def describe(image: Image, corners: Floats, upright: bool) -> Descriptors:
     if not len(corners):
         return np.empty((0, 4), np.uint64)
     # Their angle of -1 degree turns no sample by half a pixel, so it serves as upright.
-    keypoints = cv2.KeyPoint.convert(corners.astype(np.float32), size=ORB_PATCH)
+    keypoints = cv2.KeyPoint.convert(corners.astype(np.float32), size=ORB_PATCH)  # type: ignore[call-overload]
     if not upright:
         for keypoint, angle in zip(keypoints, _centroid_angles(image, corners), strict=True):
             keypoint.angle = angle

@@ -36,7 +36,7 @@ class DisparityOffset:
         """From an adjusted bundle of corrected features."""
         views = np.bincount(inliers.points)[inliers.points]
         is_used = (views >= _MIN_VIEWS) & ~np.isnan(inliers.pixels[:, 2])
-        cameras, points, pixels, scales = (column[is_used] for column in inliers)
+        cameras, points, pixels, scales = inliers.select(is_used)
         axes = bundle.cameras_from_map[:, 2].take(cameras, axis=0)
         depths = np.einsum("ni,ni->n", axes[:, :3], bundle.points.take(points, axis=0)) + axes[:, 3]
         expected = camera.fx * camera.baseline / depths

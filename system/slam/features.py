@@ -51,9 +51,6 @@ class FeatureSettings(Settings):
     stereo_matching: Literal["patches", "descriptors"] = Field(
         "patches", description="whether a corner is sought anywhere in its row, or among corners"
     )
-    second_look: int = Field(
-        8, ge=1, le=20, description="times the features, in a frame that cannot be located (chosen)"
-    )
 
     def count(self, pixels: int) -> float:
         """Of features, in an image of that many pixels."""

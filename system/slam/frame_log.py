@@ -16,16 +16,19 @@ class FrameLog:
         relative = camera_from_map @ anchor.camera_from_map.inverse()
         self._frames.setdefault(anchor, []).append((stamp, relative))
 
+    def anchors_any(self, keyframe: Keyframe) -> bool:
+        return keyframe in self._frames
+
     def hand_over(self, culled: Keyframe, heir: Keyframe) -> None:
         for stamp, relative in self._frames.pop(culled, ()):
             self.add(stamp, relative @ culled.camera_from_map, heir)
 
-    def trajectory(self, regions: Container[int]) -> Trajectory:
-        """The map from the camera, for the frames in these regions."""
+    def trajectory(self, regions: Container[int] | None) -> Trajectory:
+        """The map from the camera, for the frames in these regions, or in all."""
         poses = {
             stamp: (relative @ anchor.camera_from_map).inverse()
             for anchor, frames in self._frames.items()
-            if anchor.region in regions
+            if regions is None or anchor.region in regions
             for stamp, relative in frames
         }
         stamps = sorted(poses)

@@ -21,6 +21,8 @@ _MIN_AGREEMENT = 0.25
 _SEARCHED = 4
 """Times as many keyframes as are wanted, since some look another way."""
 _MIN_COSINE = 0.5
+_JITTER = 0.2
+"""m. Shorter steps are not added up, or a vehicle that stands would seem to travel."""
 
 
 class LocalizationSettings(VisualOdometrySettings):
@@ -35,12 +37,15 @@ class Localization:
     def __init__(self, whole: Map, camera: StereoCamera, settings: LocalizationSettings) -> None:
         self.map, self._settings = whole, settings
         self._odometry = VisualOdometry(camera, settings, Pose.identity())
-        self._keyframes = list(whole.keyframes.values())
+        self._keyframes = [
+            each for each in whole.keyframes.values() if each.region in whole.anchored
+        ]
         self._centres = KDTree(np.reshape([each.centre for each in self._keyframes], (-1, 3)))
         self._recogniser = Recogniser(whole, self._odometry.tracker)
         self._recogniser.index.add(self._keyframes)
         self._odometry_from_map: Pose | None = None
-        self._fixed_at: Points = np.zeros(3)
+        self._coasted = 0.0
+        self._odometer_at: Points = np.zeros(3)
 
     def step(
         self, stamp: int, features: Features, second_look: SecondLook | None = None
@@ -56,12 +61,17 @@ class Localization:
         track = self._fix(self._odometry.mapper.offset.corrected(features), prediction)
         if track is not None and moved is not None:
             self._odometry_from_map = moved.camera_from_map.inverse() @ track.camera_from_map
-            self._fixed_at = track.camera_from_map.inverse().translation
-        elif track is None and prediction is not None:
-            coasted = math.dist(prediction.inverse().translation, self._fixed_at)
-            if coasted <= self._settings.max_coast:
-                return Track(prediction, features, NO_MATCHES, 0.0)
+            self._coasted, self._odometer_at = 0.0, track.camera_from_map.inverse().translation
+        elif track is None and prediction is not None and self._may_coast_to(prediction):
+            return Track(prediction, features, NO_MATCHES, 0.0)
         return track
+
+    def _may_coast_to(self, camera_from_map: Pose) -> bool:
+        position = camera_from_map.inverse().translation
+        step = math.dist(position, self._odometer_at)
+        if step > _JITTER:
+            self._coasted, self._odometer_at, step = self._coasted + step, position, 0.0
+        return self._coasted + step <= self._settings.max_coast
 
     def _fix(self, features: Features, prediction: Pose | None) -> Track | None:
         if prediction is not None and (around := self._keyframes_round(prediction)):

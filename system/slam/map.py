@@ -67,6 +67,8 @@ class Map:
         self.positions: Points = np.empty((0, 3)) if positions is None else positions
         self.view_counts: Ints = np.zeros(len(self.positions), np.int64)
         self._viewers = Viewers(len(self.positions))
+        self.anchored = {0}
+        """The regions whose place in the map's frame is known, and no guess."""
         self.zoom = 1.0
         """The focal length of the camera that uses it, over that of the one that made it."""
         self._roles: Ints = np.zeros(len(self.positions), np.int64)
@@ -98,8 +100,8 @@ class Map:
 
     def merge_points(self, kept: Ints, dropped: Ints) -> None:
         """Each pair is one point. A keyframe that sees both keeps only its view of the kept."""
-        pairs, roles = np.arange(len(kept)), self._roles
-        roles[dropped], roles[kept] = 1 + pairs, -1 - pairs
+        roles, numbers = self._roles, 1 + np.arange(len(kept))
+        roles[dropped], roles[kept] = numbers, -numbers
         for keyframe in self.covisible(dropped):
             points, features = keyframe.matches
             shown = roles[points]

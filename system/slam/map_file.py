@@ -21,6 +21,7 @@ from trailbed.system.slam.map import NO_POINT, Keyframe, Map, Matches
 FORMAT = 1
 MAP_FILE = "map.npz"
 _MAX_BYTES = 2_000_000_000
+_MAX_VALUE = 1e15
 _ARRAYS: dict[str, tuple[str, tuple[int | str, ...]]] = {
     "in_world": ("?", ()),
     "origin": ("<f8", ("origins", 3)),
@@ -28,6 +29,7 @@ _ARRAYS: dict[str, tuple[str, tuple[int | str, ...]]] = {
     "stamps": ("<i8", ("keyframes",)),
     "cameras_from_map": ("<f8", ("keyframes", 3, 4)),
     "regions": ("<i4", ("keyframes",)),
+    "anchored": ("?", ("keyframes",)),
     "odometer": ("<f8", ("keyframes",)),
     "counts": ("<i4", ("keyframes",)),
     "pixels": ("<f4", ("features", 3)),
@@ -63,6 +65,7 @@ def write_map(path: Path, stored: StoredMap) -> None:
         "stamps": [keyframe.stamp for keyframe in keyframes],
         "cameras_from_map": [keyframe.camera_from_map.matrix()[:3] for keyframe in keyframes],
         "regions": [regions.index(region) for region in regions],
+        "anchored": [region in stored.map.anchored for region in regions],
         "odometer": [keyframe.odometer for keyframe in keyframes],
         "counts": [len(seen.points) for seen in matches],
         **{name: _joined([getattr(each, name) for each in features]) for name in Features._fields},
@@ -142,8 +145,14 @@ def _check(arrays: dict[str, Any]) -> None:
         )
         if array.dtype != kind or array.ndim != len(shape) or array.shape != expected:
             raise ValueError(f'"{name}" is {array.dtype} of shape {array.shape}')
-        if not np.isfinite(array[:, :2] if name == "pixels" else array).all():
-            raise ValueError(f'"{name}" is not finite')
+        values = array[:, :2] if name == "pixels" else array
+        if array.dtype.kind == "f" and not (np.abs(values) < _MAX_VALUE).all():
+            raise ValueError(f'"{name}" is not finite, or exceeds {_MAX_VALUE:g}')
+    rotations, regions = arrays["cameras_from_map"][:, :, :3], arrays["regions"]
+    if not np.allclose(rotations @ rotations.mT, np.eye(3), atol=1e-5):
+        raise ValueError('"cameras_from_map" holds a rotation that is not orthonormal')
+    if ((regions < 0) | (regions > np.arange(len(regions)))).any():
+        raise ValueError('"regions" names no earlier keyframe')
     counts, points = arrays["counts"], arrays["points"]
     if (counts < 0).any() or counts.sum() != len(points):
         raise ValueError('"counts" does not add up to the number of features')
@@ -155,6 +164,7 @@ def _check(arrays: dict[str, Any]) -> None:
 
 def _assembled(arrays: dict[str, Any]) -> Map:
     whole = Map(arrays["positions"])
+    whole.anchored = set(arrays["regions"][arrays["anchored"]].tolist())
     features = Features(
         arrays["pixels"].astype(np.float64),
         arrays["scales"].astype(np.float64),

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from trailbed.core.calibration import Calibration
-from trailbed.system.slam.features import Features, FeatureSettings, SecondLook
-from trailbed.system.slam.stereo_estimator import StereoEstimator
+from trailbed.system.slam.features import Features, SecondLook
+from trailbed.system.slam.stereo_estimator import LookSettings, StereoEstimator
 from trailbed.system.slam.tracking import Track
 from trailbed.system.slam.visual_odometry import VisualOdometry, VisualOdometrySettings
 
 
-class StereoOdometrySettings(VisualOdometrySettings, FeatureSettings):
+class StereoOdometrySettings(VisualOdometrySettings, LookSettings):
     preset_folder = Path(__file__).parent / "presets"
 
 

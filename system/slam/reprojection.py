@@ -11,7 +11,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from trailbed.core.arrays import Floats, Ints, Points
+from trailbed.core.arrays import Floats, Ints, Mask, Points
 from trailbed.core.compiled import kernel
 from trailbed.core.pose import Pose
 from trailbed.system.slam.camera import StereoCamera
@@ -38,6 +38,9 @@ class Observations(NamedTuple):
     points: Ints
     pixels: Floats
     scales: Floats
+
+    def select(self, keep: Mask) -> "Observations":
+        return Observations._make(column.compress(keep, axis=0) for column in self)
 
 
 class Bundle(NamedTuple):

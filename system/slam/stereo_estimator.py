@@ -5,6 +5,7 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from trailbed.core.calibration import Calibration, StereoCalibration
 from trailbed.core.errors import InputError
@@ -22,10 +23,16 @@ from trailbed.system.slam.features import (
 from trailbed.system.slam.tracking import Track
 
 
+class LookSettings(FeatureSettings):
+    second_look: int = Field(
+        8, ge=1, le=20, description="times the features, in a frame that cannot be located (chosen)"
+    )
+
+
 class StereoEstimator(Estimator):
     needs: ClassVar[tuple[str, ...]] = ("stereo",)
 
-    def __init__(self, calibration: Calibration, settings: FeatureSettings) -> None:
+    def __init__(self, calibration: Calibration, settings: LookSettings) -> None:
         super().__init__(calibration, settings)
         stereo = calibration.sensor("stereo", StereoCalibration)
         self.camera = _usable_camera(stereo)
@@ -36,6 +43,7 @@ class StereoEstimator(Estimator):
         )
         more = int(settings.second_look * settings.count(self.camera.width * self.camera.height))
         self._second_settings = self._feature_settings.model_copy(update={"features": more})
+        self._looks_twice = settings.second_look > 1
         self._without_pose = Status.INITIALIZING
 
     @abstractmethod
@@ -50,9 +58,7 @@ class StereoEstimator(Estimator):
             return None
         stamp, features = measurement.stamp, self._features(measurement)
         again = partial(measurement.shared, extract_features, self._second_settings)
-        track = self.locate(
-            stamp, features, again if self._second_settings.second_look > 1 else None
-        )
+        track = self.locate(stamp, features, again if self._looks_twice else None)
         if track is None:
             nothing = {"near points": 0, "far points": 0} | self.figures()
             return Estimate(stamp, None, status=self._without_pose, diagnostics=nothing)

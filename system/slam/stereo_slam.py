@@ -52,6 +52,8 @@ class StereoSlam(StereoEstimator, Localizer):
 
     def load_map(self, path: Path) -> None:
         stored, origin = read_map(path), self.calibration.origin
+        if not stored.map.anchored:
+            raise InputError("is an empty map: its drive was never tracked", path)
         if origin is not None and stored.origin not in (None, origin):
             stored.map.shift(list(stored.map.keyframes.values()), origin.world_from(stored.origin))
             stored = stored._replace(origin=origin)
@@ -74,7 +76,11 @@ class StereoSlam(StereoEstimator, Localizer):
         return self._engine.step(stamp, features, again)
 
     def figures(self) -> dict[str, float]:
-        return {"keyframes": len(self._engine.map.keyframes)}
+        engine, figures = self._engine, {"keyframes": float(len(self._engine.map.keyframes))}
+        if isinstance(engine, VisualSlam):
+            is_guess = engine.region is not None and engine.region not in engine.map.anchored
+            figures |= {"closures": len(engine.closures), "in a guessed map": float(is_guess)}
+        return figures
 
     def finish(self) -> Trajectory | None:
         if isinstance(self._engine, Localization):

@@ -51,6 +51,7 @@ class SlamTeacher(StereoEstimator):
         whole, pins = self._slam.map, self._pins()
         if not pins:
             raise InputError("the teach drive has no keyframe with an RTK pose")
+        whole.anchored = {keyframe.region for keyframe in pins}
         for region in sorted({keyframe.region for keyframe in whole.keyframes.values()}):
             keyframes = whole.region(region)
             own = {keyframe: pins[keyframe] for keyframe in keyframes if keyframe in pins}

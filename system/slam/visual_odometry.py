@@ -21,6 +21,8 @@ _START_MARGIN = 3
 """A new region needs this many times the points that a pose needs, as only some are seen again."""
 _PROBATION = 2
 """Keyframes within which a new point must be seen again."""
+_STAND_INS = 3
+"""Keyframes that are tried before a new one is made."""
 _MAX_MISSED = 30
 """Frames that are kept while it is lost."""
 _MIN_SECOND_AGREEMENT = 0.2
@@ -107,10 +109,10 @@ class VisualOdometry:
         if not self._wants_keyframe(self.reference, track):
             return track
         # On mapped ground, an old keyframe may serve as well as a new one.
-        closest = next(iter(self.map.covisible(track.matches.points)))
-        if closest not in self.window and not self._wants_keyframe(closest, track):
-            self._look_from(closest, track.matches)
-            return track
+        for close in islice(self.map.covisible(track.matches.points), _STAND_INS):
+            if close not in self.window and not self._wants_keyframe(close, track):
+                self._look_from(close, track.matches)
+                return track
         self._odometer += track.distance_to(self.reference)
         keyframe = self._add_keyframe(stamp, track, self.reference.region)
         return track._replace(camera_from_map=keyframe.camera_from_map)

@@ -39,8 +39,7 @@ class VisualSlam(VisualOdometry):
         self._recogniser.index.add(self.map.keyframes.values())
         self._closer = LoopCloser(self.mapper, self._recogniser, settings)
         self._given = range(len(self.map.keyframes))
-        """The numbers of the keyframes, and so of the regions, that it started from."""
-        self._counted_regions = self._given if start else range(2**62)
+        """The numbers of the keyframes that it started from."""
         self.closures: list[Closure] = []
         self.before_closure: Trajectory | None = None
         """Both are of the camera."""
@@ -51,8 +50,9 @@ class VisualSlam(VisualOdometry):
         track = super().step(stamp, features, second_look)
         if track is None or self.reference is None:
             return None
-        is_counted = self.reference.region in self._counted_regions
-        return track if is_counted and not self._may_soon_merge(stamp, self.reference) else None
+        if self.reference.region in self.map.anchored:
+            return track
+        return None if self._given or self._may_soon_merge(stamp, self.reference) else track
 
     def finish(self) -> None:
         self._empty_window()
@@ -60,20 +60,20 @@ class VisualSlam(VisualOdometry):
 
     def trajectory(self) -> Trajectory:
         """The map from the camera, with every correction so far."""
-        return self._log.trajectory(self._counted_regions)
+        return self._log.trajectory(self.map.anchored if self._given else None)
 
     def unjoined_starts(self) -> list[int]:
-        """The stamps at which it began those regions that are still apart from its first."""
-        firsts = [each for each in self.map.keyframes.values() if each.number == each.region]
-        return [each.stamp for each in firsts if self._is_guessed(each.region)]
-
-    def _is_guessed(self, region: int) -> bool:
-        return region >= max(len(self._given), 1)
+        """The stamps at which it began those regions whose place is still a guess."""
+        starts: dict[int, int] = {}
+        for each in self.map.keyframes.values():
+            if each.region not in self.map.anchored and each.region not in self._given:
+                starts.setdefault(each.region, each.stamp)
+        return list(starts.values())
 
     def _may_soon_merge(self, stamp: int, reference: Keyframe) -> bool:
         """A new region's poses may be far off, and its first frames are often too poor to tell."""
         first = self.map.keyframes.get(reference.region)
-        if first is None or not self._is_guessed(first.region):
+        if first is None:
             return False
         is_fresh = stamp - first.stamp < to_stamp(self.settings.patience)
         return is_fresh or (self._closer.is_suspicious and reference.number - first.number < _YOUNG)
@@ -83,9 +83,12 @@ class VisualSlam(VisualOdometry):
         if found is None:
             return None
         self._empty_window()
-        self._look_from(found.place, found.track.matches)
+        # That has culled points and keyframes of the window, which the track may have matched.
+        matches = found.track.matches
+        matches = matches.select(self.map.view_counts[matches.points] > 0)
+        self._look_from(next(iter(self.map.covisible(matches.points)), found.place), matches)
         self._jump(stamp, found.track.camera_from_map)
-        return self.tracker.follow(self._local, features, found.track.camera_from_map)
+        return found.track._replace(matches=matches)
 
     def _accept(self, stamp: int, track: Track) -> Track:
         assert self.reference is not None
@@ -110,12 +113,17 @@ class VisualSlam(VisualOdometry):
         self._jump(keyframe.stamp, keyframe.camera_from_map)
 
     def _retire(self, keyframe: Keyframe) -> None:
-        self.mapper.cull_points(keyframe)
         heir = next(iter(self.mapper.neighbours(keyframe)), None)
-        is_first = keyframe.number == keyframe.region
-        if heir is None or (not is_first and self.mapper.is_redundant(keyframe)):
-            self._log.hand_over(keyframe, heir or keyframe)
-            super()._retire(keyframe)
+        if heir is None:
+            # That of a vehicle which stood still. Its stereo points are all that there is.
+            is_kept = self._log.anchors_any(keyframe)
         else:
+            self.mapper.cull_points(keyframe)
+            is_kept = keyframe.number == keyframe.region or not self.mapper.is_redundant(keyframe)
+            if not is_kept:
+                self._log.hand_over(keyframe, heir)
+        if is_kept:
             keyframe.drop_unmatched_features()
             self._recogniser.index.add([keyframe])
+        else:
+            super()._retire(keyframe)

@@ -138,3 +138,22 @@ def test_a_distorting_lens_costs_no_accuracy():
         return result.estimators["stereo-slam"].metrics["aligned_ate_rmse"]
 
     assert error([-0.2, 0.05, 0.0, 0.0]) < error([0.0] * 4) + 0.03
+
+
+@pytest.mark.regression
+def test_a_drive_with_a_loop_and_a_blackout_gives_the_same_map_on_one_thread_or_two(
+    monkeypatch, tmp_path
+):
+    dark = {"type": "kidnap", "at": "40 m", "to": "25 m", "covered": 2}
+    content = SHORT | {"route": {"shape": "loop", "length": 60}, "events": [dark]}
+    content |= {"rig": {"stereo": {"scale": 0.5, "rate": 10}}, "estimators": ["stereo-slam"]}
+
+    def stored(threads):
+        monkeypatch.setenv("TRAILBED_THREADS", threads)
+        save(result := run(Scenario.model_validate(content)), tmp_path / threads)
+        metrics = result.estimators["stereo-slam"].metrics
+        assert metrics["closures"]
+        assert 0.8 < metrics["coverage"] < 0.93, "no poses while the cameras are covered"
+        return {path.name: path.read_bytes() for path in (tmp_path / threads).glob("stereo-slam/*")}
+
+    assert stored("1") == stored("2")

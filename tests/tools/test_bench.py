@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from importlib.util import find_spec
 
 import cv2
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from tests.sim.render.rides import forest, on_trail
 from trailbed.core.calibration import Pinhole
+from trailbed.core.formats.recordings import open_recording
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.renderer import Renderer
@@ -17,6 +19,8 @@ from trailbed.tools.bench.drive import measure_drive
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.image_statistics import matched_share, spectrum_slope
 from trailbed.tools.bench.memory import measure_memory
+from trailbed.tools.bench.slam_growth import measure_slam_growth
+from trailbed.tools.bench.slam_race import race
 from trailbed.tools.commands import bench
 
 
@@ -70,3 +74,26 @@ def test_a_missed_target_shows_in_the_json_and_the_exit_code(trailbed, monkeypat
     monkeypatch.setattr(bench, "measure_drive", lambda: [Figure("speed", value, at_least=25.0)])
     outcome = trailbed("bench", "drive", "--json")
     assert (outcome.code, json.loads(outcome.out)["figures"][0]["met"]) == (code, code == 0)
+
+
+@pytest.mark.regression
+@pytest.mark.skipif(find_spec("pyorbslam3") is None, reason="pyorbslam3 is not installed")
+def test_the_race_gives_orb_slam3_its_known_error_on_a_real_drive(kitti_raw):
+    ours, peer = race(open_recording(kitti_raw), peer_runs=1)
+    assert peer.shared_ate == pytest.approx(0.078, rel=0.4)
+    assert (ours.coverage, peer.coverage, peer.final_coverage) == (1.0, 1.0, 1.0)
+
+
+@pytest.mark.regression
+def test_the_growth_benchmark_measures_something():
+    assert all(figure.value > 0 for figure in measure_slam_growth({"shape": "open", "length": 10}))
+
+
+def test_a_real_drive_without_cameras_is_refused_before_any_benchmark_runs(
+    trailbed, monkeypatch, real_data
+):
+    monkeypatch.setattr(bench, "find_spec", lambda name: name)
+    outcome = trailbed("bench", "drive", "slam", "--real", str(real_data / "bags" / "husky.bag"))
+    assert outcome.code == 2
+    assert "husky.bag" in outcome.err
+    assert "Measuring" not in outcome.err

@@ -17,8 +17,10 @@ SEED = 100
 """No default was chosen on a seed from here on."""
 _TRAILS = {"narrow-trail": None, "slope-loop": 1.0, "triangle-loop": 1.0}
 """With the greatest final ATE, in metres."""
-_LIGHTS = ("exposure-jumps", "low-sun", "deep-shadow", "dusk")
+LIGHTS = ("exposure-jumps", "low-sun", "deep-shadow", "dusk")
 _PEER_SCATTER = 1.1
+_TRACKABLE = 0.95
+"""The peer's least coverage by day, which tests the simulator."""
 
 
 def open_real(path: Path) -> Recording:
@@ -48,16 +50,16 @@ def measure_slam_trails() -> list[Figure]:
         figures += _compared(name, "final_drift", ours, peer, limit=1.0)
         figures += _compared(name, "final_ate", ours, peer, limit=ate_limit)
         figures += _compared(name, "shared_ate", ours, peer)
-        figures += _coverages(name, ours, peer) + _compared(name, "cpu", ours, peer)
+        figures += _coverages(name, ours, peer, _TRACKABLE) + _compared(name, "cpu", ours, peer)
     return figures
 
 
 def measure_slam_light() -> list[Figure]:
     figures = []
-    for name in _LIGHTS:
-        ours, peer = race(simulate(load(name, overrides={"seed": SEED})).recording)
+    for name in LIGHTS:
+        ours, peer = race(simulate(load(name, seed=SEED)).recording)
         figures += _coverages(name, ours, peer) + _compared(name, "ate", ours, peer)
-        figures += _compared(name, "shared_ate", ours, peer, ratio_limit=None)
+        figures += _compared(name, "shared_ate", ours, peer)
     return figures
 
 
@@ -70,23 +72,26 @@ def _compared(
     field: str,
     ours: Showing,
     peer: Showing,
-    ratio_limit: float | None = 1.0,
+    ratio_limit: float = 1.0,
     limit: float | None = None,
 ) -> list[Figure]:
     name, unit = f"{drive}: {field}", {"cpu": "ms per pair", "final_drift": "%"}.get(field, "m")
     mine, theirs = getattr(ours, field), getattr(peer, field)
-    # The peer has no drift if it never kept its map for 100 m.
-    ratio = 0.0 if math.isnan(theirs) else mine / theirs
+    our_figure = Figure(f"{name}, stereo-slam", mine, unit, below=limit)
+    if math.isnan(theirs):  # It never kept its map for 100 m, and so has no drift.
+        return [our_figure]
     return [
         Figure(f"{name}, ORB-SLAM3", theirs, unit),
-        Figure(f"{name}, stereo-slam", mine, unit, below=limit),
-        Figure(f"{name}, ours over theirs", ratio, "x", below=ratio_limit),
+        our_figure,
+        Figure(f"{name}, ours over theirs", mine / theirs, "x", below=ratio_limit),
     ]
 
 
-def _coverages(drive: str, ours: Showing, peer: Showing) -> list[Figure]:
+def _coverages(
+    drive: str, ours: Showing, peer: Showing, peer_floor: float | None = None
+) -> list[Figure]:
     return [
         Figure(f"{drive}: final_coverage, ORB-SLAM3", peer.final_coverage),
-        Figure(f"{drive}: coverage, ORB-SLAM3", peer.coverage),
+        Figure(f"{drive}: coverage, ORB-SLAM3", peer.coverage, at_least=peer_floor),
         Figure(f"{drive}: coverage, stereo-slam", ours.coverage, at_least=peer.coverage),
     ]

@@ -23,19 +23,23 @@ def measure_slam_growth(route: object = "long-trail") -> list[Figure]:
     recording = simulate(Plan.model_validate({"seed": SEED, "route": route})).recording
     frames = recording.streams["stereo"]
     old, young = (StereoSlam(recording.calibration, StereoSlamSettings()) for _ in range(2))
-    tenth, seconds = len(frames) // 10, np.zeros((2, 2))
+    tenth, seconds = len(frames) // 10, np.zeros((2, len(frames) // 10, 2))
     for index, frame in enumerate(recording.play(["stereo"])):
         if index == len(frames) - tenth:
             break
         old.update(frame)
     for index in range(tenth):
-        seconds[0] += _timed(young, cast(StereoFrame, frames.read(index)))
-        seconds[1] += _timed(old, cast(StereoFrame, frames.read(len(frames) - tenth + index)))
-    (first, last), (first_mapping, last_mapping) = seconds.sum(axis=1), seconds[:, 1]
+        seconds[0, index] = _timed(young, cast(StereoFrame, frames.read(index)))
+        seconds[1, index] = _timed(old, cast(StereoFrame, frames.read(len(frames) - tenth + index)))
+    (first, last), (first_mapping, last_mapping) = (
+        seconds.sum(axis=(1, 2)),
+        seconds[..., 1].sum(axis=1),
+    )
     return [
         Figure("CPU time in the first tenth", 1e3 * first / tenth, "ms per pair"),
         Figure("CPU time, last tenth over first", last / first, "x", below=1.3),
-        Figure("the same without finding features", last_mapping / first_mapping, "x"),
+        Figure("the same without finding features", last_mapping / first_mapping, "x", below=1.3),
+        Figure("the slowest pair of the last tenth", 1e3 * seconds[1].sum(axis=1).max(), "ms"),
     ]
 
 

@@ -45,6 +45,7 @@ def measure_slam_places(first_seed: int = SEED) -> list[Figure]:
 
 
 def _kidnapping(index: int) -> dict[str, object]:
-    """Back by 25 to 72 m, every second time with the cameras covered."""
+    """Back by 25 to 72 m, every second time with the cameras covered, every fifth in an orchard."""
     event = {"type": "kidnap", "at": "80 m", "to": f"{55 - 2.5 * index} m", "covered": index % 2}
-    return {"route": {"shape": "open", "length": 85}, "events": [event]}
+    world = "forest" if index % 5 else "orchard"
+    return {"world": world, "route": {"shape": "open", "length": 85}, "events": [event]}

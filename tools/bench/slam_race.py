@@ -4,6 +4,7 @@ import math
 import sys
 import tempfile
 import time
+import warnings
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -64,7 +65,8 @@ def race(recording: Recording, peer_runs: int = 3) -> tuple[Showing, Showing]:
         ours = _run_ours(read_sequence(folder))
         peers += [_run_peer(folder, pairs) for _ in range(peer_runs - 1)]
     heats = [(_scored(ours, peer, recording), _scored(peer, ours, recording)) for peer in peers]
-    our_medians, peer_medians = np.median(heats, axis=0).tolist()
+    with warnings.catch_warnings(action="ignore"):  # Of a figure that no run has.
+        our_medians, peer_medians = np.nanmedian(heats, axis=0).tolist()
     return Showing(*our_medians), Showing(*peer_medians)
 
 

@@ -107,7 +107,7 @@ def bench(
         typer.Argument(
             metavar="NAME",
             help="By default: render, drive, filter, sweep, memory, images and slam. "
-            "These take longer: slam-trails, slam-light, slam-places and slam-growth.",
+            "Longer: slam-trails, slam-light, slam-remedies, slam-places and slam-growth.",
         ),
     ] = None,
     real: Annotated[

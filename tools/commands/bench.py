@@ -26,6 +26,7 @@ from trailbed.tools.bench.slam import (
 )
 from trailbed.tools.bench.slam_growth import measure_slam_growth
 from trailbed.tools.bench.slam_places import measure_slam_places
+from trailbed.tools.bench.slam_remedies import measure_slam_remedies
 from trailbed.tools.bench.sweep import measure_sweep
 from trailbed.tools.exit_codes import ExitCode
 
@@ -47,6 +48,7 @@ def run_benchmarks(names: Sequence[str], real: Sequence[Path], as_json: bool) ->
     on_request: dict[str, Callable[[], list[Figure]]] = {
         "slam-trails": measure_slam_trails,
         "slam-light": measure_slam_light,
+        "slam-remedies": measure_slam_remedies,
         "slam-places": measure_slam_places,
         "slam-growth": measure_slam_growth,
     }

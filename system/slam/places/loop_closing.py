@@ -53,7 +53,8 @@ class LoopCloser:
         self._map, self._mapper = mapper.map, mapper
         self._recogniser, self._settings = recogniser, settings
         self._suspicion: _Suspicion | None = None
-        self._unadjusted: list[Keyframe] = []
+        self._unadjusted: set[int] = set()
+        """Regions."""
 
     @property
     def is_suspicious(self) -> bool:
@@ -116,7 +117,7 @@ class LoopCloser:
             self._merge_regions(keyframe, found)
         fuse(self._map, old_side, new_side, self._mapper.camera)
         fuse(self._map, new_side, old_side, self._mapper.camera)
-        self._unadjusted.append(keyframe)
+        self._unadjusted.add(keyframe.region)
         if is_loop and gap > _SLIGHT:
             self.adjust_fully()
         else:
@@ -124,7 +125,7 @@ class LoopCloser:
 
     def adjust_fully(self) -> None:
         """Full bundle adjustment of each region that has been joined up since its last."""
-        for region in sorted({keyframe.region for keyframe in self._unadjusted}):
+        for region in sorted(self._unadjusted):
             keyframes = self._map.region(region)
             adjust(self._map, keyframes[1:], keyframes[:1], self._mapper.camera, _FULL_ITERATIONS)
         self._unadjusted.clear()
@@ -138,9 +139,11 @@ class LoopCloser:
         return _LEAST_DOUBT + 0.01 * self._settings.max_drift * travel
 
     def _merge_regions(self, keyframe: Keyframe, found: Recognition) -> None:
-        """The older keeps its frame."""
+        """An anchored one keeps its frame, or else the older."""
         place_from_new = found.track.camera_from_map.inverse() @ keyframe.camera_from_map
-        older, younger = sorted([found.place.region, keyframe.region])
+        regions = found.place.region, keyframe.region
+        older, younger = sorted(regions, key=lambda each: (each not in self._map.anchored, each))
+        self._unadjusted.discard(younger)
         moving = self._map.region(younger)
         self._map.shift(
             moving, place_from_new if younger == keyframe.region else place_from_new.inverse()

@@ -113,10 +113,6 @@ def test_a_mistake_is_refused_before_the_drive(project, keys, problem):
     [
         {"route": {"shape": "open", "length": 20}},
         pytest.param({}, marks=pytest.mark.regression),
-        pytest.param(
-            {"route": "triangle-loop", "expect.orb-slam3.aligned_ate_rmse": None},
-            marks=pytest.mark.regression,
-        ),
     ],
 )
 def test_the_orb_slam3_example_tracks_the_drive(changes):

@@ -37,13 +37,17 @@ def world_from_camera(place):
     return Pose.from_rpy(position, (0.0, 0.0, angle)) @ LEVEL_FROM_OPTICAL
 
 
-def features(place, frame=0, symmetry=1, zoom=1.0):
-    """A `zoom` other than 1 is an error of the focal length, which makes odometry drift."""
+def features(place, frame=0, symmetry=1, zoom=1.0, offset=0.0):
+    """A `zoom` other than 1 is an error of the focal length, which makes odometry drift.
+
+    `offset` is added to every disparity.
+    """
     random, (positions, descriptors) = random_stream(0, "view", frame), _landmarks(symmetry)
     points = world_from_camera(place).inverse().apply(positions)
     is_seen = (points[:, 2] > 1.0) & (points[:, 2] < 12.0) & (random.random(len(points)) < 0.8)
     lens = CAMERA._replace(fx=zoom * CAMERA.fx, fy=zoom * CAMERA.fy)
     pixels = lens.project(points[is_seen]) + random.normal(0.0, (0.3, 0.3, 0.1), (is_seen.sum(), 3))
+    pixels[:, 2] += offset
     pixels[random.random(len(pixels)) < 0.1, 2] = np.nan
     flips = np.bitwise_and.reduce(random.integers(0, 2**64, (4, len(pixels), 4), np.uint64))
     seen = Features(pixels, np.ones(len(pixels)), descriptors[is_seen] ^ flips)

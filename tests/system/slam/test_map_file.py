@@ -58,6 +58,9 @@ def test_an_empty_map_opens_and_locates_nothing(tmp_path):
         ({"counts": lambda counts: counts + 1}, "does not add up"),
         ({"positions": lambda positions: positions * np.nan}, "not finite"),
         ({"scales": lambda scales: scales[1:]}, '"scales" is float32 of shape'),
+        ({"positions": lambda positions: positions * 1e300}, "exceeds"),
+        ({"cameras_from_map": lambda poses: 2 * poses}, "not orthonormal"),
+        ({"regions": lambda regions: regions - 1}, "names no earlier keyframe"),
         ({"stamps": lambda stamps: stamps.astype(object)}, "damaged"),
     ],
 )

@@ -14,6 +14,8 @@ from trailbed.core.randomness import random_stream
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.slam import features
 from trailbed.system.slam.odometry import StereoOdometry, StereoOdometrySettings
+from trailbed.system.slam.settings import StereoSlamSettings
+from trailbed.system.slam.stereo_slam import StereoSlam
 
 TIMES = np.arange(30) / 10
 BLACK = np.zeros((272, 512), np.uint8)
@@ -23,8 +25,15 @@ def odometry(calibration=scene.CALIBRATION, **settings):
     return StereoOdometry(calibration, StereoOdometrySettings(**settings))
 
 
-def run(frames, **settings):
-    return list(map(odometry(**settings).update, frames))
+def slam():
+    return StereoSlam(scene.CALIBRATION, StereoSlamSettings())
+
+
+EITHER = pytest.mark.parametrize("kind", [odometry, slam])
+
+
+def run(frames, kind=odometry, **settings):
+    return list(map(kind(**settings).update, frames))
 
 
 def drive(times=TIMES, **look):
@@ -100,8 +109,9 @@ def test_at_dusk_it_gives_true_poses_or_none(light):
     assert_true_motion(estimates, tolerance=0.3)
 
 
-def test_it_starts_after_a_black_first_pair():
-    estimates = run([StereoFrame(0, BLACK, BLACK), *drive(TIMES[1:6])])
+@EITHER
+def test_it_starts_after_a_black_first_pair(kind):
+    estimates = run([StereoFrame(0, BLACK, BLACK), *drive(TIMES[1:6])], kind)
     assert statuses(estimates) == "ittttt"
     assert np.array_equal(estimates[1].pose.matrix(), np.eye(4))
     assert_true_motion(estimates)
@@ -117,10 +127,11 @@ def test_it_starts_after_a_black_first_pair():
     ],
     ids=["blank right", "blank left", "swapped", "noise"],
 )
-def test_spoilt_pairs_are_lost_and_the_same_map_is_found_again(spoil):
+@EITHER
+def test_spoilt_pairs_are_lost_and_the_same_map_is_found_again(spoil, kind):
     frames = drive(TIMES[:16])
     frames[8:11] = [StereoFrame(frame.stamp, *spoil(frame)) for frame in frames[8:11]]
-    estimates = run(frames)
+    estimates = run(frames, kind)
     assert statuses(estimates) == "t" * 8 + "lll" + "t" * 5
     assert_true_motion(estimates)
 
@@ -157,10 +168,11 @@ def test_the_map_does_not_grow_with_the_drive():
     assert max(sizes[15:]) < 1.2 * max(sizes[:15])
 
 
-def test_poses_are_identical_for_any_thread_count(monkeypatch):
+@EITHER
+def test_poses_are_identical_for_any_thread_count(monkeypatch, kind):
     def poses(threads):
         monkeypatch.setenv("TRAILBED_THREADS", threads)
-        return [estimate.pose.matrix() for estimate in run(drive(TIMES[:12]))]
+        return [estimate.pose.matrix() for estimate in run(drive(TIMES[:12]), kind)]
 
     assert np.array_equal(poses("1"), poses("3"))
 

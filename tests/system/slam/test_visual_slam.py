@@ -1,9 +1,17 @@
+import math
+
 import numpy as np
 import pytest
 
 from tests.system.slam import ring
+from trailbed.core.pose import Pose
+from trailbed.core.time import to_stamp
+from trailbed.system.estimator import Frame
+from trailbed.system.slam.features import Features
 from trailbed.system.slam.localization import Localization, LocalizationSettings
 from trailbed.system.slam.map import NO_POINT
+from trailbed.system.slam.map_file import StoredMap, read_map, write_map
+from trailbed.system.slam.visual_odometry import VisualOdometry
 from trailbed.system.slam.visual_slam import VisualSlam, VisualSlamSettings
 
 LAP = list(range(ring.LAP))
@@ -49,12 +57,48 @@ def test_a_loop_takes_the_drift_out_and_the_trajectory_from_before_is_kept():
     assert closure[2].matrix() == pytest.approx((earlier.inverse() @ later).matrix(), abs=0.1)
 
 
-def test_a_second_lap_reuses_the_first_one_s_points():
-    once, twice = (mapped(LAP * laps)[0] for laps in (1, 2))
-    assert len(twice.closures) == 1
-    # A second map of the same ground would double both.
-    assert np.count_nonzero(twice.map.view_counts) < 1.5 * np.count_nonzero(once.map.view_counts)
-    assert len(twice.map.keyframes) < 1.5 * len(once.map.keyframes)
+@pytest.mark.parametrize("offset", [-0.5, 0.5])
+def test_an_offset_of_all_disparities_is_learnt_and_the_scale_comes_right(offset):
+    def last_error_of_scale(engine, laps):
+        places = LAP * laps + LAP[:30]
+        tracks = [
+            engine.step(to_stamp(frame / 10), ring.features(place, frame, offset=offset))
+            for frame, place in enumerate(places)
+        ]
+        found = math.dist(*(tracks[at].camera_from_map.inverse().translation for at in (-11, -1)))
+        return abs(found / (2 * ring.RADIUS * math.sin(10 * math.pi / ring.LAP)) - 1)
+
+    learning, plain = (
+        VisualOdometry(ring.CAMERA, VisualSlamSettings(learn_offset=learns), Pose.identity())
+        for learns in (True, False)
+    )
+    assert last_error_of_scale(learning, laps=4) < 0.01
+    assert learning.mapper.offset.pixels == pytest.approx(offset, abs=0.1)
+    assert last_error_of_scale(plain, laps=0) > 0.03
+
+
+def test_a_second_look_keeps_the_map_when_the_strongest_corners_have_all_changed():
+    def regions(looks_twice):
+        engine = slam()
+        ring.drive(engine, LAP[:15])
+        for frame in range(15, 30):
+            old = ring.features(frame, frame)
+            new = old._replace(descriptors=~old.descriptors)
+            both = Features(*map(np.concatenate, zip(old, new, strict=True)))
+            engine.step(
+                to_stamp(frame / 10), new, (lambda both=both: both) if looks_twice else None
+            )
+        return len(engine.unjoined_starts()) + 1
+
+    assert (regions(True), regions(False)) == (1, 2)
+
+
+def test_further_laps_reuse_the_first_one_s_points_and_the_map_stops_growing():
+    once, twice, often = (mapped(LAP * laps)[0] for laps in (1, 2, 4))
+    assert len(often.closures) == 1
+    # A new map of the same ground on each lap would have four times the points.
+    assert np.count_nonzero(often.map.view_counts) < 1.5 * np.count_nonzero(once.map.view_counts)
+    assert len(often.map.keyframes) < 1.1 * len(twice.map.keyframes)
 
 
 def test_an_exact_twin_of_a_place_closes_no_loop_where_drift_cannot_explain_it():
@@ -86,6 +130,32 @@ def test_on_unknown_ground_it_starts_a_new_map_and_merges_it_when_the_two_meet()
 def test_a_map_that_is_never_joined_is_owned_up_to():
     engine, _ = mapped(LAP[:20] + LAP[60:80])
     assert engine.unjoined_starts() == [2_000_000_000]
+
+
+def test_where_it_only_stood_it_keeps_a_map_and_owns_up_to_it():
+    assert mapped(LAP[:20] + [70] * 15)[0].unjoined_starts() == [2_000_000_000]
+    engine, errors = mapped([0] * 5 + LAP[100:] + LAP[:5])
+    assert errors[-1] < 0.1
+    assert not engine.unjoined_starts()
+
+
+def test_a_stored_region_whose_place_was_a_guess_gives_no_poses(tmp_path):
+    whole = mapped(LAP[:20] + LAP[60:80])[0].map
+    write_map(path := tmp_path / "map.npz", StoredMap(whole, ring.CAMERA, Frame.ODOMETRY, None))
+    localization = Localization(read_map(path).map, ring.CAMERA, LocalizationSettings())
+    for engine in (slam(read_map(path).map), localization):
+        errors = ring.drive(engine, LAP[65:70] + LAP[5:10])
+        assert np.isnan(errors[:5]).all()
+        assert errors[5:].max() < 0.1
+
+
+def test_shunting_off_the_map_counts_as_coasting():
+    localization = Localization(
+        mapped(LAP[:20])[0].map, ring.CAMERA, LocalizationSettings(max_coast=20)
+    )
+    errors = ring.drive(localization, LAP[10:45] + (LAP[45:40:-1] + LAP[40:45]) * 4)
+    assert np.isfinite(errors[:40]).all()
+    assert np.isnan(errors[-5:]).all()
 
 
 def test_a_blackout_gives_no_poses_and_the_map_is_found_again():

@@ -40,13 +40,15 @@ def track(sequence: Path, out: Path, folder: Path | None = None) -> None:
     cv2.setNumThreads(1)
     rows, started, reading = [], time.process_time(), 0.0
     for seconds, *paths in zip(times, lefts, rights, strict=True):
-        before = time.thread_time()
+        before, due = time.thread_time(), time.monotonic() + 1.0 / rate
         left, right = map(_grey, paths)
         reading += time.thread_time() - before
         result = slam.track_stereo(left, right, seconds)
         if result.state == TrackingState.OK:
             pose = np.asarray(result.pose_wc, dtype=float)
             rows.append([seconds, *pose[:3, 3], *Rotation.from_matrix(pose[:3, :3]).as_quat()])
+        # Fed faster than the camera's rate, its mapping would fall behind.
+        time.sleep(max(due - time.monotonic(), 0.0))
     np.savetxt(out, rows, "%.9f")
     print(f"ORB-SLAM3 tracked {len(rows)} of {len(times)} pairs", flush=True)
     if folder is not None:

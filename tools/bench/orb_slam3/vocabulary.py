@@ -17,7 +17,7 @@ def train_vocabulary(images: Iterable[Image]) -> str:
     described = [
         found for image in images if (found := orb.detectAndCompute(image, None)[1]) is not None
     ]
-    descriptors = np.concatenate(described)
+    descriptors = np.concatenate(described, dtype=np.uint8)
     sources = np.repeat(np.arange(len(described)), list(map(len, described)))
     lines = [f"{BRANCHES} {DEPTH} 0 0"]
 

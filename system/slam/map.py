@@ -79,8 +79,7 @@ class Map:
         """New points that `keyframe` sees as `features`. Returns their numbers."""
         if len(self._unused) < len(features):
             self._grow(len(self.positions) // 2 + len(features))
-        rest = len(self._unused) - len(features)
-        points, self._unused[rest:] = np.array(self._unused[rest:], np.int64)[::-1].copy(), []
+        points = np.array([self._unused.pop() for _ in range(len(features))], np.int64)
         self.positions[points] = positions
         self.link(keyframe, Matches(points, features))
         return points

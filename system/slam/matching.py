@@ -29,7 +29,7 @@ _OWNER, _DISTANCE = 0, 1
 
 
 class _Windows(NamedTuple):
-    """Where to look for each point. A feature outside any of the bounds is not considered."""
+    """The square in which to look for each point, and the scale that it should have."""
 
     centres: Floats
     """(N, 2): column and row"""

@@ -1,6 +1,7 @@
 """Whether stereo-slam's time per pair grows with its map."""
 
 import time
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -23,18 +24,15 @@ def measure_slam_growth(route: object = "long-trail") -> list[Figure]:
     recording = simulate(Plan.model_validate({"seed": SEED, "route": route})).recording
     frames = recording.streams["stereo"]
     old, young = (StereoSlam(recording.calibration, StereoSlamSettings()) for _ in range(2))
-    tenth, seconds = len(frames) // 10, np.zeros((2, len(frames) // 10, 2))
-    for index, frame in enumerate(recording.play(["stereo"])):
-        if index == len(frames) - tenth:
-            break
+    tenth = len(frames) // 10
+    seconds = np.zeros((2, tenth, 2))
+    for frame in islice(recording.play(["stereo"]), len(frames) - tenth):
         old.update(frame)
     for index in range(tenth):
         seconds[0, index] = _timed(young, cast(StereoFrame, frames.read(index)))
         seconds[1, index] = _timed(old, cast(StereoFrame, frames.read(len(frames) - tenth + index)))
-    (first, last), (first_mapping, last_mapping) = (
-        seconds.sum(axis=(1, 2)),
-        seconds[..., 1].sum(axis=1),
-    )
+    first, last = seconds.sum(axis=(1, 2))
+    first_mapping, last_mapping = seconds[..., 1].sum(axis=1)
     return [
         Figure("CPU time in the first tenth", 1e3 * first / tenth, "ms per pair"),
         Figure("CPU time, last tenth over first", last / first, "x", below=1.3),

@@ -86,10 +86,8 @@ def _run_ours(exported: Recording) -> _Run:
     final = slam.finish()
     seconds += time.process_time() - started
     assert final is not None
-    online, mount = (
-        Trajectory.from_poses([*poses], [*poses.values()]),
-        slam.camera_from_body.inverse(),
-    )
+    online = Trajectory.from_poses([*poses], [*poses.values()])
+    mount = slam.camera_from_body.inverse()
     return _Run(online.of_attached(mount), final.of_attached(mount), seconds)
 
 

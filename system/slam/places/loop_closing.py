@@ -126,8 +126,9 @@ class LoopCloser:
     def adjust_fully(self) -> None:
         """Full bundle adjustment of each region that has been joined up since its last."""
         for region in sorted(self._unadjusted):
-            keyframes = self._map.region(region)
-            adjust(self._map, keyframes[1:], keyframes[:1], self._mapper.camera, _FULL_ITERATIONS)
+            first, *others = self._map.region(region)
+            if others:
+                adjust(self._map, others, [first], self._mapper.camera, _FULL_ITERATIONS)
         self._unadjusted.clear()
 
     def _doubts(self, places: Sequence[Keyframe], keyframe: Keyframe) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -83,6 +83,11 @@ class CameraCalibration(SensorCalibration):
 
 
 @dataclass(frozen=True, kw_only=True)
+class UncalibratedCamera(CameraCalibration):
+    """Only the size of its images is known. The rest of its `Pinhole` is a guess."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class StereoCalibration(CameraCalibration):
     """Two equal cameras with parallel axes. The sensor's frame is the left one's."""
 
@@ -112,6 +117,8 @@ class LidarCalibration(SensorCalibration):
 
 
 Sensor = TypeVar("Sensor", bound=SensorCalibration)
+Sensors: TypeAlias = Mapping[str, type[SensorCalibration]]
+"""The kind of each of a drive's streams, by name."""
 
 
 @dataclass(frozen=True)

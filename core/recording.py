@@ -14,6 +14,7 @@ from trailbed.core.calibration import (
     LidarCalibration,
     Pinhole,
     SensorCalibration,
+    Sensors,
 )
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import Measurement
@@ -94,6 +95,10 @@ class Recording:
     def calibration(self) -> Calibration:
         sensors = {name: stream.calibration for name, stream in self.streams.items()}
         return Calibration(sensors, self.origin)
+
+    @property
+    def sensors(self) -> Sensors:
+        return {name: type(stream.calibration) for name, stream in self.streams.items()}
 
     @property
     def span(self) -> tuple[int, int]:

@@ -1,13 +1,16 @@
-"""The frames that a report shows, noted as they pass, so that none has to be made twice."""
+"""The frames that a report shows."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Image
+from trailbed.core.arrays import Floats, Image, Stamps
 from trailbed.core.measurements import Measurement, StereoFrame
 from trailbed.core.recording import Recording
+from trailbed.system.recognition import NO_PLACE, Recognition
 from trailbed.system.stereo.disparity import DisparitySettings, disparity
+from trailbed.system.views import View
 
 _SNAPSHOTS = 6
 
@@ -20,23 +23,57 @@ class Snapshot:
 
 
 class Album:
-    """A few frames for the report: one from each event, and the rest spread over the drive."""
+    """A few stereo frames, noted as they pass, so that no disparity has to be found twice."""
 
     def __init__(self, recording: Recording) -> None:
         self.snapshots: list[Snapshot] = []
         self._wanted: set[int] = set()
-        stereo = recording.streams.get("stereo")
-        if stereo is None or not len(stereo):
-            return
-        moments = [(episode.start + episode.end) // 2 for episode in recording.episodes]
-        last = len(stereo) - 1
-        chosen = {0, *np.minimum(np.searchsorted(stereo.stamps, moments), last)[: _SNAPSHOTS - 1]}
-        while len(chosen) < min(_SNAPSHOTS, len(stereo)):
-            gaps = np.abs(np.arange(len(stereo))[:, None] - np.array([*chosen])).min(axis=1)
-            chosen.add(int(gaps.argmax()))
-        self._wanted = {int(stereo.stamps[index]) for index in chosen}
+        if (stereo := recording.streams.get("stereo")) is not None:
+            self._wanted = set(stereo.stamps[_chosen(stereo.stamps, recording)].tolist())
 
     def see(self, frame: Measurement) -> None:
         if isinstance(frame, StereoFrame) and frame.stamp in self._wanted:
             disparities = frame.shared(disparity, DisparitySettings())
             self.snapshots.append(Snapshot(frame.stamp, frame.left, disparities))
+
+
+class MatchedFrames(NamedTuple):
+    stamp: int
+    live: Image
+    place: int
+    taught: Image | None
+    """None if no place was matched, or there is no teach drive to look it up in."""
+
+
+def matched_frames(
+    recognition: Recognition, live: Recording, teach: Recording | None
+) -> tuple[MatchedFrames, ...]:
+    """A map holds no images, so both frames are read again."""
+    if recognition.views is None:
+        return ()
+    (view, taught_view), pairs = recognition.views, []
+    for index in _chosen(recognition.stamps, live):
+        stamp, place = int(recognition.stamps[index]), int(recognition.matched[index])
+        taught = None
+        if teach is not None and place != NO_PLACE:
+            taught = _image(teach, taught_view, int(recognition.places.poses.stamps[place]))
+        pairs.append(MatchedFrames(stamp, _image(live, view, stamp), place, taught))
+    return tuple(pairs)
+
+
+def _image(recording: Recording, view: View, stamp: int) -> Image:
+    stream = recording.streams[view.stream]
+    return view.image(stream.read(int(np.abs(stream.stamps - stamp).argmin())))
+
+
+def _chosen(stamps: Stamps, recording: Recording) -> list[int]:
+    """The first, one from each event, and the rest spread over the drive."""
+    if not len(stamps):
+        return []
+    moments = [(episode.start + episode.end) // 2 for episode in recording.episodes]
+    in_events = np.minimum(np.searchsorted(stamps, moments), len(stamps) - 1)
+    chosen = {0, *in_events[: _SNAPSHOTS - 1].tolist()}
+    while len(chosen) < min(_SNAPSHOTS, len(stamps)):
+        gaps = np.abs(np.arange(len(stamps))[:, None] - np.array([*chosen])).min(axis=1)
+        chosen.add(int(gaps.argmax()))
+    return sorted(chosen)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, ValidationError, ValidationInfo
 
+from trailbed.core.calibration import Sensors
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import tidy_key, value_of
 from trailbed.core.settings import SettingError, Settings, tidy_name
@@ -80,7 +81,13 @@ class Entry:
     @property
     def map_file(self) -> str | None:
         """The name under which its map is stored, if it has one."""
-        return None if self.kind is None else self.kind.map_file
+        kinds = filter(None, [self.kind, self.teacher])
+        return next((kind.map_file for kind in kinds if kind.map_file), None)
+
+    @property
+    def is_localizer(self) -> bool:
+        """Whether it is given a map."""
+        return self.teacher is not None or self.given_map is not None
 
     @property
     def is_mapper(self) -> bool:
@@ -96,12 +103,25 @@ class Entry:
         kind = self.kind
         return kind.teacher(self.settings) if kind and issubclass(kind, Localizer) else None
 
+    def fitted(self, sensors: Sensors) -> "Entry":
+        if self.kind is None:
+            return self
+        return replace(self, settings=self.kind.fitted(self.settings, sensors))
+
+    def teacher_settings(self, sensors: Sensors) -> Settings:
+        """For a teach drive with these sensors."""
+        assert self.teacher is not None
+        kind = self.teacher.settings_type
+        shared = kind.model_fields.keys() & type(self.settings).model_fields.keys()
+        settings = kind.model_construct(**{key: getattr(self.settings, key) for key in shared})
+        return self.teacher.fitted(settings, sensors)
+
     def sources(self) -> Sources:
         """The user's files that its results depend on."""
-        outside, found = self.outside, []
+        outside, found, named = self.outside, [], list(filter(None, [self.given_map]))
         if outside is None:
-            return Sources(frozenset(filter(None, [self.given_map])), frozenset())
-        named = [outside.path(path) for path in outside.files]
+            return Sources(frozenset(named), frozenset())
+        named += map(outside.path, outside.files)
         if isinstance(outside, TrajectorySettings):
             named.append(outside.path(outside.trajectory))
         elif isinstance(outside, CommandSettings):

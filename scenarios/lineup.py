@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+from trailbed.core.calibration import Sensors
 from trailbed.core.errors import unknown
 from trailbed.core.settings import SettingError
 from trailbed.scenarios.entries import Entry, known_names, parse_entry
@@ -11,7 +12,7 @@ DEFAULT_ESTIMATORS = ("ekf-local", "ekf-global", "inertial-ekf", "stereo-odometr
 
 
 def complete_lineup(
-    listed: Sequence[Entry], sensors: Collection[str], only: Collection[str] | None = None
+    listed: Sequence[Entry], sensors: Sensors, only: Collection[str] | None = None
 ) -> tuple[Entry, ...]:
     """The entries to run: those listed or else the defaults, and any whose poses they need.
 
@@ -43,7 +44,7 @@ def complete_lineup(
 def _with_sources(
     entry: Entry,
     listed: Mapping[str, Entry],
-    sensors: Collection[str],
+    sensors: Sensors,
     waiting: Sequence[str] = (),
 ) -> dict[str, Entry]:
     """By label: the estimators whose poses `entry` needs, then `entry`.
@@ -53,6 +54,10 @@ def _with_sources(
     if entry.label in waiting:
         circle = " needs ".join([*waiting[waiting.index(entry.label) :], entry.label])
         raise SettingError(f"poses cannot go round in a circle: {circle}")
+    try:
+        entry = entry.fitted(sensors)
+    except SettingError as error:
+        raise SettingError(f"{entry.label} {error}") from None
     sources: dict[str, Entry] = {}
     if entry.kind is not None and not entry.inputs:
         example = 'needs = ("imu", "wheels")'

@@ -24,6 +24,9 @@ RECOVERY_METRICS = {"recovery_time": "s", "recovery_distance": "m"}
 MAP_METRICS = {"map_precision": "", "map_recall": "", "map_false_free": ""}
 DISPARITY_METRICS = {"disparity_good": "", "disparity_wrong": "", "disparity_error": "px"}
 CLOSURE_METRICS = {"closures": "", "false_closures": ""}
+PLACE_METRICS = {"within_1_place": 1, "within_3_places": 3, "within_5_places": 5}
+"""With each one's tolerance."""
+MAP_SIZE = "map_size"
 COST_METRICS = {"realtime_factor": ""}
 
 FINAL = "final_"
@@ -39,7 +42,8 @@ _SLAM_METRICS = CLOSURE_METRICS | {
 ONLINE = "online_"
 """Marks a metric of a map as it was built at the time. Without it, a metric is of the final map."""
 _MAPPER_METRICS = MAP_METRICS | {ONLINE + name: "" for name in MAP_METRICS} | DISPARITY_METRICS
-_UNITS = _POSE_METRICS | _SLAM_METRICS | _MAPPER_METRICS | COST_METRICS
+_LOCALIZER_METRICS = dict.fromkeys(PLACE_METRICS, "") | {MAP_SIZE: "MB"}
+_UNITS = _POSE_METRICS | _SLAM_METRICS | _LOCALIZER_METRICS | _MAPPER_METRICS | COST_METRICS
 _HIGHER_IS_BETTER = {
     "coverage",
     "closures",
@@ -47,6 +51,7 @@ _HIGHER_IS_BETTER = {
     "map_precision",
     "map_recall",
     "disparity_good",
+    *PLACE_METRICS,
     *COST_METRICS,
 }
 
@@ -68,6 +73,10 @@ MEANINGS = {
     "closures": "How often a SLAM system closed a loop or joined two maps",
     "false_closures": "How many of those the truth does not bear out",
     f"{BEFORE_CLOSURE}METRIC": "ate_rmse, aligned_ate_rmse or a drift, up to the first loop",
+    "within_1_place": "The share of a localizer's answers at most one place from the right one",
+    "within_3_places": "The same for three places",
+    "within_5_places": "The same for five places",
+    MAP_SIZE: "The size of the file of a localizer's map",
     "nis_STREAM": "An input's squared innovation over its variance. Near 1 is honest.",
     "rejected_STREAM": "The share of an input that a gate kept out",
     "map_precision": "The share of occupied voxels that lie on a true surface",
@@ -85,6 +94,10 @@ def metrics_of(entry: Entry) -> list[str]:
     by_stream = [metric for names in innovation_metrics(entry).values() for metric in names]
     is_slam = entry.kind is not None and entry.kind.sparse_map is not Estimator.sparse_map
     own = [*_POSE_METRICS, *(_SLAM_METRICS if is_slam else ())]
+    if entry.kind is not None and entry.kind.recognition is not Estimator.recognition:
+        own += PLACE_METRICS
+    if entry.is_localizer:
+        own.append(MAP_SIZE)
     if isinstance(entry.settings, MapperSettings):
         is_stereo = entry.settings.sensor == "stereo"
         own = [name for name in _MAPPER_METRICS if is_stereo or name not in DISPARITY_METRICS]
@@ -100,7 +113,8 @@ def innovation_metrics(entry: Entry) -> dict[str, tuple[str, str]]:
 
 def in_table_order(metrics: set[str]) -> list[str]:
     by_stream = sorted(metrics - _UNITS.keys())
-    order = [*_POSE_METRICS, *_SLAM_METRICS, *by_stream, *_MAPPER_METRICS, *COST_METRICS]
+    own = [*_POSE_METRICS, *_SLAM_METRICS, *_LOCALIZER_METRICS]
+    order = [*own, *by_stream, *_MAPPER_METRICS, *COST_METRICS]
     return [metric for metric in order if metric in metrics]
 
 

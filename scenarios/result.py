@@ -7,10 +7,11 @@ from trailbed.core.innovations import Innovations
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
 from trailbed.core.trajectory import Trajectory
-from trailbed.scenarios.album import Snapshot
+from trailbed.scenarios.album import MatchedFrames, Snapshot
 from trailbed.scenarios.map_scoring import ScoredMap
 from trailbed.scenarios.outcome import EstimatorOutcome, Outcome
 from trailbed.system.mapping.octree import Octree
+from trailbed.system.recognition import Recognition
 from trailbed.system.sparse_map import SparseMap
 from trailbed.worlds.world import World
 
@@ -29,6 +30,8 @@ class EstimatorResult(EstimatorOutcome):
     scored_maps: tuple[ScoredMap, ...]
     """A mapper's final map, after its online one if it was rebuilt."""
     sparse_map: SparseMap | None
+    recognition: Recognition | None
+    matched_frames: tuple[MatchedFrames, ...]
     saved_map: bytes | None
     """The content of its map's file."""
 
@@ -55,7 +58,6 @@ class Result(Outcome):
         found = self.estimators.items()
         warnings = [f"{label}: {warning}" for label, one in found for warning in one.warnings]
         if self.scenario.teach and not any(entry.teacher for entry in self.scenario.estimators):
-            warnings.append(
-                "No estimator used `teach`. stereo-slam does with `mode: localization`."
-            )
+            advice = "Localizers without a `map` do, and stereo-slam with `mode: localization`."
+            warnings.append(f"No estimator used `teach`. {advice}")
         return [*self.recording.notes, *warnings]

@@ -10,7 +10,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
 from trailbed.core.undistortion import undistorted
 from trailbed.scenarios import scoring
-from trailbed.scenarios.album import Album
+from trailbed.scenarios.album import Album, MatchedFrames, matched_frames
 from trailbed.scenarios.loading import load
 from trailbed.scenarios.map_scoring import ScoredMap, map_scores, score_map
 from trailbed.scenarios.metrics import metrics_of
@@ -20,32 +20,43 @@ from trailbed.scenarios.result import EstimatorResult, Result
 from trailbed.scenarios.schema import Scenario
 from trailbed.scenarios.starting import started
 from trailbed.scenarios.survey import Survey
-from trailbed.scenarios.teaching import taught
+from trailbed.scenarios.teaching import Teaching
 from trailbed.scenarios.trial import Trial
 from trailbed.sim.simulate import simulate
+from trailbed.system.guard import Account
 from trailbed.system.mapper import MapperSettings
 
 Progress = Callable[[str, float], None]
 """Told the stage's name, and the share of it that is done."""
 
 
-def run(scenario: Scenario | str | Path, *, progress: Progress | None = None) -> Result:
-    """Run a scenario, or whatever `load` accepts. Nothing is written to disk."""
+def run(
+    scenario: Scenario | str | Path,
+    *,
+    progress: Progress | None = None,
+    cache: Path | str | None = None,
+) -> Result:
+    """Run a scenario, or whatever `load` accepts.
+
+    Nothing is written to disk, but for taught maps if there is a folder `cache` to keep them in.
+    """
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)
-    return _run(scenario, progress or _ignore, takes_snapshots=True)
+    return _run(
+        scenario, progress or _ignore, None if cache is None else Path(cache), takes_snapshots=True
+    )
 
 
-def run_for_numbers(scenario: Scenario) -> Outcome:
+def run_for_numbers(scenario: Scenario, cache: Path | None = None) -> Outcome:
     """`run`, without the work that only a report needs."""
-    return _run(scenario, _ignore, takes_snapshots=False)
+    return _run(scenario, _ignore, cache, takes_snapshots=False)
 
 
 def _ignore(stage: str, share: float) -> None:
     pass
 
 
-def _run(scenario: Scenario, report: Progress, takes_snapshots: bool) -> Result:
+def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapshots: bool) -> Result:
     mishap = None
     if scenario.recording is None:
         simulation = simulate(scenario, partial(report, "Driving"))
@@ -54,7 +65,8 @@ def _run(scenario: Scenario, report: Progress, takes_snapshots: bool) -> Result:
         recording, world = open_recording(scenario.recording, scenario.recorded_rig), None
     as_recorded, recording = recording, undistorted(recording)
 
-    lessons = taught(scenario, partial(report, "Teaching"))
+    teaching = None if scenario.teach is None else Teaching(scenario)
+    lessons = teaching.lessons(cache, partial(report, "Teaching")) if teaching else {}
     album = Album(recording)
     surveys = {
         entry.label: Survey(recording, world, entry.settings)
@@ -74,11 +86,17 @@ def _run(scenario: Scenario, report: Progress, takes_snapshots: bool) -> Result:
     results: dict[str, EstimatorResult] = {}
     for label, trial in trials.items():
         _fail_with_sources(trial, trials)
+        if (lesson := lessons.get(label)) is not None:
+            _credit_lesson(trial.account, lesson)
         survey = surveys.get(label)
         online, final = _placements(trial, trials, recording)
         maps = _scored_maps(trial, online, final, survey)
         scores = _score(trial, maps, survey, recording, scenario)
-        results[label] = _summary(trial, scores, final if len(maps) > 1 else online, maps)
+        frames: tuple[MatchedFrames, ...] = ()
+        if takes_snapshots and (recognition := trial.account.recognition) is not None:
+            teach = teaching.recording if teaching and lesson else None
+            frames = matched_frames(recognition, recording, teach)
+        results[label] = _summary(trial, scores, final if len(maps) > 1 else online, maps, frames)
     return Result(scenario, mishap, results, recording, world, tuple(album.snapshots))
 
 
@@ -86,6 +104,11 @@ def _fail_with_sources(trial: Trial, trials: Mapping[str, Trial]) -> None:
     for source in trial.entry.inputs:
         if source in trials and trials[source].account.failure and not trial.account.failure:
             trial.account.failure = f"{source}, which gives it poses, did not run to the end"
+
+
+def _credit_lesson(account: Account, lesson: Account) -> None:
+    account.saved_map = account.saved_map or lesson.saved_map
+    account.warnings = tuple(dict.fromkeys((*lesson.warnings, *account.warnings)))
 
 
 def _placements(
@@ -132,7 +155,11 @@ def _score(
 
 
 def _summary(
-    trial: Trial, scores: Scores, world_from_frame: Pose, maps: tuple[ScoredMap, ...]
+    trial: Trial,
+    scores: Scores,
+    world_from_frame: Pose,
+    maps: tuple[ScoredMap, ...],
+    frames: tuple[MatchedFrames, ...],
 ) -> EstimatorResult:
     gives_poses, account = not trial.entry.is_mapper, trial.account
     return EstimatorResult(
@@ -146,6 +173,8 @@ def _summary(
         warnings=account.warnings,
         scored_maps=maps,
         sparse_map=account.sparse_map,
+        recognition=account.recognition,
+        matched_frames=frames,
         saved_map=account.saved_map,
         failure=account.failure,
         log=account.log,

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from trailbed.core.calibration import Sensors
 from trailbed.core.errors import unknown
 from trailbed.core.formats.recordings import (
     open_recording,
@@ -55,7 +56,7 @@ class Scenario(Plan):
     @property
     def sensors(self) -> list[str]:
         """The names of the drive's streams."""
-        return _sensors(self.recording, self.recorded_rig, self.rig)
+        return list(_sensors(self.recording, self.recorded_rig, self.rig))
 
     @property
     def recordings(self) -> list[Path]:
@@ -140,17 +141,29 @@ class Scenario(Plan):
         teach = self.teach
         if teach is not None and teach.recording is None and self.recording is not None:
             raise SettingError('needs a "recording", since the drive itself is one', "teach")
-        sensors = () if teach is None else teach.sensors(self)
+        sensors = {} if teach is None else teach.sensors(self)
         for entry in self.estimators:
             if entry.teacher is not None and teach is None:
                 problem = f'{entry.label} needs a map. Give it a "map", or the scenario a "teach".'
                 raise SettingError(problem, "estimators")
-            for stream in entry.teacher.inputs(entry.settings) if entry.teacher else ():
-                if stream not in sensors:
-                    problem = f'{entry.label} needs "{stream}" to be taught, but the sensors are'
-                    raise SettingError(f"{problem}: {', '.join(sensors) or 'none'}", "teach")
+            if entry.teacher is not None:
+                _require_teachable(entry, sensors)
         return self
 
 
-def _sensors(recording: Path | None, recorded: RecordedRig | None, rig: RigSettings) -> list[str]:
-    return list((open_recording(recording, recorded) if recording else rig).streams)
+def _sensors(recording: Path | None, recorded: RecordedRig | None, rig: RigSettings) -> Sensors:
+    return open_recording(recording, recorded).sensors if recording else rig.kinds
+
+
+def _require_teachable(entry: Entry, sensors: Sensors) -> None:
+    assert entry.teacher is not None
+    if entry.teacher.map_file is None:
+        raise SettingError(f'the teacher of {entry.label} needs a "map_file"', "estimators")
+    try:
+        needed = entry.teacher.inputs(entry.teacher_settings(sensors))
+    except SettingError as error:
+        raise SettingError(f"to be taught, {entry.label} {error}", "teach") from None
+    for stream in needed:
+        if stream not in sensors:
+            problem = f'{entry.label} needs "{stream}" to be taught, but the sensors are'
+            raise SettingError(f"{problem}: {', '.join(sensors) or 'none'}", "teach")

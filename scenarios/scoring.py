@@ -19,6 +19,7 @@ from trailbed.core.metrics.availability import coverage, recovery
 from trailbed.core.metrics.closures import count_false
 from trailbed.core.metrics.consistency import inside_3_sigma, nees, surprise
 from trailbed.core.metrics.gps_track import fit_to_track, gps_track
+from trailbed.core.metrics.places import shares_within
 from trailbed.core.metrics.scores import Scores, UndefinedError
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
@@ -27,6 +28,8 @@ from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios.metrics import (
     BEFORE_CLOSURE,
     FINAL,
+    MAP_SIZE,
+    PLACE_METRICS,
     RECOVERY_METRICS,
     TRAJECTORY_METRICS,
     innovation_metrics,
@@ -84,6 +87,13 @@ def score_poses(trial: Trial, recording: Recording, settings: ScoringSettings) -
         _score_trajectory(scores, FINAL, trial, trial.final, reports, recording)
     if trial.account.sparse_map is not None:
         _score_closures(scores, trial.account.sparse_map, trial, recording)
+    if (recognition := trial.account.recognition) is not None:
+        places, tolerances = recognition.places, list(PLACE_METRICS.values())
+        asked = recognition.stamps
+        scores.measure(PLACE_METRICS, lambda: shares_within(places, pairs(), asked, tolerances))
+    if trial.entry.is_localizer:
+        given, saved = trial.entry.given_map, trial.account.saved_map or b""
+        scores.measure([MAP_SIZE], lambda: [(given.stat().st_size if given else len(saved)) / 1e6])
     return scores
 
 

@@ -4,10 +4,12 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from trailbed.core.calibration import Calibration
 from trailbed.core.recording import Recording
+from trailbed.core.settings import Settings
 from trailbed.core.threads import library_threads
 from trailbed.scenarios.entries import Entry
 from trailbed.scenarios.outside.hosted import Hosted
@@ -17,7 +19,7 @@ from trailbed.scenarios.trial import Contestant, Trial
 from trailbed.system.answers import EstimatorError
 from trailbed.system.estimator import Estimator
 from trailbed.system.guard import Account, Guard
-from trailbed.system.localizer import Localizer
+from trailbed.system.localizer import with_map
 from trailbed.system.plugins.locating import import_root
 from trailbed.system.plugins.order import Order
 from trailbed.system.plugins.search_path import importing_from
@@ -43,40 +45,64 @@ def started(
                 name = f"file of {entry.label}"
                 trial, streams[name] = Trial(entry, replay, [name]), replay.stream(name)
             else:
-                if isinstance(entry.outside, ClassSettings) and not entry.outside.isolate:
-                    stack.enter_context(
-                        importing_from(import_root(entry.name, entry.outside.folder))
-                    )
                 is_awaited = any(entry.label in other.inputs for other in entries)
-                contestant = _contestant(
-                    entry, recording.calibration, lessons.get(entry.label), is_awaited
-                )
+                lesson = lessons.get(entry.label)
+                contestant = _contestant(entry, recording.calibration, lesson, is_awaited, stack)
                 trial = Trial(entry, contestant, entry.inputs)
             trials[entry.label] = stack.enter_context(closing(trial))
         yield trials, replace(recording, streams=streams)
 
 
+def teacher_of(
+    entry: Entry, settings: Settings, calibration: Calibration, stack: ExitStack
+) -> Trial:
+    """It runs where its localizer does."""
+    teacher = entry.teacher
+    assert teacher is not None
+    contestant: Contestant
+    if order := _order(entry, calibration, stack):
+        contestant = Hosted(order._replace(teaching=settings.model_dump(mode="json")), False)
+    else:
+        contestant = Guard(partial(teacher, calibration, settings), entry.label)
+    return Trial(entry, contestant, teacher.inputs(settings))
+
+
 def _contestant(
-    entry: Entry, calibration: Calibration, lesson: Account | None, is_awaited: bool
+    entry: Entry,
+    calibration: Calibration,
+    lesson: Account | None,
+    is_awaited: bool,
+    stack: ExitStack,
 ) -> Contestant:
-    outside = entry.outside
-    if not isinstance(outside, ClassSettings) or not outside.isolate:
-        return Guard(lambda: _built(entry, calibration, lesson), entry.label)
-    settings = entry.settings.model_dump(mode="json")
-    order = Order(entry.name, outside.folder, entry.label, settings, calibration, outside.timeout)
-    return Hosted(order, is_awaited)
-
-
-def _built(entry: Entry, calibration: Calibration, lesson: Account | None) -> Estimator:
     """A localizer gets its map: the one that it was given, or that of its lesson."""
     assert entry.kind is not None
-    estimator = entry.kind(calibration, entry.settings)
-    if isinstance(estimator, Localizer) and entry.given_map is not None:
-        estimator.load_map(entry.given_map)
-    elif isinstance(estimator, Localizer) and lesson is not None:
+    path = entry.given_map
+    if lesson is not None:
         if lesson.saved_map is None:
-            raise EstimatorError(f"it could not be taught: {lesson.failure}")
-        with tempfile.TemporaryDirectory() as scratch:
-            (path := Path(scratch, "taught")).write_bytes(lesson.saved_map)
-            estimator.load_map(path)
-    return estimator
+            return _untaught(entry.label, lesson)
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), entry.map_file or "map")
+        path.write_bytes(lesson.saved_map)
+    if order := _order(entry, calibration, stack):
+        return Hosted(order._replace(map=path), is_awaited)
+    return Guard(partial(with_map, entry.kind, calibration, entry.settings, path), entry.label)
+
+
+def _untaught(label: str, lesson: Account) -> Contestant:
+    def refuse() -> Estimator:
+        raise EstimatorError(f"it could not be taught: {lesson.failure}")
+
+    guard = Guard(refuse, label)
+    guard.account.log = lesson.log
+    return guard
+
+
+def _order(entry: Entry, calibration: Calibration, stack: ExitStack) -> Order | None:
+    """For another process, if it runs in one. Otherwise its modules can now be imported here."""
+    outside = entry.outside
+    if not isinstance(outside, ClassSettings):
+        return None
+    if not outside.isolate:
+        stack.enter_context(importing_from(import_root(entry.name, outside.folder)))
+        return None
+    settings = entry.settings.model_dump(mode="json")
+    return Order(entry.name, outside.folder, entry.label, settings, calibration, outside.timeout)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from trailbed.core.calibration import SensorCalibration
+from trailbed.core.calibration import SensorCalibration, Sensors
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.measurements import RtkPose
@@ -50,10 +50,10 @@ class TeachSettings(Settings):
         rtk = Stream(at_body, truth.stamps, lambda i: RtkPose(int(truth.stamps[i]), truth.pose(i)))
         return replace(recording, streams={"rtk": rtk, **recording.streams})
 
-    def sensors(self, repeat: Plan) -> tuple[str, ...]:
+    def sensors(self, repeat: Plan) -> Sensors:
         """It raises `SettingError` if the drive cannot be made."""
         try:
-            return tuple((self.opened() if self.recording else self.plan(repeat).rig).streams)
+            return self.opened().sensors if self.recording else self.plan(repeat).rig.kinds
         except RigError as error:
             raise SettingError(error.problem, "teach", "rig", *error.place) from None
         except ValidationError as error:

@@ -7,6 +7,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from trailbed.core.calibration import (
+    CameraCalibration,
+    ImuCalibration,
+    LidarCalibration,
+    SensorCalibration,
+    Sensors,
+    StereoCalibration,
+    WheelCalibration,
+)
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
 from trailbed.core.settings import SettingError, Settings, merged, tidy_name
 from trailbed.sim.lidar.settings import LidarSettings
@@ -19,7 +28,14 @@ from trailbed.sim.sensors.stereo import StereoSettings
 from trailbed.sim.sensors.wheels import WheelSettings
 from trailbed.sim.vehicle.settings import VehicleSettings
 
-BUILT_IN_SENSORS = ("imu", "wheels", "gps", "rtk", "stereo")
+_KINDS: dict[str, type[SensorCalibration]] = {
+    "imu": ImuCalibration,
+    "wheels": WheelCalibration,
+    "gps": SensorCalibration,
+    "rtk": SensorCalibration,
+    "stereo": StereoCalibration,
+}
+BUILT_IN_SENSORS = tuple(_KINDS)
 
 _PRESETS = Path(__file__).parent / "rigs"
 _STREAM_NAME = re.compile(r"[a-z][a-z0-9-]{0,39}")
@@ -71,6 +87,14 @@ class RigSettings(Settings):
     @property
     def streams(self) -> tuple[str, ...]:
         return tuple(self.sensors)
+
+    @property
+    def kinds(self) -> Sensors:
+        """As `Recording.sensors` of its drives."""
+        named = dict.fromkeys(self.cameras, CameraCalibration) | dict.fromkeys(
+            self.lidars, LidarCalibration
+        )
+        return {name: (_KINDS | named)[name] for name in self.sensors}
 
     @property
     def camera_streams(self) -> tuple[str, ...]:

@@ -7,11 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from trailbed.core.calibration import Calibration
+from trailbed.core.calibration import Calibration, Sensors
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.settings import Settings
 from trailbed.core.trajectory import Trajectory
+from trailbed.system.recognition import Recognition
 from trailbed.system.sparse_map import SparseMap
 
 
@@ -40,6 +41,14 @@ class Estimator(ABC):
         self.settings = settings
 
     @classmethod
+    def fitted(cls, settings: Any, sensors: Sensors) -> Any:
+        """The settings, with whatever they leave open chosen to suit a drive's sensors.
+
+        It raises `SettingError` if they cannot suit.
+        """
+        return settings
+
+    @classmethod
     def inputs(cls, settings: Any) -> tuple[str, ...]:
         """`needs`. Override this if the streams depend on the settings."""
         return cls.needs
@@ -63,6 +72,10 @@ class Estimator(ABC):
 
     def sparse_map(self) -> SparseMap | None:
         """For the closure metrics and the report. It is asked after `finish`."""
+        return None
+
+    def recognition(self) -> Recognition | None:
+        """For the metrics of place recognition and the report. It is asked after `finish`."""
         return None
 
     def save_map(self, path: Path) -> None:

@@ -15,6 +15,7 @@ from trailbed.core.trajectory import Trajectory
 from trailbed.system.answers import checked_estimate, checked_final, checked_innovations
 from trailbed.system.estimator import Estimator
 from trailbed.system.mapper import Mapper, Maps
+from trailbed.system.recognition import Recognition
 from trailbed.system.sparse_map import SparseMap
 
 Returned = TypeVar("Returned")
@@ -33,6 +34,7 @@ class Account:
     innovations: Mapping[str, Innovations] = field(default_factory=dict)
     maps: Maps | None = None
     sparse_map: SparseMap | None = None
+    recognition: Recognition | None = None
     saved_map: bytes | None = None
 
 
@@ -66,6 +68,7 @@ class Guard:
             for stream, innovations in estimator.innovations().items()
         }
         self.account.sparse_map = estimator.sparse_map()
+        self.account.recognition = estimator.recognition()
         if isinstance(estimator, Mapper):
             self.account.maps = estimator.maps()
         if estimator.map_file is not None:

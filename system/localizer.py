@@ -2,25 +2,58 @@
 
 from abc import abstractmethod
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from trailbed.core.settings import ExistingPath, Settings
+from trailbed.core.calibration import Calibration
+from trailbed.core.errors import InputError
+from trailbed.core.formats.map_format import MapFormat
+from trailbed.core.settings import ExistingPath, SettingError, Settings
 from trailbed.system.estimator import Estimator
+
+MAP_FILE = "map.npz"
 
 
 class LocalizerSettings(Settings):
+    map_format: ClassVar[MapFormat | None] = None
+    """With it, a file that is no such map is refused before the drive."""
+
     map: ExistingPath | None = Field(None, description="a map that an earlier run stored")
+
+    @field_validator("map")
+    @classmethod
+    def _is_a_map(cls, path: Path | None) -> Path | None:
+        try:
+            if path is not None and cls.map_format is not None:
+                cls.map_format.recognise(path)
+        except InputError as error:
+            raise SettingError(f'"{path}" {error.problem}') from None
+        return path
 
 
 class Localizer(Estimator):
     """Before its first measurement it is given a map: that of its settings, or its teacher's."""
 
+    settings_type: ClassVar[type[Settings]] = LocalizerSettings
+    taught_by: ClassVar[type[Estimator] | None] = None
+    """Is fed the teach drive, and then saves the map as its `map_file`. Of the localizer's
+    settings it gets those that its own `settings_type` has, and the map depends on no others."""
+
     @classmethod
-    @abstractmethod
     def teacher(cls, settings: Any) -> type[Estimator] | None:
-        """What is fed the teach drive, with the same settings, and then saves the map."""
+        """`taught_by`, unless the settings name a map."""
+        return cls.taught_by if settings.map is None else None
 
     @abstractmethod
     def load_map(self, path: Path) -> None: ...
+
+
+def with_map(
+    kind: type[Estimator], calibration: Calibration, settings: Settings, path: Path | None
+) -> Estimator:
+    """An estimator that is ready for its first measurement."""
+    estimator = kind(calibration, settings)
+    if isinstance(estimator, Localizer) and path is not None:
+        estimator.load_map(path)
+    return estimator

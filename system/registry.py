@@ -3,6 +3,8 @@
 from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import GlobalEkf, LocalEkf
 from trailbed.system.filters.inertial.estimator import InertialEkf
+from trailbed.system.localization.pnp.estimator import KeyframePnp
+from trailbed.system.localization.topometric.estimator import Topometric
 from trailbed.system.mapping.octomap import OctoMapper
 from trailbed.system.slam.odometry import StereoOdometry
 from trailbed.system.slam.stereo_slam import StereoSlam
@@ -14,4 +16,6 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "stereo-odometry": StereoOdometry,
     "stereo-slam": StereoSlam,
     "octomap": OctoMapper,
+    "topometric": Topometric,
+    "keyframe-pnp": KeyframePnp,
 }

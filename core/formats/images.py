@@ -19,6 +19,12 @@ def read_grey(path: Path) -> Image:
     return _decoded(path, cv2.IMREAD_GRAYSCALE)
 
 
+def read_image(path: Path) -> Image:
+    """Grey or RGB, as the file has it."""
+    image = _decoded(path, cv2.IMREAD_ANYCOLOR)
+    return image if image.ndim == 2 else np.ascontiguousarray(image[..., ::-1])
+
+
 def read_full_grey(path: Path) -> NDArray[Any]:
     """With as many bits as the file has."""
     return _decoded(path, cv2.IMREAD_ANYDEPTH)

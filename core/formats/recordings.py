@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 from trailbed.core.errors import InputError
 from trailbed.core.formats.bags.reading import read_bag
 from trailbed.core.formats.bags.storage import is_bag
+from trailbed.core.formats.image_folder import POSES, is_image_folder, read_image_folder
 from trailbed.core.formats.kitti import odometry, raw
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.recording import Recording
@@ -21,13 +22,13 @@ class _Layout(NamedTuple):
     read: _Reader
 
 
-def _calibrated(read: Callable[[Path], Recording]) -> _Reader:
-    def read_without_rig(path: Path, rig: RecordedRig | None) -> tuple[Recording, None]:
+def _without_rig(read: Callable[[Path], Recording]) -> _Reader:
+    def read_alone(path: Path, rig: RecordedRig | None) -> tuple[Recording, None]:
         if rig is not None:
-            raise RigError("a KITTI recording has its own calibration, and takes no rig", path, ())
+            raise RigError("only a bag takes a rig, and this is none", path, ())
         return read(path), None
 
-    return read_without_rig
+    return read_alone
 
 
 _LAYOUTS = (
@@ -39,9 +40,14 @@ _LAYOUTS = (
     _Layout(
         "a KITTI odometry sequence has image_0/",
         odometry.is_sequence,
-        _calibrated(odometry.read_sequence),
+        _without_rig(odometry.read_sequence),
     ),
-    _Layout("a KITTI raw drive has image_00/ or oxts/", raw.is_drive, _calibrated(raw.read_drive)),
+    _Layout("a KITTI raw drive has image_00/ or oxts/", raw.is_drive, _without_rig(raw.read_drive)),
+    _Layout(
+        f"a folder of images has {POSES}, or nothing else",
+        is_image_folder,
+        _without_rig(read_image_folder),
+    ),
 )
 KNOWN_LAYOUTS = "; ".join(layout.description for layout in _LAYOUTS)
 

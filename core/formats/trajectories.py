@@ -39,13 +39,15 @@ class TrajectoryFile:
     trajectory: Trajectory
     has_stamps: bool
     """False for KITTI, whose poses get made-up stamps at 10 Hz."""
+    is_in_order: bool = True
+    """Whether the poses are the file's rows as they stand, with none moved or left out."""
 
 
 def read_trajectory(path: Path) -> TrajectoryFile:
     """Read a trajectory by the names of its columns, or else by their number."""
     table = read_table(path)
     if columns := _named_columns(table) or _STAMPED_COLUMNS.get(table.width):
-        return TrajectoryFile(_from_stamped(table, columns), has_stamps=True)
+        return _from_stamped(table, columns)
     if table.width == _KITTI_WIDTH:
         return TrajectoryFile(_from_kitti(table), has_stamps=False)
     problem = f"has {table.width} columns, but a trajectory has 8 (TUM), 12 (KITTI) or 17 (EuRoC)"
@@ -111,7 +113,7 @@ def _from_kitti(table: Table) -> Trajectory:
     return in_body_axes(first_camera_from_camera)
 
 
-def _from_stamped(table: Table, columns: list[int]) -> Trajectory:
+def _from_stamped(table: Table, columns: list[int]) -> TrajectoryFile:
     stamps = read_stamps(table, columns[0])
     positions, quaternions = np.hsplit(_coordinates(table, columns[1:]), [3])
     wrong = np.flatnonzero(np.abs(np.linalg.norm(quaternions, axis=1) - 1) > _ROTATION_TOLERANCE)
@@ -124,7 +126,8 @@ def _from_stamped(table: Table, columns: list[int]) -> Trajectory:
         raise table.error(repeat, "most stamps repeat. Were they rounded when the file was saved?")
     rows = len(stamps) - 1 - last
     rotations: Floats = Rotation.from_quat(quaternions[rows]).as_matrix()
-    return Trajectory(unique, positions[rows], rotations)
+    trajectory = Trajectory(unique, positions[rows], rotations)
+    return TrajectoryFile(trajectory, has_stamps=True, is_in_order=np.array_equal(unique, stamps))
 
 
 def _named_columns(table: Table) -> list[int] | None:

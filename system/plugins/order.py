@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from trailbed.core.calibration import Calibration
 from trailbed.system.estimator import Estimator
+from trailbed.system.localizer import Localizer, with_map
 from trailbed.system.plugins.locating import locate
 
 
@@ -15,8 +16,15 @@ class Order(NamedTuple):
     settings: dict[str, Any]
     calibration: Calibration
     timeout: float
+    map: Path | None = None
+    """For a localizer."""
+    teaching: dict[str, Any] | None = None
+    """The settings of the localizer's teacher, if that is what runs."""
 
     def build(self) -> Estimator:
-        kind = locate(self.reference, self.folder)
-        settings = kind.settings_type.model_validate(self.settings, context={"folder": self.folder})
-        return kind(self.calibration, settings)
+        kind, context = locate(self.reference, self.folder), {"folder": self.folder}
+        settings = kind.settings_type.model_validate(self.settings, context=context)
+        if self.teaching is not None and issubclass(kind, Localizer):
+            kind = kind.teacher(settings) or kind
+            settings = kind.settings_type.model_validate(self.teaching, context=context)
+        return with_map(kind, self.calibration, settings, self.map)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Image
+from trailbed.core.bits import count_bits
 from trailbed.core.compiled import kernel
 
 Descriptors = NDArray[np.uint64]
@@ -46,15 +47,5 @@ def _centroid_angles(image: Image, corners: Floats) -> Floats:
 def hamming(some: Descriptors, i: int, others: Descriptors, j: int) -> int:
     distance = 0
     for word in range(4):
-        distance += _count_bits(some[i, word] ^ others[j, word])
+        distance += count_bits(some[i, word] ^ others[j, word])
     return distance
-
-
-@kernel(inline=True)
-def _count_bits(word: np.uint64) -> int:
-    # The compiler recognises this form and emits one instruction.
-    word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
-    pairs = np.uint64(0x3333333333333333)
-    word = (word & pairs) + ((word >> np.uint64(2)) & pairs)
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56)).item()

@@ -55,6 +55,8 @@ class PoseFit(NamedTuple):
     inliers: Mask
     position_sigma: float
     """m, along the least certain direction, if the map were exact."""
+    covariance: Floats
+    """(6, 6), of the step that `stepped` takes."""
 
 
 def refine_pose(guess: Pose, sightings: Sightings, camera: StereoCamera) -> PoseFit:
@@ -69,7 +71,7 @@ def refine_pose(guess: Pose, sightings: Sightings, camera: StereoCamera) -> Pose
         if tolerance == 1.0 and np.abs(step).max() < _CONVERGED:
             break
     position_sigma = math.sqrt(np.linalg.eigvalsh(covariance[:3, :3])[-1])
-    return PoseFit(pose, sightings.misfits(pose, camera) <= 1.0, position_sigma)
+    return PoseFit(pose, sightings.misfits(pose, camera) <= 1.0, position_sigma, covariance)
 
 
 def ransac_pose(sightings: Sightings, camera: StereoCamera) -> Pose | None:

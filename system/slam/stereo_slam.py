@@ -9,10 +9,10 @@ from trailbed.core.errors import InputError
 from trailbed.core.metrics.closures import Closure
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame
-from trailbed.system.localizer import Localizer
+from trailbed.system.localizer import MAP_FILE, Localizer
 from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.localization import Localization
-from trailbed.system.slam.map_file import MAP_FILE, StoredMap, frame_of_map, read_map, write_map
+from trailbed.system.slam.map_file import StoredMap, frame_of_map, read_map, write_map
 from trailbed.system.slam.settings import Mode, StereoSlamSettings
 from trailbed.system.slam.stereo_estimator import StereoEstimator
 from trailbed.system.slam.teacher import SlamTeacher

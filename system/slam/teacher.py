@@ -11,9 +11,10 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Frame
+from trailbed.system.localizer import MAP_FILE
 from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.map import Keyframe
-from trailbed.system.slam.map_file import MAP_FILE, StoredMap, write_map
+from trailbed.system.slam.map_file import StoredMap, write_map
 from trailbed.system.slam.places.pose_graph import Pin, bend
 from trailbed.system.slam.settings import StereoSlamSettings
 from trailbed.system.slam.stereo_estimator import StereoEstimator
@@ -30,6 +31,7 @@ _LEAST_SIGMA = 0.05
 
 class SlamTeacher(StereoEstimator):
     needs = ("stereo", "rtk")
+    settings_type = StereoSlamSettings
     map_file = MAP_FILE
 
     def __init__(self, calibration: Calibration, settings: StereoSlamSettings) -> None:

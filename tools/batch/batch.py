@@ -17,15 +17,15 @@ from trailbed.tools.batch.local import LocalCores
 class Batch:
     """Its workers live as long as the `with` block, in which the user's code must not change.
 
-    Finished runs are kept in the folder `cache`. Failed ones are not, since their cause may lie
-    outside what a fingerprint covers. `scheduler` is the address of a Dask cluster. Without one,
-    it uses `cores` of this machine's, by default all.
+    Finished runs and taught maps are kept in the folder `cache`. Failed runs are not, since their
+    cause may lie outside what a fingerprint covers. `scheduler` is the address of a Dask cluster.
+    Without one, it uses `cores` of this machine's, by default all.
     """
 
     def __init__(
         self, cache: Path | None = None, scheduler: str | None = None, cores: int | None = None
     ) -> None:
-        self._cores = cores
+        self._cores, self._maps = cores, cache
         self.made = self.reused = 0
         """Counts of runs, each being one estimator on one drive."""
         self._cache, self._scheduler = None if cache is None else Cache(cache), scheduler
@@ -34,7 +34,9 @@ class Batch:
 
     def __enter__(self) -> Self:
         self._workers = (
-            LocalCores(self._cores) if self._scheduler is None else Cluster(self._scheduler)
+            LocalCores(self._cores, self._maps)
+            if self._scheduler is None
+            else Cluster(self._scheduler)
         )
         return self
 

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 from trailbed.core.errors import InputError
 from trailbed.scenarios import Scenario
+from trailbed.scenarios.digests import code_version
 from trailbed.tools.batch.crew import Crew
-from trailbed.tools.batch.fingerprints import code_version
 from trailbed.tools.batch.job import Answer, Job, RunFailed
 from trailbed.tools.batch.parcel import Parcel, pack, relocated, without_home
+from trailbed.tools.folders import CACHE
 
 _OPTION = "--scheduler"
 _CONNECTING, _FIRST_WORKER = 10, 60
@@ -127,7 +128,8 @@ def _answer(job: _Sealed, parcel: Parcel, name: str, version: str) -> Answer:
     with _sites_lock:
         if name not in _sites:
             scratch = tempfile.TemporaryDirectory(prefix="trailbed-")
-            _sites[name] = Crew(parcel.unpack(Path(scratch.name))), scratch
+            folder = Path(scratch.name)
+            _sites[name] = Crew(folder / CACHE, parcel.unpack(folder)), scratch
         if (site := _sites[name]) is None:
             raise RunFailed("it was interrupted", "")
     crew, scratch = site

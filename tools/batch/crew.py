@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from trailbed.core.child import ChildEnded, PythonChild
 from trailbed.tools.batch.job import Answer, Job, RunFailed
@@ -18,9 +19,13 @@ _GRACE = 5.0
 
 
 class Crew:
-    """It has as many workers as threads have asked at once. They import from `roots` first."""
+    """It has as many workers as threads have asked at once.
 
-    def __init__(self, roots: Sequence[str] = ()) -> None:
+    They keep taught maps in the folder `maps`, and import from `roots` first.
+    """
+
+    def __init__(self, maps: Path | None, roots: Sequence[str] = ()) -> None:
+        self._maps = maps
         search_path = os.pathsep.join(filter(None, [*roots, *sys.path]))
         self._environment = _ONE_THREAD | {"PYTHONPATH": search_path}
         self._idle: list[PythonChild] = []
@@ -51,7 +56,7 @@ class Crew:
             worker = self._idle.pop() if self._idle else PythonChild(_WORKER, self._environment)
             self._busy.add(worker)
         try:
-            answer = worker.ask(job)
+            answer = worker.ask((job, self._maps))
         except ChildEnded as ending:
             with self._lock:
                 self._busy.remove(worker)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from trailbed.core.formats.yaml_document import YamlDocument
@@ -41,8 +42,8 @@ def job_for(scenario: Scenario) -> Job:
     return drive_of(scenario) | {"estimators": scenario.content()["estimators"]}
 
 
-def work(job: Job) -> Answer:
-    outcome = run_for_numbers(validated(Scenario, YamlDocument(job, "scenario")))
+def work(job: Job, maps: Path | None) -> Answer:
+    outcome = run_for_numbers(validated(Scenario, YamlDocument(job, "scenario")), maps)
     names = [field.name for field in fields(EstimatorOutcome)]
     estimators = {
         label: EstimatorOutcome(**{name: getattr(found, name) for name in names})

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
 
 from trailbed.core.threads import thread_count
 from trailbed.scenarios import Scenario
@@ -10,8 +11,8 @@ from trailbed.tools.batch.job import Answer, Job, RunFailed
 
 
 class LocalCores:
-    def __init__(self, cores: int | None) -> None:
-        self._crew, self._threads = Crew(), ThreadPoolExecutor(cores or thread_count())
+    def __init__(self, cores: int | None, maps: Path | None) -> None:
+        self._crew, self._threads = Crew(maps), ThreadPoolExecutor(cores or thread_count())
 
     def answers(
         self, jobs: Sequence[Job], scenarios: Sequence[Scenario]

@@ -14,9 +14,9 @@ from trailbed.tools.batch.job import RunFailed, work
 
 def serve(parent: Parent) -> None:
     while True:
-        job = parent.question()
+        job, maps = parent.question()
         try:
-            parent.answer(work(job))
+            parent.answer(work(job, maps))
         except TrailbedError as error:
             parent.answer(RunFailed(str(error), ""))
         except Exception as error:

@@ -21,6 +21,7 @@ def run(
         Path | None,
         typer.Option(metavar="RECORDING", help="An earlier drive, for localizers to map."),
     ] = None,
+    cache: Cache = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the results.  [default: results/NAME]")
     ] = None,
@@ -28,7 +29,7 @@ def run(
     """Feed a drive to estimators, check their metrics and write a report."""
     from trailbed.tools.commands.run import run_all
 
-    raise typer.Exit(run_all(sources, estimators, seed, assignments or [], rig, teach, out))
+    raise typer.Exit(run_all(sources, estimators, seed, assignments or [], rig, teach, cache, out))
 
 
 def compare(

@@ -14,8 +14,8 @@ Sources = Annotated[
     list[str],
     typer.Argument(
         metavar="SCENARIO|RECORDING",
-        help='Scenario files, folders of them, bundled names such as "demo", ROS bags '
-        "or KITTI drives.",
+        help='Scenario files, folders of them, bundled names such as "demo", ROS bags, '
+        "KITTI drives or folders of images.",
     ),
 ]
 Estimators = Annotated[
@@ -24,5 +24,5 @@ Estimators = Annotated[
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Cache = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="For finished runs.  [default: a hidden folder in --out]"),
+    typer.Option(metavar="DIR", help="For work to reuse.  [default: a hidden folder in --out]"),
 ]

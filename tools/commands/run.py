@@ -11,7 +11,7 @@ from trailbed.scenarios.loading import require_estimators
 from trailbed.scenarios.overrides import parse_assignments
 from trailbed.tools import terminal
 from trailbed.tools.exit_codes import ExitCode
-from trailbed.tools.folders import DEFAULT_PARENT, distinct_folders
+from trailbed.tools.folders import CACHE, DEFAULT_PARENT, distinct_folders
 from trailbed.tools.option_lists import parse_names
 from trailbed.tools.results import REPORT, check_folder, save
 
@@ -23,6 +23,7 @@ def run_all(
     assignments: Sequence[str],
     rig: Path | None,
     teach: Path | None,
+    cache: Path | None,
     out: Path | None,
 ) -> ExitCode:
     """All the scenarios and their folders are checked before the first one runs."""
@@ -41,16 +42,17 @@ def run_all(
         require_estimators(scenario, path)
         check_folder(scenario, folder)
 
-    codes = [_run_one(*job) for job in zip(paths, scenarios, folders, strict=True)]
+    cache = cache or (out or DEFAULT_PARENT) / CACHE
+    codes = [_run_one(*job, cache) for job in zip(paths, scenarios, folders, strict=True)]
     if len(codes) > 1:
         print(f"{codes.count(ExitCode.PASSED)} of {len(codes)} scenarios ended without a failure.")
     return max(codes)
 
 
-def _run_one(path: Path, scenario: Scenario, folder: Path) -> ExitCode:
+def _run_one(path: Path, scenario: Scenario, folder: Path, cache: Path) -> ExitCode:
     try:
         with terminal.progress_display(scenario.name) as progress:
-            result = run(scenario, progress=progress)
+            result = run(scenario, progress=progress, cache=cache)
             progress("Writing", 0.0)
             save(result, folder)
     except TrailbedError as error:

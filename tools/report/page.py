@@ -3,23 +3,20 @@
 from importlib.metadata import version
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 import plotly.graph_objects as go
 
-from trailbed.core.arrays import Image
 from trailbed.core.time import NANOSECONDS
 from trailbed.scenarios import Result
 from trailbed.tools.metric_table import metric_table, missing_values, verdict
 from trailbed.tools.report.consistency import consistency_figure
 from trailbed.tools.report.figures import diagnostic_figure, error_figure, plan_figure
-from trailbed.tools.report.pictures import data_url, disparity_picture
+from trailbed.tools.report.pictures import disparity_picture, moment, thumbnail_url
 from trailbed.tools.report.plotting import series_colour
+from trailbed.tools.report.recognition import belief_figure, frame_pairs
 from trailbed.tools.report.sparse_figure import sparse_figure
 from trailbed.tools.report.templates import render
 from trailbed.tools.report.voxel_view import LEGEND, voxel_view
-
-_THUMBNAIL_WIDTH = 512
 
 
 class _FrameView(NamedTuple):
@@ -58,6 +55,14 @@ def render_report(result: Result) -> str:
             for label, found in estimators
             if (sparse := found.sparse_map) is not None and len(sparse.keyframes)
         },
+        recognitions={
+            label: (
+                _as_json(belief_figure(result.recording, recognition)),
+                frame_pairs(result.recording, recognition, found.matched_frames),
+            )
+            for label, found in estimators
+            if (recognition := found.recognition) is not None and len(recognition.stamps)
+        },
         frames=_frame_views(result),
         maps={
             label: voxel_view(each.scored_maps) for label, each in estimators if each.scored_maps
@@ -85,19 +90,11 @@ def _frame_views(result: Result) -> list[_FrameView]:
     # One colour scale for all frames, so that they can be compared.
     known = [shot.disparity[np.isfinite(shot.disparity)] for shot in result.snapshots]
     largest = max([1.0, *(float(np.percentile(values, 98)) for values in known if len(values))])
-    recording, views = result.recording, []
-    for shot in result.snapshots:
-        events = [
-            event.kind for event in recording.episodes if event.start <= shot.stamp <= event.end
-        ]
-        seconds = (shot.stamp - recording.span[0]) / NANOSECONDS
-        pictures = shot.image, disparity_picture(shot.disparity, largest)
-        caption = ", ".join([f"{seconds:.1f} s", *events])
-        views.append(_FrameView(caption, *(data_url(_thumbnail(image)) for image in pictures)))
-    return views
-
-
-def _thumbnail(image: Image) -> Image:
-    scale = min(_THUMBNAIL_WIDTH / image.shape[1], 1.0)
-    resized = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    return np.asarray(resized, dtype=np.uint8)
+    return [
+        _FrameView(
+            moment(result.recording, shot.stamp),
+            thumbnail_url(shot.image),
+            thumbnail_url(disparity_picture(shot.disparity, largest)),
+        )
+        for shot in result.snapshots
+    ]

@@ -6,6 +6,10 @@ import cv2
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image
+from trailbed.core.recording import Recording
+from trailbed.core.time import NANOSECONDS
+
+_THUMBNAIL_WIDTH = 512
 
 
 def data_url(image: Image, lossless: bool = False) -> str:
@@ -15,6 +19,18 @@ def data_url(image: Image, lossless: bool = False) -> str:
         f".{kind}", pixels, [] if lossless else [cv2.IMWRITE_JPEG_QUALITY, 88]
     )
     return f"data:image/{kind};base64,{base64.b64encode(encoded.tobytes()).decode()}"
+
+
+def thumbnail_url(image: Image) -> str:
+    scale = min(_THUMBNAIL_WIDTH / image.shape[1], 1.0)
+    resized = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    return data_url(np.asarray(resized, dtype=np.uint8))
+
+
+def moment(recording: Recording, stamp: int) -> str:
+    """A frame's caption: its time, and the events that held."""
+    events = [event.kind for event in recording.episodes if event.start <= stamp <= event.end]
+    return ", ".join([f"{(stamp - recording.span[0]) / NANOSECONDS:.1f} s", *events])
 
 
 def colour_scale(shares: Floats) -> Image:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 from trailbed.core.formats.yaml_document import YamlDocument
 from trailbed.scenarios import Check, Scenario
 from trailbed.scenarios.checks import excess
+from trailbed.scenarios.digests import digest
 from trailbed.scenarios.loading import resolve
 from trailbed.scenarios.outcome import Outcome
 from trailbed.tools.batch.batch import Batch
-from trailbed.tools.batch.fingerprints import digest
 from trailbed.tools.batch.job import narrowed
 from trailbed.tools.search.space import Content
 

@@ -54,7 +54,7 @@ def test_an_empty_map_opens_and_locates_nothing(tmp_path):
     ("changes", "cause"),
     [
         ({"format": lambda one: one + 1}, "format 2, and this Trailbed reads 1"),
-        ({"points": lambda points: points + 1}, "has no position"),
+        ({"points": lambda points: points + 1}, "an index outside"),
         ({"counts": lambda counts: counts + 1}, "does not add up"),
         ({"positions": lambda positions: positions * np.nan}, "not finite"),
         ({"scales": lambda scales: scales[1:]}, '"scales" is float32 of shape'),

@@ -1,0 +1,120 @@
+"""Versioned files of plain arrays, in NumPy's zip format. All maps of localizers are such files."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.lib import format as npy
+
+from trailbed.core.errors import InputError
+from trailbed.core.geodesy import GeodeticOrigin
+
+Layout: TypeAlias = Mapping[str, tuple[str, tuple[int | str, ...]]]
+"""Each array's type and shape. Axes with the same name have the same length."""
+Arrays: TypeAlias = dict[str, Any]
+
+_MAX_BYTES = 2_000_000_000
+_MAX_VALUE = 1e15
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, MemoryError)
+
+
+@dataclass(frozen=True)
+class MapFormat:
+    kind: str
+    """The estimator whose map it is."""
+    version: int
+    layout: Layout
+    with_gaps: tuple[str, ...] = ()
+    """The arrays that may hold NaN."""
+    compressed: bool = True
+
+    def write(self, path: Path, content: Mapping[str, Any]) -> None:
+        arrays = {"kind": np.array(self.kind), "format": np.array(self.version, "<i4")}
+        for name, (kind, shape) in self.layout.items():
+            array = np.asarray(content[name], kind)
+            if array.ndim != len(shape):
+                array = array.reshape([-1 if isinstance(axis, str) else axis for axis in shape])
+            arrays[name] = array
+        # Unlike `np.savez`, this leaves out the time of writing, so one map gives the same bytes.
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, array in arrays.items():
+                member = zipfile.ZipInfo(f"{name}.npy")
+                member.compress_type = zipfile.ZIP_DEFLATED * self.compressed
+                with archive.open(member, "w", force_zip64=True) as file:
+                    npy.write_array(file, array, allow_pickle=False)
+
+    def recognise(self, path: Path) -> None:
+        """Refuse a file of another kind or version, without reading all of it."""
+        with self.reading(path, next(iter(self.layout))):
+            pass
+
+    @contextmanager
+    def reading(self, path: Path, *names: str) -> Iterator[Arrays]:
+        """The named arrays, or all. A `ValueError` in the block is reported as damage."""
+        try:
+            with zipfile.ZipFile(path) as archive:
+                self._refuse_others(archive, path)
+                arrays = {name: _read(archive, name) for name in names or self.layout}
+            self._check(arrays)
+            yield arrays
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from None
+        except _DAMAGE as error:
+            raise InputError(f"is damaged, or is no map of {self.kind}: {error}", path) from None
+
+    def _refuse_others(self, archive: zipfile.ZipFile, path: Path) -> None:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+            raise InputError(f"is larger than a map may be: {_MAX_BYTES / 1e9:g} GB", path)
+        if (kind := _read(archive, "kind").item()) != self.kind:
+            raise InputError(f"is a map of {str(kind)[:40]}, not of {self.kind}", path)
+        if (version := _read(archive, "format").item()) != self.version:
+            problem = f"is a map of format {version}, and this Trailbed reads {self.version}"
+            raise InputError(problem, path)
+
+    def _check(self, arrays: Arrays) -> None:
+        lengths: dict[str, int] = {}
+        for name, array in arrays.items():
+            kind, shape = self.layout[name]
+            expected = tuple(
+                lengths.setdefault(axis, found) if isinstance(axis, str) else axis
+                for axis, found in zip(shape, array.shape, strict=False)
+            )
+            is_of_kind = array.dtype.kind == "U" if kind == "U" else array.dtype == kind
+            if not is_of_kind or array.ndim != len(shape) or array.shape != expected:
+                raise ValueError(f'"{name}" is {array.dtype} of shape {array.shape}')
+            if array.dtype.kind == "f":
+                values = array[~np.isnan(array)] if name in self.with_gaps else array
+                if not (np.abs(values) < np.float64(_MAX_VALUE)).all():
+                    raise ValueError(f'"{name}" is not finite, or exceeds {_MAX_VALUE:g}')
+
+
+def origin_rows(origin: GeodeticOrigin | None) -> list[list[float]]:
+    return [] if origin is None else [[origin.latitude, origin.longitude, origin.altitude]]
+
+
+def origin_of(rows: Any) -> GeodeticOrigin | None:
+    for latitude, longitude, altitude in rows.tolist():
+        return GeodeticOrigin(latitude=latitude, longitude=longitude, altitude=altitude)
+    return None
+
+
+def require_rotations(name: str, rotations: Any) -> None:
+    if not np.allclose(rotations @ rotations.mT, np.eye(3), atol=1e-5):
+        raise ValueError(f'"{name}" holds a rotation that is not orthonormal')
+
+
+def require_indices(name: str, indices: Any, count: int) -> None:
+    if ((indices < 0) | (indices >= count)).any():
+        raise ValueError(f'"{name}" holds an index outside 0 to {count - 1}')
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> Any:
+    if f"{name}.npy" not in archive.namelist():
+        raise ValueError(f'it has no "{name}"')
+    with archive.open(f"{name}.npy") as file:
+        return npy.read_array(file, allow_pickle=False)

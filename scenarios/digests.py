@@ -1,0 +1,67 @@
+"""Digests of code and files, by which stored work is known to be current."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from functools import cache
+from importlib import import_module
+from importlib.metadata import packages_distributions, version
+from pathlib import Path
+
+from trailbed.core.errors import InputError
+from trailbed.core.formats.recordings import files_of
+
+_PACKAGES = ("core", "worlds", "sim", "system", "scenarios")
+_LIBRARIES = (
+    "cv2",
+    "gtsam",
+    "noise",
+    "numba",
+    "numpy",
+    "pybullet",
+    "pyproj",
+    "rosbags",
+    "scipy",
+    "trimesh",
+)
+
+
+@cache
+def code_version() -> str:
+    """Of the code and the libraries that decide a number. It changes with every edit."""
+    folders = [Path(next(iter(import_module(f"trailbed.{name}").__path__))) for name in _PACKAGES]
+    # Presets do not count, since a resolved scenario spells them out.
+    files = [each.rglob("*.py") for each in folders]
+    owners = packages_distributions()
+    libraries = {owner: version(owner) for name in _LIBRARIES for owner in owners.get(name, ())}
+    return digest([libraries, *map(contents, files, folders)])
+
+
+def digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def contents(files: Iterable[Path], folder: Path) -> dict[str, str]:
+    digests = {}
+    for path in files:
+        try:
+            with path.open("rb") as file:
+                content = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from None
+        digests[os.path.relpath(path, folder)] = content
+    return digests
+
+
+def sizes_and_times(recordings: Iterable[Path]) -> dict[str, tuple[int, int] | None]:
+    """A recording may be too large to read for this."""
+    return {str(path): size_and_time(path) for each in recordings for path in files_of(each)}
+
+
+def size_and_time(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

@@ -1,0 +1,86 @@
+"""FAST corners over a pyramid, with FREAK descriptors (Alahi, Ortiz and Vandergheynst, 2012)."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from trailbed.core.arrays import Floats, Image, Ints, Mask
+from trailbed.core.settings import Settings
+from trailbed.core.threads import parallel_map
+from trailbed.system.slam.corners import find_corners
+
+WORDS = 8
+"""Of 64 bits, in a descriptor."""
+_LEVELS, _LEVEL_RATIO = 6, 1.3
+_PATTERN_RADIUS = 18
+"""px of a level"""
+_UNIT_SIZE = 7.0
+"""The size of a keypoint at which OpenCV leaves the pattern unscaled."""
+_MIN_CONTRAST = 5
+_LIGHT_WINDOW = 21
+"""px of a level, over which the light is taken to be even."""
+
+
+class KeypointSettings(Settings):
+    features: int = Field(3000, ge=100, le=20_000, description="count, per frame (chosen)")
+    upright: bool = Field(True, description="whether descriptors ignore a corner's orientation")
+    even_light: bool = Field(True, description="whether shade and glare are divided out first")
+
+
+class Keypoints(NamedTuple):
+    """In order of their rows."""
+
+    pixels: Floats
+    """(N, 2): column and row"""
+    scales: Floats
+    """The width of a pixel of each one's level."""
+    descriptors: NDArray[np.uint64]
+
+    def select(self, which: Mask | Ints) -> "Keypoints":
+        return Keypoints._make(array[which] for array in self)
+
+
+class Detector:
+    def __init__(self, settings: KeypointSettings) -> None:
+        self._settings = settings
+        # One for each level, because they work at the same time.
+        self._freaks = [
+            cv2.xfeatures2d.FREAK.create(not settings.upright, True, _PATTERN_RADIUS, 1)
+            for _ in range(_LEVELS)
+        ]
+
+    def keypoints(self, image: Image) -> Keypoints:
+        pyramid = [image.copy()]
+        for level in range(1, _LEVELS):
+            height, width = (max(round(side / _LEVEL_RATIO**level), 1) for side in image.shape)
+            pyramid.append(np.asarray(cv2.resize(pyramid[-1], (width, height)), np.uint8))
+        levels = parallel_map(lambda level: self._of_level(pyramid, level), range(_LEVELS))
+        found = Keypoints(*map(np.concatenate, zip(*levels, strict=True)))
+        return found.select(np.argsort(found.pixels[:, 1], kind="stable"))
+
+    def _of_level(self, pyramid: list[Image], level: int) -> Keypoints:
+        image, margin = pyramid[level], _PATTERN_RADIUS + 4
+        shares = _LEVEL_RATIO ** -np.arange(_LEVELS)
+        count = int(self._settings.features * shares[level] / shares.sum())
+        if self._settings.even_light:
+            image = _evenly_lit(image)
+        if min(image.shape) <= 2 * margin or not len(
+            corners := find_corners(image, count, margin, _MIN_CONTRAST)
+        ):
+            return Keypoints(np.empty((0, 2)), np.empty(0), np.empty((0, WORDS), np.uint64))
+        points = cv2.KeyPoint.convert(corners.astype(np.float32), size=_UNIT_SIZE)  # type: ignore[call-overload]
+        _, descriptors = self._freaks[level].compute(image, points)
+        assert len(descriptors) == len(corners), "the margin is too narrow for the pattern"
+        pixels = (corners + 0.5) * np.divide(pyramid[0].shape, image.shape)[::-1] - 0.5
+        return Keypoints(
+            pixels, np.full(len(corners), _LEVEL_RATIO**level), descriptors.view(np.uint64)
+        )
+
+
+def _evenly_lit(image: Image) -> Image:
+    """Each pixel over the mean around it, which is the surface without the light on it."""
+    around = cv2.add(cv2.blur(image, (_LIGHT_WINDOW, _LIGHT_WINDOW)), 8.0)  # type: ignore[call-overload]
+    return np.asarray(cv2.divide(image, around, scale=110.0), np.uint8)

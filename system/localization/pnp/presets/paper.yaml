@@ -1,0 +1,8 @@
+# The method as Ouerghi and others (2016) publish it: each frame by itself, against one keyframe.
+keyframe_matches: 500
+triangulation: keyframes
+points: 20000
+upright: false
+even_light: false
+tracking: false
+smoothing: false

@@ -1,0 +1,48 @@
+"""The arrays in which a map keeps its places."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from trailbed.core.formats.map_format import Arrays, Layout, origin_of, origin_rows, require_indices
+from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.metrics.places import Places
+from trailbed.core.pose import Pose
+from trailbed.core.trajectory import Trajectory
+
+ROUTE_LAYOUT: Layout = {
+    "origin": ("<f8", ("origins", 3)),
+    "stamps": ("<i8", ("places",)),
+    "positions": ("<f8", ("places", 3)),
+    "quaternions": ("<f4", ("places", 4)),
+    "links": ("<i4", ("links", 2)),
+}
+
+
+def route_arrays(places: Places, origin: GeodeticOrigin | None) -> dict[str, Any]:
+    return {
+        "origin": origin_rows(origin),
+        "stamps": places.poses.stamps,
+        "positions": places.poses.positions,
+        "quaternions": Rotation.from_matrix(places.poses.rotations).as_quat(canonical=True),
+        "links": places.links,
+    }
+
+
+def world_from_map(arrays: Arrays, origin: GeodeticOrigin | None) -> Pose:
+    """Two real drives have world frames of their own."""
+    taught = origin_of(arrays["origin"])
+    if origin is None or taught is None or origin == taught:
+        return Pose.identity()
+    return origin.world_from(taught)
+
+
+def read_places(arrays: Arrays, origin: GeodeticOrigin | None) -> Places:
+    """In the world frame of that origin. It raises `ValueError` if the arrays are wrong."""
+    if not len(arrays["stamps"]):
+        raise ValueError("it has no place")
+    require_indices("links", arrays["links"], len(arrays["stamps"]))
+    rotations = Rotation.from_quat(arrays["quaternions"].astype(np.float64)).as_matrix()
+    poses = Trajectory(arrays["stamps"], arrays["positions"], rotations)
+    return Places(poses.moved(world_from_map(arrays, origin)), arrays["links"].astype(np.int64))

@@ -1,0 +1,1 @@
+"""Topometric localization (Badino, Huber and Kanade, 2012)."""

@@ -1,0 +1,65 @@
+"""What a scenario may set for `topometric`."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from trailbed.core.settings import SettingError, StreamName
+from trailbed.system.localization.settings import RepeatSettings, TeachPoseSettings
+from trailbed.system.localization.topometric.appearance import Descriptor
+from trailbed.system.localization.topometric.likelihood import LikelihoodSettings
+from trailbed.system.localization.topometric.map_file import FORMAT
+from trailbed.system.localization.topometric.motion import MotionSettings
+from trailbed.system.localizer import LocalizerSettings
+
+
+class TopometricMapSettings(TeachPoseSettings):
+    cameras: tuple[StreamName, ...] | None = Field(None, description="by default all")
+    lidars: tuple[StreamName, ...] | None = Field(None, description="by default all")
+    descriptor: Descriptor = Field(Descriptor.EDGES, description="of an image")
+    spacing: float = Field(
+        1.0, ge=0.1, le=100.0, description="m, between places, unless images are further apart"
+    )
+
+
+class TopometricSettings(
+    LocalizerSettings, LikelihoodSettings, MotionSettings, RepeatSettings, TopometricMapSettings
+):
+    preset_folder = Path(__file__).parent / "presets"
+    map_format = FORMAT
+
+    speed: bool | None = Field(None, description="whether it uses the wheels. By default if any.")
+    range_features: Literal["profile", "statistics"] = Field(
+        "profile", description="nearness by sector, or the ranges' mean and deviation"
+    )
+    mode: Literal["global", "tracking"] = Field(
+        "global", description="whether it looks everywhere, or from `start` on within `window`"
+    )
+    start: float = Field(0.0, ge=0.0, description="m, along the taught route, when tracking")
+    window: float = Field(
+        80.0, ge=10.0, description="m, round its estimate, when tracking (Badino)"
+    )
+    sides: Literal["joint", "product"] = Field(
+        "joint", description="one filter, or the product of a left and a right one"
+    )
+    between_places: bool = Field(True, description="whether a position may lie between two")
+    kidnap_chance: float = Field(
+        1e-6, ge=0.0, le=0.5, description="per cycle, of being anywhere else (chosen)"
+    )
+    found_confidence: float = Field(
+        0.9, ge=0.0, le=1.0, description="probability at which it starts to track (chosen)"
+    )
+    lost_confidence: float = Field(
+        0.5, ge=0.0, le=1.0, description="probability below which it is lost (chosen)"
+    )
+
+    @model_validator(mode="after")
+    def _is_feasible(self) -> Self:
+        if self.descriptor == Descriptor.U_SURF and self.mode == "global":
+            raise SettingError(
+                "u-surf is too slow to look everywhere. Add `mode: tracking`.", "descriptor"
+            )
+        if self.lost_confidence > self.found_confidence:
+            raise SettingError("must not be above found_confidence", "lost_confidence")
+        return self

@@ -1,0 +1,109 @@
+"""Each sensor's evidence about the place, cycle by cycle."""
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trailbed.core.arrays import Floats, Ints
+from trailbed.core.measurements import LidarScan, Measurement
+from trailbed.system.localization.topometric.appearance import APPEARANCES, Appearance, RangeProfile
+from trailbed.system.localization.topometric.likelihood import (
+    ChiSquare,
+    Exponential,
+    LikelihoodSettings,
+    Taught,
+)
+from trailbed.system.localization.topometric.map_file import LidarRecord, SensorRecord
+from trailbed.system.localization.topometric.ranges import SUMS, mean_and_deviation, sums_of
+from trailbed.system.localization.topometric.settings import TopometricSettings
+from trailbed.system.views import View
+
+_IMAGE_WORTH, _PROFILE_WORTH, _STATISTIC_WORTH = 0.25, 0.25, 0.25
+"""Of an independent measurement, once the view has changed as from one place to the next. A wrong
+place that looks alike goes on doing so for several metres. Chosen."""
+
+
+class Testimony(NamedTuple):
+    dissimilarities: Floats
+    """To each place that was asked about."""
+    likelihood: ChiSquare | Exponential
+    weight: float
+    """As how much of a measurement it counts. A vehicle that stands sees nothing new."""
+    lag: float
+    """The share of the cycle by which it is old."""
+
+
+class _ByDescriptors:
+    def __init__(
+        self, appearance: Appearance, taught: Taught, settings: LikelihoodSettings, worth: float
+    ) -> None:
+        self._appearance, self._step, self._worth = appearance, taught.mean, worth
+        self._likelihood = ChiSquare(taught, settings)
+        self._earlier: Floats | None = None
+
+    def testify(self, view: NDArray[Any], places: Ints | slice, lag: float) -> list[Testimony]:
+        appearance, earlier = self._appearance, self._earlier
+        if not (descriptors := appearance.described(view)).any():
+            return []
+        change = self._step if earlier is None else appearance.change(descriptors, earlier)
+        self._earlier, novelty = descriptors, min(math.sqrt(change / self._step), 1.0)
+        appearance.get_used(novelty)
+        dissimilarities = appearance.dissimilarities(descriptors, places)
+        return [Testimony(dissimilarities, self._likelihood, self._worth * novelty, lag)]
+
+
+class _ByStatistics:
+    def __init__(self, record: LidarRecord, settings: LikelihoodSettings) -> None:
+        self._statistics = np.ascontiguousarray(record.statistics.T)
+        self._steps = np.array([taught.mean for taught in record.of_statistics])
+        self._likelihoods = [Exponential(taught, settings) for taught in record.of_statistics]
+        self._earlier = np.full(2, np.inf)
+
+    def testify(self, sums: Floats, places: Ints | slice, lag: float) -> list[Testimony]:
+        if np.isnan(live := mean_and_deviation(sums)).any():
+            return []
+        change, self._earlier = np.abs(live - self._earlier) / self._steps, live
+        weight = _STATISTIC_WORTH * min(float(change.sum()), 1.0)
+        return [
+            Testimony(np.abs(taught[places] - value), likelihood, weight, lag)
+            for taught, value, likelihood in zip(
+                self._statistics, live.tolist(), self._likelihoods, strict=True
+            )
+        ]
+
+
+class CameraWitness:
+    def __init__(self, view: View, record: SensorRecord, settings: TopometricSettings) -> None:
+        self.frame: Measurement | None = None
+        """The one that waits for the next cycle."""
+        appearance = APPEARANCES[settings.descriptor](record.looks)
+        self._view, self._judge = (
+            view,
+            _ByDescriptors(appearance, record.taught, settings, _IMAGE_WORTH),
+        )
+
+    def testify(self, stamp: int, places: Ints | slice) -> list[Testimony]:
+        frame, self.frame = self.frame, None
+        return [] if frame is None else self._judge.testify(self._view.grey(frame), places, 0.0)
+
+
+class LidarWitness:
+    def __init__(self, record: LidarRecord, settings: TopometricSettings) -> None:
+        self._scans: deque[tuple[int, Floats]] = deque()
+        self._judge: _ByDescriptors | _ByStatistics = _ByStatistics(record, settings)
+        if settings.range_features == "profile":
+            looks, taught = record.profiles
+            self._judge = _ByDescriptors(RangeProfile(looks), taught, settings, _PROFILE_WORTH)
+
+    def add(self, scan: LidarScan) -> None:
+        self._scans.append((scan.stamp, sums_of(scan)))
+
+    def testify(self, stamp: int, places: Ints | slice) -> list[Testimony]:
+        """Of the scans up to `stamp`."""
+        sums = np.zeros(SUMS)
+        while self._scans and self._scans[0][0] <= stamp:
+            sums += self._scans.popleft()[1]
+        return self._judge.testify(sums, places, 0.5)

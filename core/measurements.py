@@ -94,9 +94,17 @@ class CameraFrame(Measurement):
     """A single camera's grey or RGB image, stamped at mid-exposure."""
 
     image: Image
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         read_only(self.image)
+
+    def shared(self, derive: Callable[..., Derived], *arguments: Hashable) -> Derived:
+        """`derive(image, *arguments)`, computed once however many estimators ask."""
+        key = (derive, arguments)
+        if key not in self._derived:
+            self._derived[key] = derive(self.image, *arguments)
+        return self._derived[key]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,6 +1,7 @@
 """Which estimators a scenario runs, and in what order."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
 from trailbed.core.calibration import Sensors
 from trailbed.core.errors import unknown
@@ -9,10 +10,12 @@ from trailbed.scenarios.entries import Entry, known_names, parse_entry
 from trailbed.sim.rig import BUILT_IN_SENSORS
 
 DEFAULT_ESTIMATORS = ("ekf-local", "ekf-global", "inertial-ekf", "stereo-odometry", "octomap")
+DEFAULT_LOCALIZER = "topometric"
+"""Joins them where there is a teach drive."""
 
 
 def complete_lineup(
-    listed: Sequence[Entry], sensors: Sensors, only: Collection[str] | None = None
+    listed: Sequence[Entry], sensors: Sensors, only: Collection[str] | None, is_taught: bool
 ) -> tuple[Entry, ...]:
     """The entries to run: those listed or else the defaults, and any whose poses they need.
 
@@ -23,7 +26,10 @@ def complete_lineup(
         for entry in map(parse_entry, DEFAULT_ESTIMATORS):
             if available.issuperset(entry.inputs):
                 available.add(entry.label)
-        return tuple(parse_entry(name) for name in DEFAULT_ESTIMATORS if name in available)
+        defaults = [parse_entry(name) for name in DEFAULT_ESTIMATORS if name in available]
+        with suppress(SettingError):
+            defaults += [parse_entry(DEFAULT_LOCALIZER).fitted(sensors)] if is_taught else []
+        return tuple(defaults)
 
     by_label: dict[str, Entry] = {}
     for index, entry in enumerate(listed):

@@ -116,7 +116,8 @@ class Scenario(Plan):
         if not {"recording", "rig"} <= info.data.keys():
             return listed  # The mistake in one of those is reported first.
         sensors = _sensors(info.data["recording"], info.data["recorded_rig"], info.data["rig"])
-        return complete_lineup(listed, sensors, (info.context or {}).get("only"))
+        only, is_taught = (info.context or {}).get("only"), info.data.get("teach") is not None
+        return complete_lineup(listed, sensors, only, is_taught)
 
     @field_validator("expect")
     @classmethod

@@ -1,14 +1,15 @@
 """One image from a camera's stream, be that a single camera or one side of a stereo pair."""
 
+from collections.abc import Callable, Hashable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from trailbed.core.arrays import Image
 from trailbed.core.calibration import Calibration, CameraCalibration, StereoCalibration
-from trailbed.core.measurements import CameraFrame, Measurement, StereoFrame
+from trailbed.core.measurements import CameraFrame, Derived, Measurement, StereoFrame
 from trailbed.core.pose import Pose
 
 
@@ -29,11 +30,33 @@ class View(NamedTuple):
         return frame.image
 
     def grey(self, frame: Measurement) -> Image:
-        image = self.image(frame)
-        return image if image.ndim == 2 else np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY))
+        return _grey(self.image(frame))
+
+    def shared(
+        self, frame: Measurement, derive: Callable[..., Derived], *arguments: Hashable
+    ) -> Derived:
+        """`derive(grey image, *arguments)`, computed once however many estimators ask."""
+        if isinstance(frame, StereoFrame):
+            return frame.shared(_of_side, self.side, derive, arguments)
+        assert isinstance(frame, CameraFrame)
+        return frame.shared(_of_image, derive, arguments)
 
     def body_from_camera(self, calibration: Calibration) -> Pose:
         camera = calibration.sensor(self.stream, CameraCalibration)
         if isinstance(camera, StereoCalibration) and self.side == Side.RIGHT:
             return camera.body_from_sensor @ Pose(np.eye(3), np.array([camera.baseline, 0.0, 0.0]))
         return camera.body_from_sensor
+
+
+def _grey(image: Image) -> Image:
+    return image if image.ndim == 2 else np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY))
+
+
+def _of_image(image: Image, derive: Callable[..., Derived], arguments: Any) -> Derived:
+    return derive(_grey(image), *arguments)
+
+
+def _of_side(
+    left: Image, right: Image, side: Side, derive: Callable[..., Derived], arguments: Any
+) -> Derived:
+    return derive(left if side == Side.LEFT else right, *arguments)

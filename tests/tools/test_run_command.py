@@ -4,10 +4,13 @@ import subprocess
 import sys
 from xml.etree import ElementTree
 
+import numpy as np
 import octomap
 import pytest
 from evo.core import metrics, sync
 from evo.tools.file_interface import read_tum_trajectory_file
+
+from tests.system.localization.wall import image_folder
 
 FILTERS_ONLY = """\
 route: {shape: open, length: 40}
@@ -152,3 +155,12 @@ def test_a_recording_with_nothing_to_see_is_reported_as_such(trailbed, blank_seq
     assert trailbed("run", blank_sequence, "--out", "out").code == 0
     assert summary(tmp_path / "out")["estimators"]["stereo-odometry"]["metrics"]["coverage"] == 0
     assert "The map is empty" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_image_folders_are_taught_and_repeated(trailbed, tmp_path):
+    image_folder(tmp_path / "teach", np.arange(0, 60.0))
+    image_folder(tmp_path / "repeat", np.arange(10, 50, 0.8))
+    assert trailbed("run", "repeat", "--teach", "teach").code == 0
+    summary = json.loads((tmp_path / "results" / "repeat" / "result.json").read_text())
+    assert summary["estimators"]["topometric"]["metrics"]["within_1_place"] > 0.9
+    assert len(list((tmp_path / "results").glob(".*/*.map"))) == 1

@@ -1,6 +1,9 @@
 """One measured number."""
 
+import math
 from typing import NamedTuple
+
+from trailbed.scenarios.outcome import EstimatorOutcome
 
 
 class Figure(NamedTuple):
@@ -20,3 +23,8 @@ class Figure(NamedTuple):
     def is_met(self) -> bool:
         is_enough = self.at_least is None or self.value >= self.at_least
         return is_enough and (self.below is None or self.value < self.below)
+
+
+def value_of(found: EstimatorOutcome, metric: str) -> float:
+    """NaN if there is none, which meets no target."""
+    return math.nan if (value := found.metrics[metric]) is None else value

@@ -4,7 +4,7 @@ import json
 import math
 import platform
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,6 +18,7 @@ from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.filter import measure_filter
 from trailbed.tools.bench.images import measure_images
 from trailbed.tools.bench.insertion import measure_insertion
+from trailbed.tools.bench.keyframe_pnp import measure_keyframe_pnp, measure_keyframe_pnp_light
 from trailbed.tools.bench.mapping import measure_mapping
 from trailbed.tools.bench.memory import measure_memory
 from trailbed.tools.bench.render import measure_rendering
@@ -31,10 +32,11 @@ from trailbed.tools.bench.slam_growth import measure_slam_growth
 from trailbed.tools.bench.slam_places import measure_slam_places
 from trailbed.tools.bench.slam_remedies import measure_slam_remedies
 from trailbed.tools.bench.sweep import measure_sweep
+from trailbed.tools.bench.topometric import measure_topometric, measure_topometric_parts
 from trailbed.tools.exit_codes import ExitCode
 
 _FORMAT = 1
-_ON_REAL = ("images", "slam", "insertion")
+_ON_REAL = ("images", "slam", "insertion", "keyframe-pnp")
 _PEERS = {
     "filter": ("filterpy", "filterpy"),
     "elas": ("elas", 'pyelas, with CXXFLAGS and CFLAGS set to "-O3 -I<numpy.get_include()>"'),
@@ -46,7 +48,7 @@ _PEERS = {
 def run_benchmarks(
     names: Sequence[str], real: Sequence[Path], pairs: Sequence[Path], as_json: bool
 ) -> ExitCode:
-    benchmarks: dict[str, Callable[[], list[Figure]]] = {
+    benchmarks: dict[str, Callable[[], Iterable[Figure]]] = {
         "render": measure_rendering,
         "drive": measure_drive,
         "filter": measure_filter,
@@ -58,12 +60,16 @@ def run_benchmarks(
         "insertion": partial(measure_insertion, real),
         "mapping": measure_mapping,
     }
-    on_request: dict[str, Callable[[], list[Figure]]] = {
+    on_request: dict[str, Callable[[], Iterable[Figure]]] = {
         "slam-trails": measure_slam_trails,
         "slam-light": measure_slam_light,
         "slam-remedies": measure_slam_remedies,
         "slam-places": measure_slam_places,
         "slam-growth": measure_slam_growth,
+        "topometric": measure_topometric,
+        "topometric-parts": measure_topometric_parts,
+        "keyframe-pnp": partial(measure_keyframe_pnp, real),
+        "keyframe-pnp-light": measure_keyframe_pnp_light,
     }
     chosen = [name.lower() for name in names] or list(benchmarks)
     benchmarks |= on_request
@@ -81,7 +87,7 @@ def run_benchmarks(
     chosen = [name for name in chosen if _has_peer(name, is_required=bool(names))]
     for path in real:
         # To be refused now, not after the other benchmarks.
-        (open_real if "slam" in chosen else open_recording)(path)
+        (open_real if {"slam", "keyframe-pnp"} & {*chosen} else open_recording)(path)
 
     machine = f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}"
     print(f"On {machine}. Keep the machine quiet meanwhile.", file=sys.stderr)
@@ -89,10 +95,10 @@ def run_benchmarks(
     for name in chosen:
         print(f"Measuring: {name}", file=sys.stderr)
         with library_threads():
-            measured = benchmarks[name]()
-        figures += measured
-        if not as_json:
-            print("\n".join(map(_line, measured)), flush=True)
+            for figure in benchmarks[name]():
+                figures.append(figure)
+                if not as_json:
+                    print(_line(figure), flush=True)
     if as_json:
         listed = [_entry(figure) for figure in figures]
         print(json.dumps({"format": _FORMAT, "machine": machine, "figures": listed}, indent=2))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Floats, Points
-from trailbed.core.calibration import CameraCalibration, Sensors
+from trailbed.core.calibration import CameraCalibration, SensorCalibration, Sensors
 from trailbed.core.measurements import (
     CameraFrame,
     Estimate,
@@ -16,9 +16,10 @@ from trailbed.core.measurements import (
     StereoFrame,
 )
 from trailbed.core.pose import Pose
+from trailbed.core.settings import SettingError
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Frame
-from trailbed.system.localization.pnp.keypoints import Detector, Keypoints
+from trailbed.system.localization.pnp.keypoints import Keypoints, KeypointSettings, find_keypoints
 from trailbed.system.localization.pnp.locating import Fix, Locator
 from trailbed.system.localization.pnp.map_file import read_map
 from trailbed.system.localization.pnp.settings import KeyframePnpSettings
@@ -50,6 +51,8 @@ class KeyframePnp(Localizer):
         camera = settings.camera or first_camera(sensors)
         require_calibrated(camera, sensors)
         prior = settings.prior or ("gps" if "gps" in sensors else "topometric")
+        if prior in sensors and sensors[prior] is not SensorCalibration:
+            raise SettingError(f'needs positions as its prior, which "{prior}" does not give')
         return settings.model_copy(update={"camera": camera, "prior": prior})
 
     @classmethod
@@ -61,8 +64,9 @@ class KeyframePnp(Localizer):
         self._view = View(settings.camera or "", settings.side)
         camera = self.calibration.sensor(self._view.stream, CameraCalibration).camera
         self._camera_from_body = self._view.body_from_camera(self.calibration).inverse()
-        as_taught = {"upright": whole.upright, "even_light": whole.even_light}
-        self._detector = Detector(settings.model_copy(update=as_taught))
+        self._looking = KeypointSettings(
+            features=settings.features, upright=whole.upright, even_light=whole.even_light
+        )
         self._locator, self._smoother = Locator(whole, camera, settings), PositionSmoother()
         self._log = RecognitionLog(whole.places, (self._view, whole.view))
         self._belief = np.zeros(len(whole.keyframes))
@@ -79,7 +83,7 @@ class KeyframePnp(Localizer):
                 self._take_prior(position)
             case CameraFrame() | StereoFrame() if measurement.stamp > self._stamp:
                 self._stamp = measurement.stamp
-                keypoints = self._detector.keypoints(self._view.grey(measurement))
+                keypoints = self._view.shared(measurement, find_keypoints, self._looking)
                 return self._estimate(self._locate(keypoints))
         return None
 

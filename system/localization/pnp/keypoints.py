@@ -1,6 +1,7 @@
 """FAST corners over a pyramid, with FREAK descriptors (Alahi, Ortiz and Vandergheynst, 2012)."""
 
-from typing import NamedTuple
+import threading
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -22,6 +23,7 @@ _UNIT_SIZE = 7.0
 _MIN_CONTRAST = 5
 _LIGHT_WINDOW = 21
 """px of a level, over which the light is taken to be even."""
+_of_this_thread = threading.local()
 
 
 class KeypointSettings(Settings):
@@ -43,41 +45,45 @@ class Keypoints(NamedTuple):
         return Keypoints._make(array[which] for array in self)
 
 
-class Detector:
-    def __init__(self, settings: KeypointSettings) -> None:
-        self._settings = settings
-        # One for each level, because they work at the same time.
-        self._freaks = [
-            cv2.xfeatures2d.FREAK.create(not settings.upright, True, _PATTERN_RADIUS, 1)
-            for _ in range(_LEVELS)
-        ]
+def find_keypoints(image: Image, settings: KeypointSettings) -> Keypoints:
+    pyramid = [image.copy()]
+    for level in range(1, _LEVELS):
+        height, width = (max(round(side / _LEVEL_RATIO**level), 1) for side in image.shape)
+        pyramid.append(np.asarray(cv2.resize(pyramid[-1], (width, height)), np.uint8))
+    levels = parallel_map(lambda level: _of_level(pyramid, level, settings), range(_LEVELS))
+    found = Keypoints(*map(np.concatenate, zip(*levels, strict=True)))
+    return found.select(np.argsort(found.pixels[:, 1], kind="stable"))
 
-    def keypoints(self, image: Image) -> Keypoints:
-        pyramid = [image.copy()]
-        for level in range(1, _LEVELS):
-            height, width = (max(round(side / _LEVEL_RATIO**level), 1) for side in image.shape)
-            pyramid.append(np.asarray(cv2.resize(pyramid[-1], (width, height)), np.uint8))
-        levels = parallel_map(lambda level: self._of_level(pyramid, level), range(_LEVELS))
-        found = Keypoints(*map(np.concatenate, zip(*levels, strict=True)))
-        return found.select(np.argsort(found.pixels[:, 1], kind="stable"))
 
-    def _of_level(self, pyramid: list[Image], level: int) -> Keypoints:
-        image, margin = pyramid[level], _PATTERN_RADIUS + 4
-        shares = _LEVEL_RATIO ** -np.arange(_LEVELS)
-        count = int(self._settings.features * shares[level] / shares.sum())
-        if self._settings.even_light:
-            image = _evenly_lit(image)
-        if min(image.shape) <= 2 * margin or not len(
-            corners := find_corners(image, count, margin, _MIN_CONTRAST)
-        ):
-            return Keypoints(np.empty((0, 2)), np.empty(0), np.empty((0, WORDS), np.uint64))
-        points = cv2.KeyPoint.convert(corners.astype(np.float32), size=_UNIT_SIZE)  # type: ignore[call-overload]
-        _, descriptors = self._freaks[level].compute(image, points)
-        assert len(descriptors) == len(corners), "the margin is too narrow for the pattern"
-        pixels = (corners + 0.5) * np.divide(pyramid[0].shape, image.shape)[::-1] - 0.5
-        return Keypoints(
-            pixels, np.full(len(corners), _LEVEL_RATIO**level), descriptors.view(np.uint64)
-        )
+def _of_level(pyramid: list[Image], level: int, settings: KeypointSettings) -> Keypoints:
+    image, margin = (
+        _evenly_lit(pyramid[level]) if settings.even_light else pyramid[level],
+        _PATTERN_RADIUS + 4,
+    )
+    shares = _LEVEL_RATIO ** -np.arange(_LEVELS)
+    count = int(settings.features * shares[level] / shares.sum())
+    corners = (
+        find_corners(image, count, margin, _MIN_CONTRAST)
+        if min(image.shape) > 2 * margin
+        else np.empty((0, 2))
+    )
+    if not len(corners):
+        return Keypoints(np.empty((0, 2)), np.empty(0), np.empty((0, WORDS), np.uint64))
+    points = cv2.KeyPoint.convert(corners.astype(np.float32), size=_UNIT_SIZE)  # type: ignore[call-overload]
+    _, descriptors = _freak(settings.upright).compute(image, points)
+    assert len(descriptors) == len(corners), "the margin is too narrow for the pattern"
+    pixels = (corners + 0.5) * np.divide(pyramid[0].shape, image.shape)[::-1] - 0.5
+    return Keypoints(
+        pixels, np.full(len(corners), _LEVEL_RATIO**level), descriptors.view(np.uint64)
+    )
+
+
+def _freak(upright: bool) -> Any:
+    """Its table takes longer to build than a frame to describe, and no two threads may share it."""
+    freaks = vars(_of_this_thread)
+    if str(upright) not in freaks:
+        freaks[str(upright)] = cv2.xfeatures2d.FREAK.create(not upright, True, _PATTERN_RADIUS, 1)
+    return freaks[str(upright)]
 
 
 def _evenly_lit(image: Image) -> Image:

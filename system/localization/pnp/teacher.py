@@ -13,7 +13,7 @@ from trailbed.core.measurements import Measurement
 from trailbed.core.metrics.places import Places
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.localization.pnp.keypoints import Detector, Keypoints
+from trailbed.system.localization.pnp.keypoints import Keypoints, KeypointSettings, find_keypoints
 from trailbed.system.localization.pnp.map_file import Keyframe, KeyframeMap, write_map
 from trailbed.system.localization.pnp.matching import epipolar_inliers, match
 from trailbed.system.localization.pnp.settings import KeyframeMapSettings
@@ -54,7 +54,9 @@ class KeyframeTeacher(RouteTeacher):
         super().__init__(calibration, settings)
         self._view = View(settings.camera or "", settings.teach_side)
         self._camera = calibration.sensor(self._view.stream, CameraCalibration).camera
-        self._detector = Detector(settings)
+        self._looking = KeypointSettings(
+            **settings.model_dump(include=set(KeypointSettings.model_fields))
+        )
         self._drafts: list[_Draft] = []
         self._looked_from = np.full(3, np.inf)
 
@@ -74,7 +76,8 @@ class KeyframeTeacher(RouteTeacher):
             return
         if self._drafts and frame.stamp <= self._drafts[-1].stamp:
             return
-        self._looked_from, keypoints = position, self._detector.keypoints(self._view.grey(frame))
+        self._looked_from = position
+        keypoints = self._view.shared(frame, find_keypoints, self._looking)
         if not self._drafts or self._follow(self._drafts[-1], frame.stamp, position, keypoints):
             self._drafts.append(_Draft(frame.stamp, position, keypoints))
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Image, Ints
 from trailbed.system.localization.topometric import edges, ranges, surf
+from trailbed.system.localization.topometric.products import Rows
 
 _FULL_SCALE = 127.0
 _SHIFTS = tuple(np.linspace(-0.15, 0.15, 9).tolist())
@@ -78,11 +79,10 @@ class _WholeImage(Appearance):
 
     def __init__(self, looks: Looks) -> None:
         super().__init__(looks)
-        self._codes = _unit(looks.codes[:, 0])
-        self._codes[self._is_blank] = np.nan
+        self._codes = Rows(np.where(self._is_blank[:, None], np.nan, _unit(looks.codes[:, 0])))
 
     def dissimilarities(self, descriptors: Floats, places: Ints | slice) -> Floats:
-        return (2.0 - 2.0 * (descriptors @ self._codes[places].T).max(axis=0)).clip(1e-6)
+        return np.maximum(2.0 - 2.0 * self._codes.times(descriptors).max(axis=0)[places], 1e-6)
 
     def change(self, descriptors: Floats, earlier: Floats) -> float:
         return max(2.0 - 2.0 * float((descriptors @ earlier[len(earlier) // 2]).max()), 0.0)
@@ -107,7 +107,7 @@ class _Projected(_WholeImage):
 
     def __init__(self, looks: Looks) -> None:
         super().__init__(looks)
-        self._basis = looks.basis.astype(np.float32)
+        self._basis = Rows(looks.basis.T)
         self._usual, self._count = looks.mean.astype(np.float32), _TAUGHT_WORTH
 
     @classmethod
@@ -131,7 +131,7 @@ class _Projected(_WholeImage):
 
     def _projected(self, descriptors: Floats) -> Floats:
         self._latest = descriptors[len(descriptors) // 2]
-        return _unit((descriptors - self._usual) @ self._basis) * descriptors.any()
+        return _unit(self._basis.times(descriptors - self._usual)) * descriptors.any()
 
 
 class Edges(_Projected):
@@ -194,4 +194,4 @@ def _coded(descriptors: Floats) -> NDArray[np.int8]:
 
 def _unit(descriptors: NDArray[Any]) -> Floats:
     values = descriptors.astype(np.float32)
-    return values / np.linalg.norm(values, axis=-1, keepdims=True).clip(1e-9)
+    return values / np.sqrt(np.vecdot(values, values) + 1e-18)[..., None]

@@ -16,6 +16,8 @@ from trailbed.core.compiled import kernel
 _WIDTH, _HEIGHT = 160, 120
 _ACROSS, _DOWN, _DIRECTIONS = 16, 12, 6
 LENGTH = _ACROSS * _DOWN * _DIRECTIONS
+_TILE = 4
+"""px, across the squares that are summed before they are shared between cells."""
 _NEIGHBOURHOOD = 13
 """px, across the square against whose mean an edge's strength counts."""
 _FLOOR = 0.5
@@ -26,37 +28,47 @@ _CELL_SIGMA = 0.5
 
 def edge_descriptors(image: Image, shifts: tuple[float, ...]) -> Floats:
     """(shifts, LENGTH): with the grid of cells moved sideways by each share of the width."""
-    small = cv2.resize(image, (_WIDTH, _HEIGHT), interpolation=cv2.INTER_AREA)
+    # Averaging by area is slow for an uneven factor, and needless for a small one.
+    how = cv2.INTER_AREA if image.shape[1] > 2 * _WIDTH else cv2.INTER_LINEAR
+    small = cv2.resize(image, (_WIDTH, _HEIGHT), interpolation=how)
     dx, dy = (cv2.Sobel(small, cv2.CV_32F, *order, ksize=1) for order in ((1, 0), (0, 1)))
-    strengths, angles = cv2.cartToPolar(dx, dy)
+    strengths, angles = (np.asarray(each, np.float32) for each in cv2.cartToPolar(dx, dy))
     around = cv2.blur(strengths, (_NEIGHBOURHOOD, _NEIGHBOURHOOD))
     relative = strengths / (around + (_FLOOR * cv2.mean(strengths)[0] + 1e-3))
-    by_pixel = _by_direction(np.asarray(relative, np.float32), np.asarray(angles, np.float32))
-    bands = (_cells(_DOWN, _HEIGHT, (0.0,)) @ by_pixel).reshape(_DOWN, _WIDTH, _DIRECTIONS)
-    cells = _cells(_ACROSS, _WIDTH, shifts) @ bands.transpose(1, 0, 2).reshape(_WIDTH, -1)
+    tiles = _by_direction(np.asarray(relative, np.float32), angles)
+    down, across, _ = tiles.shape
+    bands = (_cells(_DOWN, down, (0.0,)) @ tiles.reshape(down, -1)).reshape(_DOWN, across, -1)
+    cells = _cells(_ACROSS, across, shifts) @ bands.transpose(1, 0, 2).reshape(across, -1)
     # Noise and blur change how much there is of each direction, all over the image.
     roots = np.sqrt(cells).reshape(len(shifts), -1, _DIRECTIONS)
-    return (roots - roots.mean(axis=1, keepdims=True)).reshape(len(shifts), LENGTH)
+    means = np.full((1, roots.shape[1]), 1.0 / roots.shape[1], np.float32) @ roots
+    return roots.reshape(len(shifts), LENGTH) - np.tile(means[:, 0], roots.shape[1])
 
 
 @kernel
 def _by_direction(strengths: Floats, angles: Floats) -> Floats:
-    """Each pixel's strength, shared between the two nearest directions."""
-    shared = np.zeros((_HEIGHT, _WIDTH * _DIRECTIONS), np.float32)
+    """The mean over each tile of the strengths, each shared between the two nearest directions."""
+    turn = 2 * _DIRECTIONS + 2
+    tiles = np.zeros((_HEIGHT // _TILE, _WIDTH // _TILE, turn), np.float32)
     for row in range(_HEIGHT):
         for column in range(_WIDTH):
-            direction = angles[row, column] * (_DIRECTIONS / math.pi)
-            lower, first = np.uint32(direction), column * _DIRECTIONS
-            upper_part = strengths[row, column] * (direction - lower)
-            shared[row, first + lower % _DIRECTIONS] = strengths[row, column] - upper_part
-            shared[row, first + (lower + 1) % _DIRECTIONS] = upper_part
-    return shared
+            direction = angles[row, column] * np.float32(_DIRECTIONS / math.pi)
+            lower, y, x = np.uint32(direction), np.uint32(row // _TILE), np.uint32(column // _TILE)
+            upper_part = strengths[row, column] * (direction - np.float32(lower))
+            tiles[y, x, lower] += strengths[row, column] - upper_part
+            tiles[y, x, lower + 1] += upper_part
+    folded = np.zeros((*tiles.shape[:2], _DIRECTIONS), np.float32)
+    for y in range(len(tiles)):
+        for x in range(tiles.shape[1]):
+            for each in range(turn):
+                folded[y, x, each % _DIRECTIONS] += tiles[y, x, each] * np.float32(1.0 / _TILE**2)
+    return folded
 
 
 @cache
-def _cells(count: int, pixels: int, shifts: tuple[float, ...]) -> Floats:
-    """(shifts x count, pixels): the weight of each pixel in each cell, along one axis."""
+def _cells(count: int, tiles: int, shifts: tuple[float, ...]) -> Floats:
+    """(shifts x count, tiles): the weight of each tile in each cell, along one axis."""
     centres = np.add.outer(shifts, (np.arange(count) + 0.5) / count).reshape(-1, 1).clip(0.0, 1.0)
-    offsets = ((np.arange(pixels) + 0.5) / pixels - centres) * count / _CELL_SIGMA
+    offsets = ((np.arange(tiles) + 0.5) / tiles - centres) * count / _CELL_SIGMA
     weights = np.exp(-0.5 * offsets**2) * (np.abs(offsets) < 4.0)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)

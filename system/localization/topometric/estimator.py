@@ -21,6 +21,7 @@ from trailbed.system.localizer import Localizer
 from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
 from trailbed.system.views import View
 
+LEAD = "lead of the peak (log10)"
 _LIDAR_CYCLE = to_stamp(0.06)
 """The shortest cycle without cameras: five of Badino's scans, as between his images."""
 _MISSED_FRAMES = 2.5
@@ -114,7 +115,11 @@ class Topometric(Localizer):
         # A frame that arrives after a later cycle is taken to be of that moment.
         stamp = max(stamp, self._stamp + 1)
         seconds, self._stamp = (stamp - self._stamp) / NANOSECONDS, stamp
-        peak = self._tracker.cycle(stamp, self._motion.travel(stamp, seconds))
+        if isinstance(self._motion, Odometer):
+            travel = self._motion.travel(stamp, seconds)
+        else:
+            travel = self._motion.travel(seconds, self._tracker.novelty)
+        peak = self._tracker.cycle(stamp, travel)
 
         is_tracking, settings = self._status == Status.TRACKING, self.settings
         if peak.confidence >= (
@@ -127,7 +132,7 @@ class Topometric(Localizer):
         self._log.add(stamp, place, self._tracker.belief)
         diagnostics = {
             "confidence": peak.confidence,
-            "log10 of the peak's lead": math.log10(peak.lead or 1.0),
+            LEAD: math.log10(peak.lead or 1.0),
         }
         return Estimate(stamp, peak.pose, peak.covariance, self._status, diagnostics)
 

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats
+from trailbed.core.compiled import kernel
 from trailbed.core.settings import Settings
 
 _MEMORY, _TAUGHT_WORTH = 100.0, 2.0
@@ -56,7 +57,9 @@ class _Likelihood:
 
     def _mixed(self, ratios: Floats) -> Floats:
         share = self._settings.uniform_share
-        return np.where(np.isnan(ratios), 1.0, share + (1.0 - share) * ratios)
+        mixed = share + (1.0 - share) * ratios
+        mixed[np.isnan(mixed)] = 1.0
+        return mixed
 
     def _learn(self, dissimilarity: float, weight: float) -> float:
         """It returns the share that this sample has in what is known."""
@@ -74,20 +77,20 @@ class ChiSquare(_Likelihood):
         mean, deviation = self._spread = _spread(dissimilarities)
         if self._settings.background == "map":
             # Two chi-squares of one shape. Their distance outlasts the seasons, their means do not.
-            separation = np.clip(_CAUTION * self._separation, *_SEPARATIONS)
+            separation = min(max(_CAUTION * self._separation, _SEPARATIONS[0]), _SEPARATIONS[1])
             shape, right = (mean / deviation) ** 2, max(mean - separation * deviation, 0.1 * mean)
             slope = shape * (1.0 / right - 1.0 / mean)
-            logs = shape * math.log(mean / right) - slope * dissimilarities.astype(np.float64)
+            logs = shape * math.log(mean / right) - slope * dissimilarities
         else:
             shape = self._mean**2 / max(self._variance, 1e-4 * self._mean**2)
-            scaled = dissimilarities.astype(np.float64) * (shape / self._mean)
+            scaled = dissimilarities * (shape / self._mean)
             logs = (shape - 1.0) * np.log(scaled) - scaled - math.lgamma(shape)
-            logs += math.log(np.nanmax(dissimilarities) * shape / self._mean)
+            logs += math.log(float(np.fmax.reduce(dissimilarities)) * shape / self._mean)
         return self._mixed(np.exp(np.minimum(logs, _LARGEST_LOG)))
 
     def learn(self, dissimilarities: Floats, here: float | None, weight: float) -> None:
         """Where it is not sure of the place, the best match stands in for the right one."""
-        right = float(np.nanmin(dissimilarities)) if here is None else here
+        right = float(np.fmin.reduce(dissimilarities)) if here is None else here
         (mean, deviation), rate = self._spread, self._learn(right, weight)
         self._separation += rate * ((mean - right) / deviation - self._separation)
 
@@ -100,13 +103,23 @@ class Exponential(_Likelihood):
         densities = np.exp(dissimilarities / -scale) / scale
         if self._settings.background == "map":
             return self._mixed(densities / max(_spread(densities)[0], 1e-9))
-        return self._mixed(densities * np.nanmax(dissimilarities))
+        return self._mixed(densities * float(np.fmax.reduce(dissimilarities)))
 
     def learn(self, dissimilarities: Floats, here: float | None, weight: float) -> None:
         if here is not None:
             self._learn(here, weight)
 
 
+@kernel
 def _spread(values: Floats) -> tuple[float, float]:
-    known = values[~np.isnan(values)]
-    return float(known.mean()), max(float(known.std()), 1e-4)
+    """The mean and the deviation of those that are not NaN."""
+    count = total = squares = 0.0
+    for value in values:
+        known = 0.0 if np.isnan(value) else float(value)
+        count, total, squares = (
+            count + (not np.isnan(value)),
+            total + known,
+            squares + known * known,
+        )
+    mean = total / count
+    return mean, math.sqrt(max(squares / count - mean * mean, 1e-8))

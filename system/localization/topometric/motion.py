@@ -13,6 +13,7 @@ from trailbed.core.time import NANOSECONDS
 
 _SPEEDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0, 1.25, 1.55, 1.9, 2.4, 3.0])
 """As multiples of the usual one of the teach drive."""
+_STILL_VIEW = 0.25
 _REMEMBERED = 400
 """Wheel samples, among which a frame that arrives late finds its place."""
 _STALE = 0.5
@@ -70,14 +71,19 @@ class UnknownSpeed:
     speed_count = len(_SPEEDS)
 
     def __init__(self, settings: MotionSettings, taught_speed: float, spacing: float) -> None:
-        self._speeds = taught_speed * _SPEEDS
+        self._speeds, self._spacing = taught_speed * _SPEEDS, spacing
         self._rate = settings.speed_changes * taught_speed / spacing
         self._to_neighbours = np.eye(len(_SPEEDS), k=1) + np.eye(len(_SPEEDS), k=-1)
         self._to_neighbours -= np.diag(self._to_neighbours.sum(axis=0))
 
-    def travel(self, stamp: int, seconds: float) -> Travel:
+    def travel(self, seconds: float, novelty: float) -> Travel:
+        """`novelty` is how much the view last changed, as a share of that from place to place."""
         changes = min(self._rate * seconds, 0.3)
         transition = np.eye(len(_SPEEDS)) + changes * self._to_neighbours
         # Now and then the speed changes at once, as when a walker stops.
         transition += 0.02 * changes * (1.0 / len(_SPEEDS) - transition)
+        if novelty < _STILL_VIEW:
+            # No evidence counts while the view stands, so nothing else would stop the belief.
+            transition[:, self._speeds * seconds > 2.0 * novelty * self._spacing] *= 0.5
+            transition[0] += 1.0 - transition.sum(axis=0)
         return Travel(self._speeds * seconds, 0.0, transition)

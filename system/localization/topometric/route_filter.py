@@ -16,7 +16,10 @@ _WIDEST_STEP = 0.4
 
 
 class Links(NamedTuple):
-    """One way along the route. At a fork, each branch gets an equal share."""
+    """One way along the route. At a fork, each branch gets an equal share.
+
+    A dead end keeps half, because the teach drive went on a little past its last place.
+    """
 
     sources: Ints
     targets: Ints
@@ -26,10 +29,12 @@ class Links(NamedTuple):
 
     @classmethod
     def of(cls, pairs: Ints, count: int) -> "Links":
-        sources, targets = np.ascontiguousarray(pairs.T, np.uint32)
-        neighbours = np.arange(count)
-        neighbours[sources] = targets
-        return cls(sources, targets, 1.0 / np.bincount(sources)[sources], neighbours)
+        branches, neighbours = np.bincount(pairs[:, 0], minlength=count), np.arange(count)
+        neighbours[pairs[:, 0]] = pairs[:, 1]
+        ends = np.flatnonzero(branches == 0)
+        sources, targets = (np.append(each, ends).astype(np.uint32) for each in pairs.T)
+        shares = np.append(1.0 / branches[pairs[:, 0]], np.full(len(ends), 0.5))
+        return cls(sources, targets, shares, neighbours)
 
 
 class RouteFilter:
@@ -79,16 +84,17 @@ class RouteFilter:
         self._belief += 0.5 * share / self._belief.size
         self.elsewhere += share * (0.5 - self.elsewhere)
 
-    def rejoin(self, share: float) -> None:
-        """With this probability, a vehicle that is off the route comes back to it."""
-        self._belief += share * self.elsewhere / self._belief.size
-        self.elsewhere *= 1.0 - share
+    def exchange(self, leaving: float, rejoining: float) -> None:
+        """With these probabilities the vehicle leaves the route, or comes back to it anywhere."""
+        self._belief *= 1.0 - leaving
+        self._belief += rejoining * self.elsewhere / self._belief.size
+        self.elsewhere += leaving * (1.0 - self.elsewhere) - rejoining * self.elsewhere
 
     def at_phase(self, values: Floats, lag: float = 0.0) -> Floats:
         """Values by place, interpolated to where each state was `lag` places ago."""
         offset = min(max(self.phase - lag, -1.0), 1.0)
         neighbours = (self.ahead if offset > 0.0 else self.behind).neighbours
-        return values + abs(offset) * (values[neighbours] - values)
+        return values + abs(offset) * (values.take(neighbours) - values)
 
     def weigh(self, ratios: Floats) -> None:
         """By each place's likelihood, over that off the route."""
@@ -118,7 +124,7 @@ def _move(
 
 @kernel
 def _pass_on(belief: Floats, share: float, links: Links, before: Floats) -> None:
-    """That share of each place's belief goes to the next. At a dead end it leaves the route."""
+    """That share of each place's belief goes to the next, or off the route."""
     for place in range(len(belief)):
         before[place] = share * belief[place]
         belief[place] -= before[place]

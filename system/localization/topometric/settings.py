@@ -45,7 +45,7 @@ class TopometricSettings(
     )
     between_places: bool = Field(True, description="whether a position may lie between two")
     kidnap_chance: float = Field(
-        1e-6, ge=0.0, le=0.5, description="per cycle, of being anywhere else (chosen)"
+        1e-12, ge=0.0, le=0.5, description="per cycle, of being anywhere else (chosen)"
     )
     found_confidence: float = Field(
         0.9, ge=0.0, le=1.0, description="probability at which it starts to track (chosen)"

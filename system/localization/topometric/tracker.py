@@ -15,8 +15,10 @@ from trailbed.system.localization.topometric.witnesses import CameraWitness, Lid
 
 Witness = CameraWitness | LidarWitness
 
-_REJOIN_CHANCE = 1e-3
-"""Per cycle, that a vehicle off the route comes back to it. Chosen."""
+_LEAVE_CHANCE, _REJOIN_CHANCE = 1e-3, 1e-9
+"""Per cycle, that the vehicle leaves the route, and that it comes back. Chosen: in a skid no view
+is like a taught one, and it should soon say that it is lost, but not take up a look-alike."""
+_LARGEST_LOG = 60.0
 _SURE = 0.9
 """The confidence above which the likelihoods learn from the peak."""
 
@@ -44,6 +46,8 @@ class Tracker:
             for witness in group
         ]
         self.belief: Floats = self._filters[0].belief
+        self.novelty = 1.0
+        """Of the last cycle's view, as `Testimony` has it."""
 
     def cycle(self, stamp: int, travel: Travel) -> Peak:
         for each in self._filters:
@@ -52,6 +56,7 @@ class Tracker:
         testimonies = self._update(
             stamp, places, float(travel.distances.mean()) / self._map.spacing
         )
+        self.novelty = max((each.novelty for each in testimonies), default=1.0)
         self.belief = self._fused()
         peak = self._finder.peak(self.belief, self._filters[0].phase)
         if self._centre is not None:
@@ -65,7 +70,7 @@ class Tracker:
             route_filter.change_speed(travel.speed_transition)
         route_filter.move(travel.distances / spacing, travel.variance / spacing**2)
         route_filter.forget(self._settings.kidnap_chance)
-        route_filter.rejoin(_REJOIN_CHANCE)
+        route_filter.exchange(_LEAVE_CHANCE, _REJOIN_CHANCE)
 
     def _window(self) -> Ints | slice:
         if self._centre is None:
@@ -81,7 +86,7 @@ class Tracker:
                 for each in witness.testify(stamp, places)
                 if not np.isnan(each.dissimilarities).all()
             ]
-            logs = np.zeros(len(self.belief))
+            logs = np.zeros(len(self.belief), np.float32)
             for each in heard:
                 logs[places] += each.weight * np.log(each.likelihood.ratios(each.dissimilarities))
             return heard, route_filter.at_phase(logs, steps * heard[0].lag) if heard else logs
@@ -94,7 +99,7 @@ class Tracker:
                 if its is route_filter
             ]
             ratios = np.zeros(len(self.belief))
-            ratios[places] = np.exp(np.sum(own, axis=0)[places])
+            ratios[places] = np.exp(np.minimum(np.sum(own, axis=0)[places], _LARGEST_LOG))
             route_filter.weigh(ratios)
         return [testimony for testimonies, _ in heard for testimony in testimonies]
 

@@ -21,7 +21,7 @@ from trailbed.system.localization.topometric.ranges import SUMS, mean_and_deviat
 from trailbed.system.localization.topometric.settings import TopometricSettings
 from trailbed.system.views import View
 
-_IMAGE_WORTH, _PROFILE_WORTH, _STATISTIC_WORTH = 0.25, 0.25, 0.25
+_WORTH = 0.25
 """Of an independent measurement, once the view has changed as from one place to the next. A wrong
 place that looks alike goes on doing so for several metres. Chosen."""
 
@@ -30,17 +30,22 @@ class Testimony(NamedTuple):
     dissimilarities: Floats
     """To each place that was asked about."""
     likelihood: ChiSquare | Exponential
-    weight: float
-    """As how much of a measurement it counts. A vehicle that stands sees nothing new."""
+    novelty: float
+    """How much the view has changed, up to 1 for as much as from one place to the next."""
     lag: float
     """The share of the cycle by which it is old."""
+
+    @property
+    def weight(self) -> float:
+        """As how much of a measurement it counts. A vehicle that stands sees nothing new."""
+        return _WORTH * self.novelty
 
 
 class _ByDescriptors:
     def __init__(
-        self, appearance: Appearance, taught: Taught, settings: LikelihoodSettings, worth: float
+        self, appearance: Appearance, taught: Taught, settings: LikelihoodSettings
     ) -> None:
-        self._appearance, self._step, self._worth = appearance, taught.mean, worth
+        self._appearance, self._step = appearance, taught.mean
         self._likelihood = ChiSquare(taught, settings)
         self._earlier: Floats | None = None
 
@@ -52,7 +57,7 @@ class _ByDescriptors:
         self._earlier, novelty = descriptors, min(math.sqrt(change / self._step), 1.0)
         appearance.get_used(novelty)
         dissimilarities = appearance.dissimilarities(descriptors, places)
-        return [Testimony(dissimilarities, self._likelihood, self._worth * novelty, lag)]
+        return [Testimony(dissimilarities, self._likelihood, novelty, lag)]
 
 
 class _ByStatistics:
@@ -66,9 +71,9 @@ class _ByStatistics:
         if np.isnan(live := mean_and_deviation(sums)).any():
             return []
         change, self._earlier = np.abs(live - self._earlier) / self._steps, live
-        weight = _STATISTIC_WORTH * min(float(change.sum()), 1.0)
+        novelty = min(float(change.sum()), 1.0)
         return [
-            Testimony(np.abs(taught[places] - value), likelihood, weight, lag)
+            Testimony(np.abs(taught[places] - value), likelihood, novelty, lag)
             for taught, value, likelihood in zip(
                 self._statistics, live.tolist(), self._likelihoods, strict=True
             )
@@ -82,7 +87,7 @@ class CameraWitness:
         appearance = APPEARANCES[settings.descriptor](record.looks)
         self._view, self._judge = (
             view,
-            _ByDescriptors(appearance, record.taught, settings, _IMAGE_WORTH),
+            _ByDescriptors(appearance, record.taught, settings),
         )
 
     def testify(self, stamp: int, places: Ints | slice) -> list[Testimony]:
@@ -96,7 +101,7 @@ class LidarWitness:
         self._judge: _ByDescriptors | _ByStatistics = _ByStatistics(record, settings)
         if settings.range_features == "profile":
             looks, taught = record.profiles
-            self._judge = _ByDescriptors(RangeProfile(looks), taught, settings, _PROFILE_WORTH)
+            self._judge = _ByDescriptors(RangeProfile(looks), taught, settings)
 
     def add(self, scan: LidarScan) -> None:
         self._scans.append((scan.stamp, sums_of(scan)))

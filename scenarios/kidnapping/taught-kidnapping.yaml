@@ -1,0 +1,21 @@
+name: taught-kidnapping
+description: Without GPS, the vehicle is carried back along a trail that it was taught two hours earlier.
+seed: 100
+route: {shape: open, length: 120}
+rig:
+  stereo: null
+  gps: null
+  cameras:
+    front: {scale: 0.6, rate: 7.5, colour: false, position: [2.3, 0, 1.2], orientation: [0, 0.07, 0]}
+teach: {conditions: {time_of_day: "12:00"}}
+
+events:
+  - {type: kidnap, at: 90 m, to: 40 m}
+
+estimators: [topometric, keyframe-pnp]   # the first gives the second its prior
+
+expect:
+  topometric.recovery_distance: "< 50"
+  keyframe-pnp.recovery_distance: "< 50"
+  keyframe-pnp.ate_mean: "< 0.17"
+  keyframe-pnp.coverage: "> 0.8"

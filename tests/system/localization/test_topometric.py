@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+
+from tests.system.localization.wall import along_x, drive, repeated, taught, without
+from trailbed.core.errors import InputError
+from trailbed.core.measurements import Status
+
+TEACH = drive(np.arange(0, 120, 0.25), seed=1)
+REPEAT = np.arange(20.1, 80, 0.6)
+SETTLED = slice(15, None)
+
+
+@pytest.fixture(scope="module")
+def saved():
+    return taught(TEACH)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"lidars": []}, {"cameras": []}, {"speed": False}, {"lidars": [], "speed": False}],
+    ids=str,
+)
+def test_any_subset_of_sensors_finds_the_place(saved, settings):
+    assert repeated(saved, drive(REPEAT), **settings).errors[2 * SETTLED.start :].max() < 1.0
+
+
+def test_positions_between_places_beat_the_nearest_place(saved):
+    between, nearest = (
+        repeated(saved, drive(REPEAT), between_places=each).errors[SETTLED].mean()
+        for each in (True, False)
+    )
+    assert between < 0.2 < nearest
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"lidars": []},
+        {"cameras": []},
+        {"lidars": [], "descriptor": "u-surf", "window": 10},
+    ],
+    ids=str,
+)
+def test_the_papers_features_track_from_a_known_start(settings):
+    settings = settings | {"preset": "paper", "mode": "tracking", "start": 20}
+    saved = taught(drive(np.arange(0, 50, 0.5), seed=1), **settings)
+    assert repeated(saved, drive(REPEAT[:35]), **settings).errors.mean() < 1.0
+
+
+def test_edges_survive_dimness_glare_and_a_sky_that_turns_black(saved):
+    rows, columns = np.mgrid[:96, :128]
+    lamp = 900 / (1 + (np.hypot(rows - 30, columns - 90) / 6) ** 2)
+
+    def night(grey):
+        return 0.2 * np.where(rows < 40, 255 - grey, grey) + lamp
+
+    assert repeated(saved, drive(REPEAT, light=night), lidars=[]).errors[SETTLED].max() < 1.0
+
+
+def test_it_is_lost_off_the_route_and_found_again_after_a_kidnapping(saved):
+    stations = np.r_[10:30:0.6, 200:260:0.6, 70:100:0.6]
+    estimates, errors = repeated(saved, drive(stations))
+    assert {each.status for each in estimates[60:134]} == {Status.LOST}
+    assert max(each.diagnostics["confidence"] for each in estimates[60:134]) < 0.5
+    assert errors[-25:].max() < 1.0
+
+
+def test_standing_at_an_unknown_place_does_not_convince_it(saved):
+    estimates, _ = repeated(saved, drive(np.full(150, 300.0)))
+    assert {each.status for each in estimates} == {Status.INITIALIZING}
+
+
+@pytest.mark.parametrize("speed", [True, False])
+def test_it_holds_its_place_through_a_halt(saved, speed):
+    stations = np.r_[20:40:0.6, np.full(200, 40.0), 40:50:0.6]
+    assert repeated(saved, drive(stations), speed=speed).errors[SETTLED].max() < 1.5
+
+
+def test_it_follows_the_vehicle_backwards(saved):
+    assert repeated(saved, drive(np.r_[20:50:0.6, 50:30:-0.3])).errors[SETTLED].max() < 1.0
+
+
+@pytest.mark.parametrize("stream", ["camera", "lidar", "wheels"])
+def test_it_goes_on_while_one_sensor_is_out(saved, stream):
+    estimates, errors = repeated(saved, without(drive(REPEAT), stream, 40, 70))
+    assert errors[SETTLED].max() < 1.0
+    assert np.diff([each.stamp for each in estimates]).max() < 0.5e9
+
+
+def test_a_stretch_that_was_taught_blind_is_crossed_by_the_wheels():
+    saved = taught(without(TEACH, "camera", 180, 220), lidars=[])
+    assert repeated(saved, drive(REPEAT), lidars=[]).errors[SETTLED].max() < 1.0
+
+
+@pytest.mark.parametrize("branch", [0, 1])
+def test_it_takes_the_right_branch_of_a_fork(branch):
+    trunk, on = np.arange(0, 40, 0.5), np.arange(0, 40, 0.5)
+    stations = [np.r_[trunk, 40 + on], np.r_[trunk, 200 + on]]
+    positions = [
+        along_x(stations[0]),
+        np.r_[along_x(trunk), along_x([40]) + np.outer(on, [0.6, 0.8, 0])],
+    ]
+    saved = taught(drive(np.concatenate(stations), np.concatenate(positions), seed=1))
+    assert repeated(saved, drive(stations[branch], positions[branch])).errors[SETTLED].max() < 2.0
+
+
+def test_the_result_does_not_depend_on_the_threads(saved, monkeypatch):
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("TRAILBED_THREADS", threads)
+        results.append((taught(TEACH), repeated(saved, drive(REPEAT)).errors.tobytes()))
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize(
+    ("taught_with", "problem"),
+    [
+        ({"lidars": []}, r"taught with the lidars \[\]"),
+        ({"descriptor": "wi-surf"}, "descriptor: wi-surf"),
+    ],
+)
+def test_a_map_that_does_not_suit_says_how_to_mend_that(taught_with, problem):
+    with pytest.raises(InputError, match=problem):
+        repeated(taught(drive(np.arange(0, 10, 0.5)), **taught_with), drive(REPEAT))
+
+
+def test_a_teach_drive_that_stands_still_is_refused():
+    with pytest.raises(InputError, match="does not move"):
+        taught(drive(np.zeros(20)))

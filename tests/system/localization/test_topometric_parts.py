@@ -1,0 +1,78 @@
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from trailbed.core.measurements import LidarScan
+from trailbed.system.localization.topometric import ranges, surf
+from trailbed.system.localization.topometric.likelihood import (
+    ChiSquare,
+    Exponential,
+    LikelihoodSettings,
+    Taught,
+)
+from trailbed.system.localization.topometric.products import Rows
+
+PAPER = LikelihoodSettings(background="uniform", uniform_share=0.2)
+
+
+def test_a_ramp_has_only_responses_along_it():
+    descriptor = surf.whole_image_surf(np.tile(np.arange(250, 0, -1, np.uint8), (100, 1)))
+    dx, dy, absolute_dx, absolute_dy = descriptor.reshape(16, 4).T
+    assert np.linalg.norm(descriptor) == pytest.approx(1.0)
+    assert dx == pytest.approx(-absolute_dx)
+    assert np.abs([dy, absolute_dy]).max() < 1e-5 < absolute_dx.min()
+
+
+def test_surf_ignores_gain_and_offset():
+    image = cv2.resize(np.random.default_rng(0).integers(0, 100, (12, 16), np.uint8), (256, 192))
+    assert surf.whole_image_surf(2 * image + 30) == pytest.approx(
+        surf.whole_image_surf(image), abs=1e-4
+    )
+
+
+def test_blobs_are_found_where_they_are_and_by_their_size():
+    rows, columns = np.mgrid[:120, :200]
+    blobs = [
+        np.exp(-(np.hypot(rows - 60, columns - x) ** 2) / (2 * s**2))
+        for x, s in ((50, 3), (140, 7))
+    ]
+    found = surf.find_blobs(cv2.integral((200 * sum(blobs)).astype(np.uint8)).astype(float))
+    small, large = (next(each for each in found if abs(each[0] - x) < 20) for x in (50, 140))
+    assert [*small[:2], *large[:2]] == [50, 60, 140, 60]
+    assert large[2] / small[2] == pytest.approx(7 / 3, rel=0.2)
+
+
+def test_range_statistics_add_up_over_scans():
+    scans = np.random.default_rng(0).uniform(1, 30, (5, 2, 181)).astype(np.float32)
+    scans[scans > 25] = np.nan
+    sums = sum(ranges.sums_of(LidarScan(0, scan)) for scan in scans)
+    assert ranges.mean_and_deviation(sums) == pytest.approx([np.nanmean(scans), np.nanstd(scans)])
+
+
+@pytest.mark.parametrize(
+    ("kind", "law"),
+    [(ChiSquare, stats.chi2(12, scale=0.03)), (Exponential, stats.expon(scale=0.4))],
+)
+def test_a_likelihood_learns_the_law_of_its_samples(kind, law):
+    likelihood, asked = kind(Taught(1.5, 0.5, 1.0), PAPER), np.linspace(0.05, 2.0, 40)
+    for sample in law.ppf((np.arange(1000) * 0.618034 + 0.3) % 1.0):
+        likelihood.ratios(asked)
+        likelihood.learn(asked, sample, 1.0)
+    expected = 0.2 + 0.8 * law.pdf(asked) / stats.uniform(0, 2.0).pdf(1.0)
+    assert likelihood.ratios(asked) == pytest.approx(expected, rel=0.1)
+
+
+def test_wrong_places_are_on_average_as_likely_as_being_off_the_route():
+    wrong = stats.chi2(200, scale=0.01).ppf((np.arange(20_000) + 0.5) / 20_000)
+    ratios = ChiSquare(Taught(1.0, 0.1, 2.0), LikelihoodSettings()).ratios(wrong)
+    assert ratios.mean() == pytest.approx(1.0, abs=0.02)
+
+
+@given(rows=st.integers(1, 40), length=st.integers(1, 30), vectors=st.integers(1, 10))
+def test_products_are_those_of_numpy(rows, length, vectors):
+    rng = np.random.default_rng(0)
+    matrix, few = rng.normal(size=(rows, length)), rng.normal(size=(vectors, length))
+    assert Rows(matrix).times(few) == pytest.approx(few @ matrix.T, abs=1e-4)

@@ -81,7 +81,7 @@ def test_a_missed_target_shows_in_the_json_and_the_exit_code(trailbed, monkeypat
 @pytest.mark.regression
 @pytest.mark.skipif(find_spec("pyorbslam3") is None, reason="pyorbslam3 is not installed")
 def test_the_race_gives_orb_slam3_its_known_error_on_a_real_drive(kitti_raw):
-    ours, peer = race(open_recording(kitti_raw), peer_runs=1)
+    ours, peer = race(open_recording(kitti_raw), peer_runs=3)
     assert peer.shared_ate == pytest.approx(0.078, rel=0.4)
     assert (ours.coverage, peer.coverage, peer.final_coverage) == (1.0, 1.0, 1.0)
 
@@ -93,7 +93,7 @@ def test_the_growth_benchmark_measures_something():
 
 @pytest.mark.regression
 def test_the_mapping_benchmark_measures_something():
-    assert all(figure.value > 0 for figure in measure_mapping(5.0))
+    assert all(figure.value > 0 for figure in measure_mapping(10.0))
 
 
 def test_a_folder_that_holds_no_pair_is_refused(trailbed):

@@ -84,8 +84,8 @@ def _evenly_spaced(poses: Trajectory, spacing: float) -> Stamps:
 
 def _leaving_share(start: Floats, step: Floats, radius: float) -> float:
     """Of the step from `start`, at which it leaves the sphere round the origin."""
-    a, b, c = step @ step, start @ step, start @ start - radius**2
-    return float(-b + math.sqrt(max(b * b - a * c, 0.0))) / a
+    a, b, c = float(step @ step), float(start @ step), float(start @ start) - radius**2
+    return (math.sqrt(max(b * b - a * c, 0.0)) - b) / a
 
 
 def _directions(samples: Trajectory) -> Points:

@@ -27,7 +27,7 @@ _CAMERA = {"colour": False, "position": [2.3, 0.0, 1.2], "orientation": [0.0, 0.
 _LIMITS = {3.2: 0.17, 6.1: 0.23, 9.6: 0.36}
 """m: the paper's mean error at each spacing of keyframes (table 3)."""
 _COVERAGE, _COMPRESSION, _SAMPLES = 0.95, 40.0, 20
-_CHANGES = {
+_CHANGES: dict[str, dict[str, Any]] = {
     "1 h later": {"time_of_day": "15:00"},
     "4 h earlier": {"time_of_day": "10:00"},
     "low sun": {"time_of_day": "18:30"},

@@ -21,7 +21,7 @@ _TEACH = {
     "drive": {"speed": 7},
     "conditions": {"season": "autumn", "time_of_day": "11:23", "clouds": 0.9},
 }
-_REPEATS = {
+_REPEATS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "summer sun": ({"speed": 8}, {"season": "summer", "time_of_day": "09:41", "clouds": 0}),
     "autumn sun": ({"speed": 7.5}, {"season": "autumn", "time_of_day": "11:58", "clouds": 0}),
     "dim autumn": ({"speed": 6.5}, {"season": "autumn", "time_of_day": "16:30", "clouds": 1}),
@@ -32,7 +32,7 @@ _REPEATS = {
 }
 """After the paper's table I."""
 _NIGHT = {"speed": 7}, {"season": "autumn", "time_of_day": "18:05", "headlights": True}
-_SENSORS = {"both": {}, "images": {"lidars": []}, "lidar": {"cameras": []}}
+_SENSORS: dict[str, Any] = {"both": {}, "images": {"lidars": []}, "lidar": {"cameras": []}}
 _TRACKING = {"preset": "paper", "mode": "tracking", "lidars": []}
 _PARTS = {
     "default": {},

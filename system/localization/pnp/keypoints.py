@@ -88,5 +88,5 @@ def _freak(upright: bool) -> Any:
 
 def _evenly_lit(image: Image) -> Image:
     """Each pixel over the mean around it, which is the surface without the light on it."""
-    around = cv2.add(cv2.blur(image, (_LIGHT_WINDOW, _LIGHT_WINDOW)), 8.0)  # type: ignore[call-overload]
+    around = cv2.add(cv2.blur(image, (_LIGHT_WINDOW, _LIGHT_WINDOW)), 8.0)
     return np.asarray(cv2.divide(image, around, scale=110.0), np.uint8)

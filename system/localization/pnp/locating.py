@@ -43,11 +43,8 @@ class Locator:
         self._cameras = whole.places.poses.of_attached(whole.body_from_camera)
         self._tree = KDTree(self._cameras.positions)
         # The fitting is that of stereo SLAM, for keypoints without a disparity.
-        self._camera = StereoCamera(
-            *map(float, (camera.fx, camera.fy, camera.cx, camera.cy, 1.0)),
-            camera.width,
-            camera.height,
-        )
+        fx, fy, cx, cy = map(float, (camera.fx, camera.fy, camera.cx, camera.cy))
+        self._camera = StereoCamera(fx, fy, cx, cy, 1.0, camera.width, camera.height)
 
     def nearest(self, position: Points, count: int) -> list[int]:
         _, found = self._tree.query(position, range(1, min(count, len(self._keyframes)) + 1))

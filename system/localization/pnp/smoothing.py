@@ -72,7 +72,7 @@ def _corrected(last: _Step, stamp: int, position: Points, noise: Floats) -> _Ste
     predicted, spread = motion @ last.state, motion @ last.covariance @ motion.T + shaking
     innovation = position - predicted[:3]
     # A fix that is far off is more likely wrong than the vehicle is to have leapt.
-    surprise = innovation @ np.linalg.solve(spread[:3, :3] + noise, innovation)
+    surprise = float(innovation @ np.linalg.solve(spread[:3, :3] + noise, innovation))
     gain = np.linalg.solve(spread[:3, :3] + noise * max(surprise / _GATE, 1.0), spread[:3]).T
     covariance = spread - gain @ spread[:3]
     gain_back = np.linalg.solve(spread, motion @ last.covariance).T

@@ -52,7 +52,7 @@ def triangulate(
     tolerances, weights = _TOLERANCE * keypoints.scales[owners] / camera.fx, np.ones(len(owners))
 
     def summed(values: Floats) -> Floats:
-        return np.bincount(owners, values, count)
+        return np.asarray(np.bincount(owners, values, count), np.float64)
 
     for _ in range(_ROUNDS):
         nearness = -summed(weights * np.vecdot(offsets, slopes)) / (

@@ -43,7 +43,7 @@ class Appearance(ABC):
     basis_shape: ClassVar[tuple[int, int]] = (0, 0)
 
     def __init__(self, looks: Looks) -> None:
-        self._looks, self._is_blank = looks, ~looks.codes[:, 0].any(axis=1)
+        self._looks, self._is_blank = looks, np.abs(looks.codes[:, 0]).max(axis=1) == 0
 
     @staticmethod
     @abstractmethod
@@ -113,7 +113,7 @@ class _Projected(_WholeImage):
     @classmethod
     def memorised(cls, notes: Sequence[NDArray[Any]]) -> Looks:
         descriptors, kept = np.array(notes, np.float32), cls.basis_shape[1]
-        is_seen = descriptors.any(axis=1)
+        is_seen = np.abs(descriptors).max(axis=1) > 0.0
         mean = descriptors.sum(axis=0) / max(is_seen.sum(), 1)
         centred = (descriptors - mean) * is_seen[:, None]
         variances, axes = np.linalg.eigh(centred.T @ centred)

@@ -58,10 +58,10 @@ def _by_direction(strengths: Floats, angles: Floats) -> Floats:
             tiles[y, x, lower] += strengths[row, column] - upper_part
             tiles[y, x, lower + 1] += upper_part
     folded = np.zeros((*tiles.shape[:2], _DIRECTIONS), np.float32)
-    for y in range(len(tiles)):
-        for x in range(tiles.shape[1]):
+    for i in range(len(tiles)):
+        for j in range(tiles.shape[1]):
             for each in range(turn):
-                folded[y, x, each % _DIRECTIONS] += tiles[y, x, each] * np.float32(1.0 / _TILE**2)
+                folded[i, j, each % _DIRECTIONS] += tiles[i, j, each] * np.float32(1.0 / _TILE**2)
     return folded
 
 

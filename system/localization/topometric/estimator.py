@@ -138,7 +138,8 @@ class Topometric(Localizer):
 
     def _groups(self) -> list[list[Witness]]:
         sides: dict[bool, list[Witness]] = {}
-        for name, witness in {**self._cameras, **self._lidars}.items():
+        witnesses: dict[str, Witness] = {**self._cameras, **self._lidars}
+        for name, witness in witnesses.items():
             is_right = self.calibration.sensors[name].body_from_sensor.translation[1] < 0.0
             sides.setdefault(is_right and self.settings.sides == "product", []).append(witness)
         return list(sides.values())

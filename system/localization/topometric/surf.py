@@ -21,10 +21,9 @@ _LEAST_RESPONSE = 4.0
 
 def whole_image_surf(image: Image) -> Floats:
     """(64,), of unit length unless the image is blank."""
-    side = _SAMPLES + 1
-    return _described(
-        cv2.resize(image.astype(np.float32), (side, side), interpolation=cv2.INTER_AREA)[None]
-    )[0]
+    size = (_SAMPLES + 1,) * 2
+    means = cv2.resize(image.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+    return _described(np.asarray(means, np.float32)[None])[0]
 
 
 def blob_surf(image: Image, count: int) -> Floats:

@@ -81,8 +81,10 @@ class Entry:
     @property
     def map_file(self) -> str | None:
         """The name under which its map is stored, if it has one."""
-        kinds = filter(None, [self.kind, self.teacher])
-        return next((kind.map_file for kind in kinds if kind.map_file), None)
+        kind = self.kind
+        if kind and not kind.map_file and issubclass(kind, Localizer):
+            kind = kind.taught_by
+        return kind.map_file if kind else None
 
     @property
     def is_localizer(self) -> bool:
@@ -208,10 +210,15 @@ def _class_entry(
         raise SettingError(str(error)) from None
     if taken := sorted(kind.settings_type.model_fields.keys() & _KEYS_OF_AN_ENTRY):
         raise SettingError(f'its setting "{taken[0]}" is also a key of every entry. Rename it.')
+    if issubclass(kind, Localizer) and not issubclass(kind.settings_type, LocalizerSettings):
+        raise SettingError("the settings_type of a Localizer must derive from LocalizerSettings")
     theirs = {key: value for key, value in given.items() if key not in ours}
     settings = kind.settings_type.model_validate(theirs, context={"folder": outside.folder})
     _refuse_invalid_defaults(settings, outside.folder)
-    return Entry(reference, label, kind, settings, outside)
+    entry = Entry(reference, label, kind, settings, outside)
+    if issubclass(kind, Localizer) and not entry.is_localizer and not entry.map_file:
+        raise SettingError('it would have no map. Give its class a "taught_by", or it a "map".')
+    return entry
 
 
 def _refuse_invalid_defaults(settings: Settings, folder: Path) -> None:

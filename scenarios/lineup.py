@@ -8,6 +8,7 @@ from trailbed.core.errors import unknown
 from trailbed.core.settings import SettingError
 from trailbed.scenarios.entries import Entry, known_names, parse_entry
 from trailbed.sim.rig import BUILT_IN_SENSORS
+from trailbed.system.estimator import Frame
 
 DEFAULT_ESTIMATORS = ("ekf-local", "ekf-global", "inertial-ekf", "stereo-odometry", "octomap")
 DEFAULT_LOCALIZER = "topometric"
@@ -81,4 +82,8 @@ def _with_sources(
         if source.is_mapper:
             raise SettingError(f'"{stream}" makes a map, and gives no poses')
         sources |= _with_sources(source, listed, sensors, [*waiting, entry.label])
+        if entry.kind and entry.kind.needs_world_poses and sources[stream].frame != Frame.WORLD:
+            raise SettingError(
+                f'{entry.label} needs poses in the world frame, not those of "{stream}"'
+            )
     return sources | {entry.label: entry}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from trailbed.core.errors import InputError
+from trailbed.core.formats.image_folder import STREAM
 from trailbed.core.formats.recordings import is_recording
 from trailbed.core.formats.yaml_document import YamlDocument, tidy_key, value_of
 from trailbed.core.settings import validated
@@ -116,7 +117,10 @@ def resolve_at(
 def require_estimators(scenario: Scenario, source: Path) -> None:
     if not scenario.estimators:
         sensors = ", ".join(scenario.sensors) or "none"
-        raise InputError(f"no estimator can run on its sensors, which are: {sensors}", source)
+        advice = ". A localizer could, with --teach RECORDING." * (STREAM in scenario.sensors)
+        raise InputError(
+            f"no estimator can run on its sensors, which are: {sensors}{advice}", source
+        )
 
 
 def _read(path: Path) -> YamlDocument:

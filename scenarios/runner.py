@@ -88,6 +88,9 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
         _fail_with_sources(trial, trials)
         if (lesson := lessons.get(label)) is not None:
             _credit_lesson(trial.account, lesson)
+        elif trial.account.saved_map is None and trial.entry.given_map is not None:
+            # It may lie among the earlier results that these are about to replace.
+            trial.account.saved_map = trial.entry.given_map.read_bytes()
         survey = surveys.get(label)
         online, final = _placements(trial, trials, recording)
         maps = _scored_maps(trial, online, final, survey)

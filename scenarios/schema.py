@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from trailbed.core.calibration import Sensors
+from trailbed.core.calibration import Sensors, UncalibratedCamera
 from trailbed.core.errors import unknown
+from trailbed.core.formats.image_folder import POSES
 from trailbed.core.formats.recordings import (
     open_recording,
     open_with_rig,
@@ -145,7 +146,9 @@ class Scenario(Plan):
         sensors = {} if teach is None else teach.sensors(self)
         for entry in self.estimators:
             if entry.teacher is not None and teach is None:
-                problem = f'{entry.label} needs a map. Give it a "map", or the scenario a "teach".'
+                users = [each.label for each in self.estimators if entry.label in each.inputs]
+                who = f"{entry.label}, which gives {users[0]} poses," if users else entry.label
+                problem = f'{who} needs a map. Give it a "map", or the scenario a "teach".'
                 raise SettingError(problem, "estimators")
             if entry.teacher is not None:
                 _require_teachable(entry, sensors)
@@ -167,4 +170,7 @@ def _require_teachable(entry: Entry, sensors: Sensors) -> None:
     for stream in needed:
         if stream not in sensors:
             problem = f'{entry.label} needs "{stream}" to be taught, but the sensors are'
-            raise SettingError(f"{problem}: {', '.join(sensors) or 'none'}", "teach")
+            advice = f". A folder of images needs a {POSES}." * (
+                UncalibratedCamera in sensors.values()
+            )
+            raise SettingError(f"{problem}: {', '.join(sensors) or 'none'}{advice}", "teach")

@@ -15,7 +15,7 @@ from trailbed.core.metrics.alignment import (
     pair_interpolated,
     truth_from_first_pose,
 )
-from trailbed.core.metrics.availability import coverage, recovery
+from trailbed.core.metrics.availability import coverage, recovery, usual_period
 from trailbed.core.metrics.closures import count_false
 from trailbed.core.metrics.consistency import inside_3_sigma, nees, surprise
 from trailbed.core.metrics.gps_track import fit_to_track, gps_track
@@ -127,7 +127,9 @@ def _score_trajectory(
     )
     scores.measure([f"{prefix}nees"], lambda: [float(np.mean(nees(pairs())))])
     scores.measure([f"{prefix}inside_3_sigma"], lambda: [inside_3_sigma(pairs())])
-    scores.measure([f"{prefix}coverage"], lambda: [coverage(*reports, recording.span)])
+    truth, (start, end) = recording.truth, recording.span
+    period = 0 if truth is None else usual_period(truth.stamps, end - start)
+    scores.measure([f"{prefix}coverage"], lambda: [coverage(*reports, (start, end), period)])
     return pairs
 
 

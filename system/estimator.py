@@ -31,6 +31,8 @@ class Estimator(ABC):
     needs: ClassVar[tuple[str, ...]] = ()
     """The streams that it gets: sensors by their names, and other estimators' poses by theirs."""
     frame: ClassVar[Frame] = Frame.ODOMETRY
+    needs_world_poses: ClassVar[bool] = False
+    """Whether the estimators among its inputs must claim the world frame."""
     settings_type: ClassVar[type[Settings]] = Settings
     """What a scenario may set. The constructor gets an instance."""
     map_file: ClassVar[str | None] = None

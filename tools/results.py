@@ -7,8 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from trailbed.core.errors import OutputError
 from trailbed.core.formats.geodetic import format_geodetic
-from trailbed.core.formats.output_folder import check_writable, replacing
+from trailbed.core.formats.output_folder import MANIFEST, check_writable, replacing
 from trailbed.core.formats.trajectories import format_tum
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import between_frames
@@ -29,11 +30,13 @@ MAP, FULL_MAP, ONLINE_MAP = "map.bt", "map.ot", "online.bt"
 
 def check_folder(scenario: Scenario, folder: Path) -> None:
     """Raise `OutputError` now if `save` would refuse this folder later."""
+    _refuse_losing_maps(scenario, folder)
     check_writable(folder, _file_names(scenario))
 
 
 def save(result: Result, folder: Path | str) -> None:
     """Write all of a run's files, or none. Only files that Trailbed wrote are replaced."""
+    _refuse_losing_maps(result.scenario, Path(folder))
     with replacing(Path(folder)) as staged:
         write_text(staged / SUMMARY, json.dumps(_summary(result), indent=2, allow_nan=False) + "\n")
         write_text(staged / SCENARIO, result.scenario.to_yaml())
@@ -44,6 +47,22 @@ def save(result: Result, folder: Path | str) -> None:
         _save_global_outputs(result, staged)
         (staged / JUNIT).write_bytes(format_junit({result.scenario.name: result}))
         write_text(staged / REPORT, render_report(result))
+
+
+def _refuse_losing_maps(scenario: Scenario, folder: Path) -> None:
+    """A localizer stores the map that it was given again, but only under its own label."""
+    stored = {
+        (folder / each.label / each.map_file).resolve()
+        for each in scenario.estimators
+        if each.map_file
+    }
+    for path in filter(None, (entry.given_map for entry in scenario.estimators)):
+        is_among_results = (
+            path.resolve().parent.parent == folder.resolve() and (folder / MANIFEST).exists()
+        )
+        if is_among_results and path.resolve() not in stored:
+            advice = "Copy it elsewhere, or choose another folder."
+            raise OutputError(f"{path}: the results would remove this map. {advice}")
 
 
 def _file_names(scenario: Scenario) -> Iterator[str]:

@@ -17,6 +17,7 @@ from trailbed.core.trajectory import Trajectory
 
 POSES, STREAM = "poses.tum", "camera"
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp")
+_LEFTOVER = re.compile(r"\.|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 _FIELD_OF_VIEW = math.radians(60.0)
 """A guess, on which no localizer that accepts such a camera depends."""
 
@@ -66,7 +67,7 @@ def _read_poses(path: Path, image_count: int) -> Trajectory:
 
 def _visible_files(folder: Path) -> list[Path]:
     try:
-        return [path for path in folder.iterdir() if not path.name.startswith(".")]
+        return [path for path in folder.iterdir() if not _LEFTOVER.match(path.name)]
     except OSError:
         return []
 
@@ -83,8 +84,8 @@ def _images(folder: Path) -> list[Path]:
 
 
 def _natural_order(path: Path) -> tuple[list[str | int | float], str]:
-    """As a person counts: 9 comes before 10. A name that is one number may be a time, as 0.25."""
-    if re.fullmatch(r"[0-9]+\.[0-9]+", path.stem):
-        return ["", float(path.stem), ""], path.name
+    """As a person counts: 9 comes before 10. A name that ends in one decimal number is a time."""
+    if timed := re.fullmatch(r"([^0-9]*)([0-9]+\.[0-9]+)", path.stem.lower()):
+        return [timed[1], float(timed[2]), ""], path.name
     parts = re.split(r"([0-9]+)", path.stem.lower())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name

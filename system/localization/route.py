@@ -15,6 +15,8 @@ _LANE = 1.5
 _SAME_WAY = math.cos(math.radians(30.0))
 _RECENT = 5
 """Places just behind the vehicle, which it cannot be revisiting."""
+_OUTAGE = 3.0
+"""Usual periods without a measurement."""
 _CLOSING_GAP = 3.0
 """Spacings, across which the end of a drive is linked to a place ahead."""
 
@@ -24,15 +26,15 @@ def lay_places(poses: Trajectory, spacing: float) -> Places:
     samples = poses.at(_evenly_spaced(poses, spacing))
     positions, legs = samples.positions, samples.legs()
     directions, tree = _directions(samples), KDTree(positions)
-    is_place = np.zeros(len(samples), bool)
+    is_place, lane = np.zeros(len(samples), bool), min(_LANE, _RECENT * spacing)
 
     def earlier_place(sample: int, behind: float, ahead: float) -> int | None:
-        near = np.array(tree.query_ball_point(positions[sample], _LANE + ahead * spacing), np.int64)
+        near = np.array(tree.query_ball_point(positions[sample], lane + ahead * spacing), np.int64)
         near = near[is_place[near] & ((near < sample - _RECENT) | (legs[near] < legs[sample]))]
         offsets = positions[near] - positions[sample]
         along = offsets @ directions[sample]
         aside = np.linalg.norm(offsets - np.outer(along, directions[sample]), axis=1)
-        fits = (along >= -behind * spacing) & (along <= ahead * spacing) & (aside <= _LANE)
+        fits = (along >= -behind * spacing) & (along <= ahead * spacing) & (aside <= lane)
         fits &= directions[near] @ directions[sample] >= _SAME_WAY
         return int(near[fits][np.abs(along[fits]).argmin()]) if fits.any() else None
 
@@ -54,9 +56,12 @@ def lay_places(poses: Trajectory, spacing: float) -> Places:
 
 
 def usual_step(poses: Trajectory) -> float:
-    """m from pose to pose. It is the median by distance, so that halts do not count."""
-    steps = np.sort(np.diff(poses.distances()))
-    return float(steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2.0)]) if len(steps) else 0.0
+    """m from pose to pose, but for outages. By distance, so that halts do not count either."""
+    if len(poses) < 2:
+        return 0.0
+    periods = np.diff(poses.stamps)
+    steps = np.sort(np.diff(poses.distances())[periods <= _OUTAGE * np.median(periods)])
+    return float(steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2.0)])
 
 
 def nearest_in_time(stamps: Stamps, wanted: Stamps) -> Ints:

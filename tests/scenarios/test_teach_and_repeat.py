@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.system.localization.wall import image_folder
-from trailbed.core.errors import InputError
+from trailbed.core.errors import InputError, OutputError
 from trailbed.scenarios import Scenario, load, run, teaching
 from trailbed.system.localization.pnp import map_file as pnp_file
 from trailbed.system.localization.topometric import map_file as topometric_file
@@ -112,6 +112,26 @@ def test_a_map_with_a_spoilt_array_is_refused_or_reads(repeated, module, data):
         assert len(whole.places.poses) == len(arrays["stamps"])
 
 
+@pytest.mark.parametrize(("metres", "seconds"), [(1, 4), (0.01, 0.1)])
+def test_the_units_of_a_folders_poses_do_not_matter(walks, metres, seconds):
+    for folder, period in zip(walks, (1, seconds), strict=True):
+        poses = np.loadtxt(folder / "poses.tum") * [10 * period, metres, 1, 1, 1, 1, 1, 1]
+        np.savetxt(folder / "poses.tum", poses)
+    metrics = run(load(walks[1], teach=walks[0])).estimators["topometric"].metrics
+    assert min(metrics["within_1_place"], metrics["coverage"]) > 0.8
+
+
+def test_a_run_does_not_remove_the_map_that_it_was_given(walks, tmp_path):
+    save(run(load(walks[1], teach=walks[0])), tmp_path / "out")
+    before = (tmp_path / "out/topometric/map.npz").read_bytes()
+    given = {"name": "topometric", "map": "out/topometric/map.npz"}
+    save(run(written(tmp_path, recording="repeat", estimators=[given])), tmp_path / "out")
+    renamed = run(written(tmp_path, recording="repeat", estimators=[given | {"label": "other"}]))
+    with pytest.raises(OutputError, match="would remove this map"):
+        save(renamed, tmp_path / "out")
+    assert (tmp_path / "out/topometric/map.npz").read_bytes() == before
+
+
 def test_a_map_is_taught_again_only_if_what_it_depends_on_changes(walks, tmp_path, monkeypatch):
     plays, play = [], teaching.play
     monkeypatch.setattr(teaching, "play", lambda *given: plays.append(play(*given)))
@@ -169,6 +189,10 @@ def test_a_users_own_localizer_is_taught(walks, tmp_path, isolate):
             'needs "rtk" to be taught',
         ),
         ({"teach": {}, "estimators": [{"name": "keyframe-pnp", "prior": "imu"}]}, "prior"),
+        (
+            {"teach": {}, "estimators": [{"name": "keyframe-pnp", "prior": "ekf-local"}]},
+            "world frame",
+        ),
     ],
 )
 def test_what_cannot_work_is_refused_before_the_drive(tmp_path, content, problem):

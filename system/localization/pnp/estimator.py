@@ -42,6 +42,7 @@ class KeyframePnp(Localizer):
     """Finds one camera's pose by PnP, from the points of the taught keyframe nearest to a prior."""
 
     frame = Frame.WORLD
+    needs_world_poses = True
     settings_type = KeyframePnpSettings
     settings: KeyframePnpSettings
     taught_by = KeyframeTeacher

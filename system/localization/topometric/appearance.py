@@ -66,6 +66,10 @@ class Appearance(ABC):
     def change(self, descriptors: Floats, earlier: Floats) -> float:
         """The dissimilarity of two images that were `described`."""
 
+    def movement(self, descriptors: Floats, earlier: Floats) -> float:
+        """`change`, in which a view that has only slid sideways counts too."""
+        return self.change(descriptors, earlier)
+
     def get_used(self, weight: float) -> None:  # noqa: B027
         """To the image that was last `described`, which counts as so much of a new one."""
 
@@ -86,6 +90,9 @@ class _WholeImage(Appearance):
 
     def change(self, descriptors: Floats, earlier: Floats) -> float:
         return max(2.0 - 2.0 * float((descriptors @ earlier[len(earlier) // 2]).max()), 0.0)
+
+    def movement(self, descriptors: Floats, earlier: Floats) -> float:
+        return self.change(descriptors[len(descriptors) // 2, None], earlier)
 
 
 class WholeImageSurf(_WholeImage):

@@ -4,14 +4,20 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from trailbed.core.calibration import CameraCalibration, LidarCalibration, Sensors
+from trailbed.core.calibration import (
+    CameraCalibration,
+    LidarCalibration,
+    Sensors,
+    UncalibratedCamera,
+)
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Estimate, LidarScan, Measurement, Status, WheelSample
 from trailbed.core.settings import SettingError
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.estimator import Frame
 from trailbed.system.localization.settings import counterparts, names_of, require
-from trailbed.system.localization.topometric.map_file import read_map
+from trailbed.system.localization.topometric.appearance import Descriptor
+from trailbed.system.localization.topometric.map_file import TopometricMap, read_map
 from trailbed.system.localization.topometric.motion import Odometer, UnknownSpeed
 from trailbed.system.localization.topometric.settings import TopometricSettings
 from trailbed.system.localization.topometric.teacher import TopometricTeacher
@@ -55,24 +61,19 @@ class Topometric(Localizer):
 
     def load_map(self, path: Path) -> None:
         whole, settings = read_map(path, self.calibration.origin), self.settings
-        if whole.cameras and whole.descriptor != settings.descriptor:
-            raise InputError(
-                f"holds other descriptors. Set `descriptor: {whole.descriptor}`.", path
-            )
+        _require_suitable(whole, settings, path)
         cameras = _taught_names(settings.cameras or (), list(whole.cameras), "cameras", path)
         lidars = _taught_names(settings.lidars or (), list(whole.lidars), "lidars", path)
         self._cameras = {
-            name: CameraWitness(View(name, settings.side), whole.cameras[taught], settings)
+            name: CameraWitness(
+                View(name, settings.side), whole.cameras[taught], whole.descriptor, settings
+            )
             for name, taught in cameras.items()
         }
         self._lidars = {
             name: LidarWitness(whole.lidars[taught], settings) for name, taught in lidars.items()
         }
-        self._motion = (
-            Odometer(settings)
-            if settings.speed
-            else UnknownSpeed(settings, whole.speed, whole.spacing)
-        )
+        self._motion = Odometer(settings) if settings.speed else self._unknown_speed(whole)
         self._tracker = Tracker(whole, self._groups(), self._motion.speed_count, settings)
         views = [
             (View(live, settings.side), View(taught, whole.side))
@@ -118,7 +119,7 @@ class Topometric(Localizer):
         if isinstance(self._motion, Odometer):
             travel = self._motion.travel(stamp, seconds)
         else:
-            travel = self._motion.travel(seconds, self._tracker.novelty)
+            travel = self._motion.travel(seconds, self._tracker.movement)
         peak = self._tracker.cycle(stamp, travel)
 
         is_tracking, settings = self._status == Status.TRACKING, self.settings
@@ -136,6 +137,15 @@ class Topometric(Localizer):
         }
         return Estimate(stamp, peak.pose, peak.covariance, self._status, diagnostics)
 
+    def _unknown_speed(self, whole: TopometricMap) -> UnknownSpeed:
+        usual = [whole.speed]
+        for camera in (self.calibration.sensors[name] for name in self._cameras):
+            # The stamps of a folder may be made up. Then its images are as far apart as taught.
+            quicker = camera.rate * whole.period
+            if isinstance(camera, UncalibratedCamera) and not 0.7 < quicker < 1.5:
+                usual.append(whole.speed * quicker)
+        return UnknownSpeed(self.settings, usual, whole.spacing)
+
     def _groups(self) -> list[list[Witness]]:
         sides: dict[bool, list[Witness]] = {}
         witnesses: dict[str, Witness] = {**self._cameras, **self._lidars}
@@ -143,6 +153,15 @@ class Topometric(Localizer):
             is_right = self.calibration.sensors[name].body_from_sensor.translation[1] < 0.0
             sides.setdefault(is_right and self.settings.sides == "product", []).append(witness)
         return list(sides.values())
+
+
+def _require_suitable(whole: TopometricMap, settings: TopometricSettings, path: Path) -> None:
+    if settings.mode == "global" and settings.cameras and whole.descriptor == Descriptor.U_SURF:
+        raise InputError("holds u-surf descriptors, which need `mode: tracking`", path)
+    if settings.mode == "tracking" and settings.start > (
+        end := whole.places.stations[-1] + whole.spacing
+    ):
+        raise InputError(f'"start" is past the end of the taught route, which is at {end:.0f} m')
 
 
 def _taught_names(

@@ -19,6 +19,8 @@ _MEMORY, _TAUGHT_WORTH = 100.0, 2.0
 """Independent measurements: how many are remembered, and as how many the teach drive counts."""
 _CAUTION, _SEPARATIONS = 0.8, (1.0, 4.0)
 """Of the learned separation this share is counted on, within these bounds. Chosen."""
+_FIRST_SEPARATION = 2.5
+"""At least. Where places lie far apart, a neighbour says little about the place itself."""
 _LARGEST_LOG = 30.0
 
 
@@ -53,7 +55,8 @@ class Taught(NamedTuple):
 class _Likelihood:
     def __init__(self, taught: Taught, settings: LikelihoodSettings) -> None:
         self._settings, self._count = settings, _TAUGHT_WORTH
-        self._mean, self._variance, self._separation = taught
+        self._mean, self._variance = taught.mean, taught.variance
+        self._separation = max(taught.separation, _FIRST_SEPARATION)
 
     def _mixed(self, ratios: Floats) -> Floats:
         share = self._settings.uniform_share

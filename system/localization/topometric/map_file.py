@@ -43,6 +43,7 @@ FORMAT = MapFormat(
         **ROUTE_LAYOUT,
         "spacing": ("<f8", ()),
         "speed": ("<f8", ()),
+        "period": ("<f8", ()),
         "descriptor": ("U", ()),
         "side": ("U", ()),
         **_layout_of("camera"),
@@ -72,6 +73,8 @@ class TopometricMap(NamedTuple):
     """m"""
     speed: float
     """m/s, the usual one of the teach drive"""
+    period: float
+    """s, between its images"""
     descriptor: Descriptor
     side: Side
     cameras: dict[str, SensorRecord]
@@ -84,6 +87,7 @@ def write_map(path: Path, whole: TopometricMap, origin: GeodeticOrigin | None) -
     content = route_arrays(whole.places, origin) | {
         "spacing": whole.spacing,
         "speed": whole.speed,
+        "period": whole.period,
         "descriptor": whole.descriptor.value,
         "side": whole.side.value,
         **_arrays_of("camera", whole.cameras, APPEARANCES[whole.descriptor], count),
@@ -98,9 +102,9 @@ def read_map(path: Path, origin: GeodeticOrigin | None) -> TopometricMap:
     """In the world frame of that origin."""
     with FORMAT.reading(path) as arrays:
         descriptor, side = Descriptor(arrays["descriptor"].item()), Side(arrays["side"].item())
-        spacing, speed = arrays["spacing"].item(), arrays["speed"].item()
-        if min(spacing, speed) <= 0.0:
-            raise ValueError("its spacing or its speed is not positive")
+        spacing, speed, period = (arrays[key].item() for key in ("spacing", "speed", "period"))
+        if min(spacing, speed, period) <= 0.0:
+            raise ValueError("its spacing, speed or period is not positive")
         lidars = {
             name: LidarRecord(
                 profiles,
@@ -113,7 +117,7 @@ def read_map(path: Path, origin: GeodeticOrigin | None) -> TopometricMap:
         }
         cameras = _records("camera", arrays, APPEARANCES[descriptor])
         places = read_places(arrays, origin)
-    return TopometricMap(places, spacing, speed, descriptor, side, cameras, lidars)
+    return TopometricMap(places, spacing, speed, period, descriptor, side, cameras, lidars)
 
 
 def _arrays_of(

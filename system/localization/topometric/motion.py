@@ -1,6 +1,7 @@
 """How far the vehicle has gone along the route: by its wheels, or by every plausible speed."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from trailbed.core.time import NANOSECONDS
 
 _SPEEDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0, 1.25, 1.55, 1.9, 2.4, 3.0])
 """As multiples of the usual one of the teach drive."""
-_STILL_VIEW = 0.25
+_STILL_VIEW, _NEW_VIEW = 0.25, 0.8
 _REMEMBERED = 400
 """Wheel samples, among which a frame that arrives late finds its place."""
 _STALE = 0.5
@@ -68,22 +69,25 @@ class Odometer:
 
 
 class UnknownSpeed:
-    speed_count = len(_SPEEDS)
-
-    def __init__(self, settings: MotionSettings, taught_speed: float, spacing: float) -> None:
-        self._speeds, self._spacing = taught_speed * _SPEEDS, spacing
-        self._rate = settings.speed_changes * taught_speed / spacing
-        self._to_neighbours = np.eye(len(_SPEEDS), k=1) + np.eye(len(_SPEEDS), k=-1)
+    def __init__(self, settings: MotionSettings, usual: Sequence[float], spacing: float) -> None:
+        """It considers the speeds round each of the `usual` ones."""
+        self._speeds, self._spacing = np.unique(np.outer(usual, _SPEEDS)), spacing
+        self.speed_count = count = len(self._speeds)
+        self._rate = settings.speed_changes * max(usual) / spacing
+        self._to_neighbours = np.eye(count, k=1) + np.eye(count, k=-1)
         self._to_neighbours -= np.diag(self._to_neighbours.sum(axis=0))
 
-    def travel(self, seconds: float, novelty: float) -> Travel:
-        """`novelty` is how much the view last changed, as a share of that from place to place."""
-        changes = min(self._rate * seconds, 0.3)
-        transition = np.eye(len(_SPEEDS)) + changes * self._to_neighbours
+    def travel(self, seconds: float, movement: float) -> Travel:
+        """`movement` is how much the view last changed, as a share of that from place to place."""
+        changes, steps = min(self._rate * seconds, 0.3), self._speeds * seconds / self._spacing
+        transition = np.eye(self.speed_count) + changes * self._to_neighbours
         # Now and then the speed changes at once, as when a walker stops.
-        transition += 0.02 * changes * (1.0 / len(_SPEEDS) - transition)
-        if novelty < _STILL_VIEW:
+        transition += 0.02 * changes * (1.0 / self.speed_count - transition)
+        if movement < _STILL_VIEW:
             # No evidence counts while the view stands, so nothing else would stop the belief.
-            transition[:, self._speeds * seconds > 2.0 * novelty * self._spacing] *= 0.5
+            transition[:, steps > 2.0 * movement] *= 0.5
             transition[0] += 1.0 - transition.sum(axis=0)
+        elif movement > _NEW_VIEW:
+            # Or it could stand at one look-alike place, and gather evidence there for ever.
+            transition[:, steps < _STILL_VIEW] *= 0.7
         return Travel(self._speeds * seconds, 0.0, transition)

@@ -76,6 +76,7 @@ class RouteFilter:
         self.elsewhere = max(1.0 - float(self._belief.sum()), 0.0)
 
     def change_speed(self, transition: Floats) -> None:
+        """What a column lacks of one goes off the route."""
         self._belief = transition @ self._belief
 
     def forget(self, share: float) -> None:

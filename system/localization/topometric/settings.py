@@ -18,8 +18,8 @@ class TopometricMapSettings(TeachPoseSettings):
     cameras: tuple[StreamName, ...] | None = Field(None, description="by default all")
     lidars: tuple[StreamName, ...] | None = Field(None, description="by default all")
     descriptor: Descriptor = Field(Descriptor.EDGES, description="of an image")
-    spacing: float = Field(
-        1.0, ge=0.1, le=100.0, description="m, between places, unless images are further apart"
+    spacing: float | None = Field(
+        None, ge=0.01, le=100.0, description="m, between places. By default 1 (Badino)."
     )
 
 

@@ -8,10 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints, Stamps
-from trailbed.core.calibration import Calibration, CameraCalibration, LidarCalibration, Sensors
+from trailbed.core.calibration import (
+    Calibration,
+    CameraCalibration,
+    LidarCalibration,
+    Sensors,
+    UncalibratedCamera,
+)
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import LidarScan, Measurement
 from trailbed.core.metrics.places import Places
+from trailbed.core.recording import rate_of
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.route import lay_places, nearest_in_time, usual_step
@@ -29,6 +36,9 @@ from trailbed.system.localization.topometric.ranges import SUMS, mean_and_deviat
 from trailbed.system.localization.topometric.settings import TopometricMapSettings
 from trailbed.system.views import View
 
+_SPACING = 1.0
+"""m"""
+_FEW_PLACES, _PLACES_OF_A_FOLDER = 50, 300
 _SAMPLED_LINKS, _SAMPLED_PLACES = 300, 20
 """From which the likelihoods are first learned: pairs of neighbours, and other places for each."""
 
@@ -72,15 +82,19 @@ class TopometricTeacher(RouteTeacher):
             name: _with_poses(name, seen, poses)
             for name, seen in (self._images | self._scans).items()
         }
-        spacing = max(
-            self.settings.spacing, *(usual_step(poses.at(each)) for each in stamps.values())
-        )
+        spacing = self._spacing([poses.at(each) for each in stamps.values()])
         places = lay_places(poses, spacing)
+        if len(places.poses) < _FEW_PLACES:
+            self.warn(
+                f"Its map has only {len(places.poses)} places. With fewer than {_FEW_PLACES}, a "
+                "match hardly stands out, and it may never be sure of one."
+            )
         seconds = np.diff(places.poses.stamps)[np.diff(places.poses.legs()) == 0] / NANOSECONDS
         self._map = TopometricMap(
             places,
             spacing,
             spacing / float(np.median(seconds)),
+            1.0 / rate_of(next(iter(stamps.values()))),
             self.settings.descriptor,
             self.settings.teach_side,
             {
@@ -92,6 +106,17 @@ class TopometricTeacher(RouteTeacher):
 
     def save_map(self, path: Path) -> None:
         write_map(path, self._map, self.calibration.origin)
+
+    def _spacing(self, seen_from: Sequence[Trajectory]) -> float:
+        """Never less than from one measurement to the next."""
+        wanted = self.settings.spacing or _SPACING
+        is_folder = any(
+            isinstance(self.calibration.sensors[name], UncalibratedCamera) for name in self._images
+        )
+        if is_folder and self.settings.spacing is None:
+            # Its poses may be in any unit.
+            wanted = min(wanted, max(seen_from[0].distances()[-1] / _PLACES_OF_A_FOLDER, 1e-4))
+        return max(wanted, *map(usual_step, seen_from))
 
     def _camera(
         self, name: str, stamps: Stamps, poses: Trajectory, places: Places, spacing: float

@@ -46,7 +46,7 @@ class Tracker:
             for witness in group
         ]
         self.belief: Floats = self._filters[0].belief
-        self.novelty = 1.0
+        self.movement = 1.0
         """Of the last cycle's view, as `Testimony` has it."""
 
     def cycle(self, stamp: int, travel: Travel) -> Peak:
@@ -56,7 +56,7 @@ class Tracker:
         testimonies = self._update(
             stamp, places, float(travel.distances.mean()) / self._map.spacing
         )
-        self.novelty = max((each.novelty for each in testimonies), default=1.0)
+        self.movement = max((each.movement for each in testimonies), default=1.0)
         self.belief = self._fused()
         peak = self._finder.peak(self.belief, self._filters[0].phase)
         if self._centre is not None:

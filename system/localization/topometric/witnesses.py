@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.measurements import LidarScan, Measurement
-from trailbed.system.localization.topometric.appearance import APPEARANCES, Appearance, RangeProfile
+from trailbed.system.localization.topometric.appearance import (
+    APPEARANCES,
+    Appearance,
+    Descriptor,
+    RangeProfile,
+)
 from trailbed.system.localization.topometric.likelihood import (
     ChiSquare,
     Exponential,
@@ -32,6 +37,8 @@ class Testimony(NamedTuple):
     likelihood: ChiSquare | Exponential
     novelty: float
     """How much the view has changed, up to 1 for as much as from one place to the next."""
+    movement: float
+    """The same, with a sideways slide of the view, which shows nothing new."""
     lag: float
     """The share of the cycle by which it is old."""
 
@@ -53,11 +60,14 @@ class _ByDescriptors:
         appearance, earlier = self._appearance, self._earlier
         if not (descriptors := appearance.described(view)).any():
             return []
-        change = self._step if earlier is None else appearance.change(descriptors, earlier)
-        self._earlier, novelty = descriptors, min(math.sqrt(change / self._step), 1.0)
+        novelty, movement = (
+            1.0 if earlier is None else min(math.sqrt(each(descriptors, earlier) / self._step), 1.0)
+            for each in (appearance.change, appearance.movement)
+        )
+        self._earlier = descriptors
         appearance.get_used(novelty)
         dissimilarities = appearance.dissimilarities(descriptors, places)
-        return [Testimony(dissimilarities, self._likelihood, novelty, lag)]
+        return [Testimony(dissimilarities, self._likelihood, novelty, movement, lag)]
 
 
 class _ByStatistics:
@@ -73,7 +83,7 @@ class _ByStatistics:
         change, self._earlier = np.abs(live - self._earlier) / self._steps, live
         novelty = min(float(change.sum()), 1.0)
         return [
-            Testimony(np.abs(taught[places] - value), likelihood, novelty, lag)
+            Testimony(np.abs(taught[places] - value), likelihood, novelty, novelty, lag)
             for taught, value, likelihood in zip(
                 self._statistics, live.tolist(), self._likelihoods, strict=True
             )
@@ -81,10 +91,12 @@ class _ByStatistics:
 
 
 class CameraWitness:
-    def __init__(self, view: View, record: SensorRecord, settings: TopometricSettings) -> None:
+    def __init__(
+        self, view: View, record: SensorRecord, descriptor: Descriptor, settings: TopometricSettings
+    ) -> None:
         self.frame: Measurement | None = None
         """The one that waits for the next cycle."""
-        appearance = APPEARANCES[settings.descriptor](record.looks)
+        appearance = APPEARANCES[descriptor](record.looks)
         self._view, self._judge = (
             view,
             _ByDescriptors(appearance, record.taught, settings),

@@ -23,7 +23,7 @@ def fill(folder, names=("a1.png", "a2.png", "a3.png"), poses=POSES):
     [
         ("Image009.JPG", "image010.jpg", "Image011.png"),
         ("9.png", "10.png", "100.png"),
-        ("0.25.png", "0.5.png", "10.0.png"),
+        ("at_0.25.png", "at_0.5.png", "at_10.0.png"),
     ],
 )
 def test_images_come_in_the_order_in_which_a_person_counts(tmp_path, names):

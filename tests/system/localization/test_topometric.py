@@ -116,7 +116,7 @@ def test_the_result_does_not_depend_on_the_threads(saved, monkeypatch):
     ("taught_with", "problem"),
     [
         ({"lidars": []}, r"taught with the lidars \[\]"),
-        ({"descriptor": "wi-surf"}, "descriptor: wi-surf"),
+        ({"descriptor": "u-surf", "mode": "tracking"}, "mode: tracking"),
     ],
 )
 def test_a_map_that_does_not_suit_says_how_to_mend_that(taught_with, problem):
@@ -127,3 +127,13 @@ def test_a_map_that_does_not_suit_says_how_to_mend_that(taught_with, problem):
 def test_a_teach_drive_that_stands_still_is_refused():
     with pytest.raises(InputError, match="does not move"):
         taught(drive(np.zeros(20)))
+
+
+def test_a_long_outage_of_one_sensor_leaves_the_map_whole():
+    saved = taught(without(drive(np.arange(0, 100, 0.5)), "lidar", 30, 170))
+    assert repeated(saved, drive(REPEAT)).errors[2 * SETTLED.start :].max() < 1.0
+
+
+def test_a_start_past_the_end_of_the_route_is_refused(saved):
+    with pytest.raises(InputError, match="past the end"):
+        repeated(saved, drive(REPEAT), mode="tracking", start=1000)

@@ -1,11 +1,12 @@
 """Spreading work over cores in ways that cannot change a result."""
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from typing import TypeVar
 
 import cv2
@@ -82,6 +83,25 @@ def computed_ahead(
             yield pending.popleft().result()
     finally:
         worker.shutdown(cancel_futures=True)
+
+
+def computed_once(function: Callable[..., Output], size: int) -> Callable[..., Output]:
+    """`lru_cache`, in which a thread waits for the one that is already at work on its arguments."""
+    guard = threading.Lock()
+
+    @lru_cache(size)
+    def slot(*arguments: Hashable) -> "tuple[threading.Lock, list[Output]]":
+        return threading.Lock(), []
+
+    def cached(*arguments: Hashable) -> Output:
+        with guard:
+            lock, results = slot(*arguments)
+        with lock:
+            if not results:
+                results.append(function(*arguments))
+        return results[0]
+
+    return cached
 
 
 @contextmanager

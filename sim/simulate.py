@@ -15,6 +15,7 @@ from trailbed.sim.events import Event, LastingEvent, Slip
 from trailbed.sim.lidar.scanner import Lidar
 from trailbed.sim.motion import TICK, TICK_RATE, Motion
 from trailbed.sim.plan import Plan
+from trailbed.sim.render.renderer import Renderer
 from trailbed.sim.sensors.delivery import delivered
 from trailbed.sim.sensors.gps import gps_stream
 from trailbed.sim.sensors.imu import imu_stream
@@ -130,10 +131,13 @@ def _cameras(
     plan: Plan, world: World, truth: Trajectory, timeline: Timeline
 ) -> dict[str, StereoCamera | MonoCamera]:
     cameras: dict[str, StereoCamera | MonoCamera] = {}
+    renderer = Renderer(world, plan.seed) if plan.rig.camera_streams else None
     if plan.rig.stereo is not None:
-        cameras["stereo"] = StereoCamera(plan.rig.stereo, world, truth, timeline, plan.seed)
+        cameras["stereo"] = StereoCamera(
+            plan.rig.stereo, world, truth, timeline, plan.seed, renderer
+        )
     for name, settings in plan.rig.cameras.items():
-        cameras[name] = MonoCamera(name, settings, world, truth, timeline, plan.seed)
+        cameras[name] = MonoCamera(name, settings, world, truth, timeline, plan.seed, renderer)
     return cameras
 
 

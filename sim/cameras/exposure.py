@@ -6,13 +6,13 @@ past, so its exposure is the same whichever frames were read before it.
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.calibration import Pinhole
+from trailbed.core.threads import computed_once
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.sim.cameras.settings import CameraSettings
 
@@ -44,7 +44,7 @@ class AutoExposure:
         self._camera, self._meter = camera, meter
         self._lag = to_stamp(camera.exposure_lag)
         self._readings = math.ceil(_MEMORY * self._lag / METER_PERIOD) + 1
-        self._log_wanted = lru_cache(4 * self._readings)(self._read)
+        self._log_wanted = computed_once(self._read, 4 * self._readings)
 
     def at(self, stamp: int) -> Exposure:
         """It reaches the set brightness with exposure time first, and then with gain."""

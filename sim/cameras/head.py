@@ -45,7 +45,9 @@ class CameraHead:
         *,
         colour: bool = False,
         mount_from_right: Pose | None = None,
+        renderer: Renderer | None = None,
     ) -> None:
+        """Cameras that share a `renderer` of that world and seed draw its shadows only once."""
         self._name, self._truth, self._timeline, self._seed = name, truth, timeline, seed
         self._camera, self._bands = settings.binned_camera, RGB if colour else (GREY,)
         self._body_from_mount = settings.true_mount(seed, name)
@@ -53,7 +55,7 @@ class CameraHead:
         if mount_from_right is not None:
             self._sides["right"] = mount_from_right
         self._bumps = timeline.effects(CameraBump, name)
-        self._renderer = Renderer(world, seed)
+        self._renderer = renderer or Renderer(world, seed)
         self._distortion = Distortion(settings.true_pinhole(seed, name), self._camera.distortion)
         self._meter_pinhole = meter_pinhole(settings.pinhole)
         self._meter_lens = Lens(self._camera.model_copy(update={"blur": 0.0}), self._meter_pinhole)

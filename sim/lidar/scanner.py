@@ -1,6 +1,5 @@
 """A lidar on a moving vehicle."""
 
-from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +7,7 @@ from trailbed.core.arrays import Floats, Points, read_only
 from trailbed.core.measurements import LidarScan
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
+from trailbed.core.threads import computed_once
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.lidar.receiver import measure
@@ -39,7 +39,7 @@ class Lidar:
         self._scene = Scene(world)
         rays = len(self._calibration.elevations) * len(self._calibration.azimuths)
         self._batch_size = max(min(_BATCH_RAYS // rays, int(_BATCH_TIME * settings.rate)), 1)
-        self._batch = lru_cache(_BATCHES_KEPT)(self._make_batch)
+        self._batch = computed_once(self._make_batch, _BATCHES_KEPT)
 
     def stream(self) -> Stream[LidarScan]:
         return Stream(self._calibration, self._stamps, self._scan)

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from trailbed.core.arrays import Ints
 from trailbed.core.compiled import kernel
 from trailbed.core.simd.lanes import without_reference_counts
+from trailbed.core.threads import computed_once
 from trailbed.sim.lidar.models import Models, meet_model, models_in
 from trailbed.sim.lidar.patch import CELL, CELLS, SIDE, Patch, patch_of
 from trailbed.sim.lidar.rays import (
@@ -38,7 +38,7 @@ class Scene:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._patch = lru_cache(_PATCHES_KEPT)(self._make_patch)
+        self._patch = computed_once(self._make_patch, _PATCHES_KEPT)
 
     def cast(self, rays: Rays, max_range: float) -> Hits:
         """The rays are to start near each other."""

@@ -1,11 +1,11 @@
 """Props as placed copies of their prototypes, at the level of detail that their distance needs."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
+from trailbed.core.threads import computed_once
 from trailbed.sim.render.mesh import GREY, Band, Mesh
 from trailbed.sim.render.prop_library import STEPS, STEPS_PER_DETAIL, library_of
 from trailbed.sim.render.view import FAR_IN_WOODS, far_limit, may_show
@@ -29,7 +29,7 @@ class PropMeshes:
         self._props, self._far = props, far_limit(props.canopy_cover)
         self._kinds = tuple(kind for kind in KINDS if props.densities[kind] > 0.0)
         self._reaches = np.array([min(_reach(k, props.densities[k]), self._far) for k in KINDS])
-        self._neighbourhood = lru_cache(8)(self._gather)
+        self._neighbourhood = computed_once(self._gather, 8)
 
     def for_camera(
         self, eye: Floats, sides: Floats, focal_length: float, band: Band = GREY

@@ -29,6 +29,7 @@ from trailbed.core.simd.lanes import (
     sqrt,
     where,
 )
+from trailbed.core.threads import computed_once
 from trailbed.sim.render.atlas import texture_atlas
 from trailbed.sim.render.blocks import unblocked
 from trailbed.sim.render.daylight import Daylight
@@ -76,7 +77,7 @@ class Shadows(NamedTuple):
 class ShadowMaps:
     def __init__(self, world: World, props: PropMeshes) -> None:
         self._world, self._props = world, props
-        self._map = lru_cache(3 * _CASCADES)(self._draw)
+        self._map = computed_once(self._draw, 3 * _CASCADES)
 
     def around(self, eye: Floats, day: Daylight) -> Shadows:
         east, north, up = day.to_sun.tolist()

@@ -14,6 +14,7 @@ from trailbed.sim import cameras
 from trailbed.sim.cameras.head import CameraHead
 from trailbed.sim.cameras.settings import MountedCameraSettings
 from trailbed.sim.conditions import Conditions
+from trailbed.sim.render.renderer import Renderer
 from trailbed.sim.timeline import Timeline
 from trailbed.worlds.world import World
 
@@ -33,8 +34,11 @@ class MonoCamera(CameraHead):
         truth: Trajectory,
         timeline: Timeline,
         seed: int,
+        renderer: Renderer | None = None,
     ) -> None:
-        super().__init__(name, settings, world, truth, timeline, seed, colour=settings.colour)
+        super().__init__(
+            name, settings, world, truth, timeline, seed, colour=settings.colour, renderer=renderer
+        )
         self._calibration = CameraCalibration(
             body_from_sensor=settings.body_from_mount @ LEVEL_FROM_OPTICAL,
             rate=settings.rate,

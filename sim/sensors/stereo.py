@@ -9,6 +9,7 @@ from trailbed.core.recording import Stream
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.cameras.head import CameraHead
 from trailbed.sim.cameras.settings import MountedCameraSettings
+from trailbed.sim.render.renderer import Renderer
 from trailbed.sim.timeline import Timeline
 from trailbed.worlds.world import World
 
@@ -41,9 +42,12 @@ class StereoCamera(CameraHead):
         truth: Trajectory,
         timeline: Timeline,
         seed: int,
+        renderer: Renderer | None = None,
     ) -> None:
         right = settings.true_right_camera(seed)
-        super().__init__(_NAME, settings, world, truth, timeline, seed, mount_from_right=right)
+        super().__init__(
+            _NAME, settings, world, truth, timeline, seed, mount_from_right=right, renderer=renderer
+        )
         self._calibration = StereoCalibration(
             body_from_sensor=settings.body_from_mount @ LEVEL_FROM_OPTICAL,
             rate=settings.rate,

@@ -1,7 +1,9 @@
+import time
+
 import pytest
 
 from trailbed.core.errors import InputError
-from trailbed.core.threads import computed_ahead, parallel_map, thread_count
+from trailbed.core.threads import computed_ahead, computed_once, parallel_map, thread_count
 
 
 @pytest.mark.parametrize("threads", ["1", "2", "5"])
@@ -29,3 +31,16 @@ def test_a_senseless_thread_count_is_refused(monkeypatch):
     monkeypatch.setenv("TRAILBED_THREADS", "many")
     with pytest.raises(InputError, match=r"TRAILBED_THREADS: .*many"):
         thread_count()
+
+
+def test_threads_that_ask_at_once_share_one_computation(monkeypatch):
+    monkeypatch.setenv("TRAILBED_THREADS", "4")
+    calls = []
+
+    def square(number):
+        calls.append(number)
+        time.sleep(0.02)
+        return number**2
+
+    assert parallel_map(computed_once(square, 2), [3, 3, 3, 3, 5]) == [9, 9, 9, 9, 25]
+    assert sorted(calls) == [3, 5]

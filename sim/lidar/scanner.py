@@ -1,6 +1,5 @@
 """A lidar on a moving vehicle."""
 
-
 import numpy as np
 
 from trailbed.core.arrays import Floats, Points, read_only

@@ -10,6 +10,8 @@ from pathlib import Path
 from trailbed.core.child import ChildEnded, PythonChild
 from trailbed.tools.batch.job import Answer, Job, RunFailed
 
+STARTER = "TRAILBED_STARTER"
+"""The variable that tells a worker the id of the process that started it."""
 _WORKER = "trailbed.tools.batch.worker"
 _ONE_THREAD = dict.fromkeys(
     ("TRAILBED_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
@@ -27,7 +29,7 @@ class Crew:
     def __init__(self, maps: Path | None, roots: Sequence[str] = ()) -> None:
         self._maps = maps
         search_path = os.pathsep.join(filter(None, [*roots, *sys.path]))
-        self._environment = _ONE_THREAD | {"PYTHONPATH": search_path}
+        self._environment = _ONE_THREAD | {"PYTHONPATH": search_path, STARTER: str(os.getpid())}
         self._idle: list[PythonChild] = []
         self._busy: set[PythonChild] = set()
         self._lock, self._is_dismissed = threading.Lock(), False

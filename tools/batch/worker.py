@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from trailbed.core.child import Parent
 from trailbed.core.errors import TrailbedError
+from trailbed.tools.batch.crew import STARTER
 from trailbed.tools.batch.job import RunFailed, work
 
 
@@ -33,6 +34,8 @@ def _stop_when_orphaned(parent: int) -> None:
 if __name__ == "__main__":
     # A shell's background job starts with interrupts ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Thread(target=_stop_when_orphaned, args=[os.getppid()], daemon=True).start()
+    # Its parent may have ended while this process was still importing.
+    starter = int(os.environ[STARTER])
+    threading.Thread(target=_stop_when_orphaned, args=[starter], daemon=True).start()
     with suppress(KeyboardInterrupt, BrokenPipeError):
         serve(Parent())

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Image, Ints
 from trailbed.system.localization.topometric import edges, ranges, surf
-from trailbed.system.localization.topometric.products import Rows
+from trailbed.system.localization.topometric.products import UnitRows
 
 _FULL_SCALE = 127.0
 _SHIFTS = tuple(np.linspace(-0.15, 0.15, 9).tolist())
@@ -83,10 +83,12 @@ class _WholeImage(Appearance):
 
     def __init__(self, looks: Looks) -> None:
         super().__init__(looks)
-        self._codes = Rows(np.where(self._is_blank[:, None], np.nan, _unit(looks.codes[:, 0])))
+        self._codes = UnitRows(_unit(looks.codes[:, 0]))
 
     def dissimilarities(self, descriptors: Floats, places: Ints | slice) -> Floats:
-        return np.maximum(2.0 - 2.0 * self._codes.times(descriptors).max(axis=0)[places], 1e-6)
+        found = np.maximum(2.0 - 2.0 * self._codes.best_products(descriptors), 1e-6)
+        found[self._is_blank] = np.nan
+        return found[places]
 
     def change(self, descriptors: Floats, earlier: Floats) -> float:
         return max(2.0 - 2.0 * float((descriptors @ earlier[len(earlier) // 2]).max()), 0.0)
@@ -114,7 +116,7 @@ class _Projected(_WholeImage):
 
     def __init__(self, looks: Looks) -> None:
         super().__init__(looks)
-        self._basis = Rows(looks.basis.T)
+        self._basis = looks.basis.astype(np.float32)
         self._usual, self._count = looks.mean.astype(np.float32), _TAUGHT_WORTH
 
     @classmethod
@@ -138,7 +140,7 @@ class _Projected(_WholeImage):
 
     def _projected(self, descriptors: Floats) -> Floats:
         self._latest = descriptors[len(descriptors) // 2]
-        return _unit(self._basis.times(descriptors - self._usual)) * descriptors.any()
+        return _unit((descriptors - self._usual) @ self._basis) * descriptors.any()
 
 
 class Edges(_Projected):

@@ -1,49 +1,57 @@
-"""Dot products of a few vectors with many. BLAS would spend most of its time copying the many."""
+"""The best dot product of a few unit vectors with each of many.
+
+BLAS would spend most of its time copying the many. Products of 16 bits halve that memory, and
+differ from exact ones by about 0.002.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import LANES, floats, load, store, without_reference_counts
+from trailbed.core.simd.lanes import LANES, load, minimum, shorts, store, without_reference_counts
+
+_SCALE = 170.0
+"""The length of a vector in whole numbers. With the rounding, its square still fits 15 bits."""
+_AT_ONCE = 3
 
 
-class Rows:
-    """A matrix, laid out so that each step of a product reads its next entries of 16 rows."""
+class UnitRows:
+    """Laid out so that each step of a product reads the next entries of 16 rows."""
 
-    def __init__(self, matrix: Floats) -> None:
-        self._count, length = matrix.shape
-        padded = np.pad(matrix.astype(np.float32), ((0, -self._count % LANES), (0, 0)))
+    def __init__(self, rows: Floats) -> None:
+        self._count, length = rows.shape
+        padded = np.pad(_whole(rows), ((0, -self._count % LANES), (0, 0)))
         self._blocks = padded.reshape(-1, LANES, length).transpose(0, 2, 1).ravel()
         self._padded_count = len(padded)
 
-    def times(self, vectors: Floats) -> Floats:
-        """(vectors, rows)"""
-        vectors = np.ascontiguousarray(vectors, np.float32)
-        products = np.empty((len(vectors), self._padded_count), np.float32)
-        _multiply(self._blocks, vectors, products.ravel())
-        return products[:, : self._count]
+    def best_products(self, vectors: Floats) -> Floats:
+        """For each row."""
+        filled = np.arange(len(vectors) + -len(vectors) % _AT_ONCE) % len(vectors)
+        opposites = np.repeat(_whole(-vectors)[filled], LANES)
+        least = np.empty(self._padded_count, np.int16)
+        _least_products(self._blocks, opposites, vectors.shape[1] * LANES, least)
+        return least[: self._count] * np.float32(-1.0 / _SCALE**2)
+
+
+def _whole(vectors: Floats) -> NDArray[np.int16]:
+    return np.rint(_SCALE * vectors).astype(np.int16)
 
 
 @without_reference_counts
 @kernel
-def _multiply(blocks: Floats, vectors: Floats, products: Floats) -> None:
-    count, length = vectors.shape
-    width = len(products) // count
-    for first in range(0, width, LANES):
-        block, done = first * length, 0
-        while done + 3 <= count:
-            a, b, c = floats(0.0), floats(0.0), floats(0.0)
-            for entry in range(length):
-                rows = load(blocks, block + entry * LANES)
-                a = a + rows * vectors[done, entry]
-                b = b + rows * vectors[done + 1, entry]
-                c = c + rows * vectors[done + 2, entry]
-            store(products, done * width + first, a)
-            store(products, (done + 1) * width + first, b)
-            store(products, (done + 2) * width + first, c)
-            done += 3
-        for vector in range(done, count):
-            a = floats(0.0)
-            for entry in range(length):
-                a = a + load(blocks, block + entry * LANES) * vectors[vector, entry]
-            store(products, vector * width + first, a)
+def _least_products(
+    blocks: NDArray[np.int16], vectors: NDArray[np.int16], size: int, least: NDArray[np.int16]
+) -> None:
+    """Each entry of `vectors` fills all lanes, so a vector has the `size` of a block."""
+    for block in range(len(least) // LANES):
+        found = shorts(2**15 - 1)
+        for first in range(0, len(vectors), _AT_ONCE * size):
+            a, b, c = shorts(0), shorts(0), shorts(0)
+            for entry in range(0, size, LANES):
+                rows = load(blocks, block * size + entry)
+                a += rows * load(vectors, first + entry)
+                b += rows * load(vectors, first + size + entry)
+                c += rows * load(vectors, first + 2 * size + entry)
+            found = minimum(minimum(found, a), minimum(b, c))
+        store(least, block * LANES, found)

@@ -13,7 +13,7 @@ from trailbed.system.localization.topometric.likelihood import (
     LikelihoodSettings,
     Taught,
 )
-from trailbed.system.localization.topometric.products import Rows
+from trailbed.system.localization.topometric.products import UnitRows
 
 PAPER = LikelihoodSettings(background="uniform", uniform_share=0.2)
 
@@ -71,8 +71,11 @@ def test_wrong_places_are_on_average_as_likely_as_being_off_the_route():
     assert ratios.mean() == pytest.approx(1.0, abs=0.02)
 
 
-@given(rows=st.integers(1, 40), length=st.integers(1, 30), vectors=st.integers(1, 10))
-def test_products_are_those_of_numpy(rows, length, vectors):
-    rng = np.random.default_rng(0)
-    matrix, few = rng.normal(size=(rows, length)), rng.normal(size=(vectors, length))
-    assert Rows(matrix).times(few) == pytest.approx(few @ matrix.T, abs=1e-4)
+@given(rows=st.integers(1, 40), length=st.integers(1, 160), vectors=st.integers(1, 10))
+def test_products_are_those_of_numpy_even_of_a_vector_with_itself(rows, length, vectors):
+    matrix = np.random.default_rng(0).normal(size=(rows + vectors, length))
+    matrix /= np.linalg.norm(matrix, axis=1, keepdims=True)
+    few = matrix[:vectors]
+    assert UnitRows(matrix).best_products(few) == pytest.approx(
+        (few @ matrix.T).max(axis=0), abs=0.015
+    )

@@ -56,15 +56,20 @@ class Teaching:
         return {label: known[key] for label, key in keys.items()}
 
     def _key(self, entry: Entry, settings: Settings) -> str:
-        teach, teacher = self._teach, entry.teacher
+        teacher = entry.teacher
         assert teacher is not None
+        code = contents(entry.sources().files, entry.outside.folder) if entry.outside else None
+        name = teacher.__qualname__, entry.name
+        return digest([self._shared_key, name, code, settings.model_dump(mode="json")])
+
+    @cached_property
+    def _shared_key(self) -> str:
+        teach = self._teach
         if teach.recording is None:
             drive: object = teach.plan(self._scenario).model_dump(mode="json")
         else:
             drive = teach.content(), sizes_and_times([teach.recording])
-        code = contents(entry.sources().files, entry.outside.folder) if entry.outside else None
-        name = teacher.__qualname__, entry.name
-        return digest([code_version(), drive, name, code, settings.model_dump(mode="json")])
+        return digest([code_version(), drive])
 
     def _taught(
         self, courses: dict[str, tuple[Entry, Settings]], progress: Callable[[float], None]

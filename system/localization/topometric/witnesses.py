@@ -96,11 +96,8 @@ class CameraWitness:
     ) -> None:
         self.frame: Measurement | None = None
         """The one that waits for the next cycle."""
-        appearance = APPEARANCES[descriptor](record.looks)
-        self._view, self._judge = (
-            view,
-            _ByDescriptors(appearance, record.taught, settings),
-        )
+        self._view = view
+        self._judge = _ByDescriptors(APPEARANCES[descriptor](record.looks), record.taught, settings)
 
     def testify(self, stamp: int, places: Ints | slice) -> list[Testimony]:
         frame, self.frame = self.frame, None
@@ -110,10 +107,12 @@ class CameraWitness:
 class LidarWitness:
     def __init__(self, record: LidarRecord, settings: TopometricSettings) -> None:
         self._scans: deque[tuple[int, Floats]] = deque()
-        self._judge: _ByDescriptors | _ByStatistics = _ByStatistics(record, settings)
-        if settings.range_features == "profile":
-            looks, taught = record.profiles
-            self._judge = _ByDescriptors(RangeProfile(looks), taught, settings)
+        looks, taught = record.profiles
+        self._judge = (
+            _ByDescriptors(RangeProfile(looks), taught, settings)
+            if settings.range_features == "profile"
+            else _ByStatistics(record, settings)
+        )
 
     def add(self, scan: LidarScan) -> None:
         self._scans.append((scan.stamp, sums_of(scan)))

@@ -3,6 +3,7 @@
 from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import GlobalEkf, LocalEkf
 from trailbed.system.filters.inertial.estimator import InertialEkf
+from trailbed.system.localization.mcl.estimator import LidarMcl
 from trailbed.system.localization.pnp.estimator import KeyframePnp
 from trailbed.system.localization.topometric.estimator import Topometric
 from trailbed.system.mapping.octomap import OctoMapper
@@ -17,5 +18,6 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "stereo-slam": StereoSlam,
     "octomap": OctoMapper,
     "topometric": Topometric,
+    "lidar-mcl": LidarMcl,
     "keyframe-pnp": KeyframePnp,
 }

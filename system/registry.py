@@ -6,6 +6,8 @@ from trailbed.system.filters.inertial.estimator import InertialEkf
 from trailbed.system.localization.mcl.estimator import LidarMcl
 from trailbed.system.localization.pnp.estimator import KeyframePnp
 from trailbed.system.localization.topometric.estimator import Topometric
+from trailbed.system.localization.vibml.vibgl import Vibgl
+from trailbed.system.localization.vibml.vibpt import Vibpt
 from trailbed.system.mapping.octomap import OctoMapper
 from trailbed.system.slam.odometry import StereoOdometry
 from trailbed.system.slam.stereo_slam import StereoSlam
@@ -18,6 +20,8 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "stereo-slam": StereoSlam,
     "octomap": OctoMapper,
     "topometric": Topometric,
+    "vibgl": Vibgl,
+    "vibpt": Vibpt,
     "lidar-mcl": LidarMcl,
     "keyframe-pnp": KeyframePnp,
 }

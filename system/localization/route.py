@@ -23,7 +23,11 @@ _CLOSING_GAP = 3.0
 
 def lay_places(poses: Trajectory, spacing: float) -> Places:
     """One every `spacing` metres, but none where an earlier pass has left one."""
-    samples = poses.at(_evenly_spaced(poses, spacing))
+    return link_places(poses.at(_evenly_spaced(poses, spacing)), spacing)
+
+
+def link_places(samples: Trajectory, spacing: float) -> Places:
+    """Of samples that are about `spacing` apart, those that no earlier pass has covered."""
     positions, legs = samples.positions, samples.legs()
     directions, tree = _directions(samples), KDTree(positions)
     is_place, lane = np.zeros(len(samples), bool), min(_LANE, _RECENT * spacing)

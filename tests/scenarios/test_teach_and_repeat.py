@@ -230,27 +230,28 @@ def darkened(image, rng):
 
 
 @pytest.mark.parametrize(
-    ("walk", "is_dark", "share"),
+    ("name", "walk", "is_dark", "share"),
     [
-        ("day_left", False, 0.95),
-        pytest.param("day_right", True, 0.9, marks=pytest.mark.regression),
-        pytest.param("day_left", True, 0.6, marks=pytest.mark.regression),
+        ("topometric", "day_left", False, 0.95),
+        ("vibgl", "day_left", False, 0.65),
+        pytest.param("topometric", "day_right", True, 0.9, marks=pytest.mark.regression),
+        pytest.param("topometric", "day_left", True, 0.6, marks=pytest.mark.regression),
     ],
 )
-def test_gardens_point(real_data, tmp_path, walk, is_dark, share):
+def test_gardens_point(real_data, tmp_path, name, walk, is_dark, share):
     rng = np.random.default_rng(100)
-    for name, source in (("teach", "day_right"), ("repeat", walk)):
-        (folder := tmp_path / name).mkdir()
+    for role, source in (("teach", "day_right"), ("repeat", walk)):
+        (folder := tmp_path / role).mkdir()
         (folder / "poses.tum").write_text("".join(f"{i} {i} 0 0 0 0 0 1\n" for i in range(200)))
         for path in sorted((real_data / "gardens-point" / source).iterdir()):
-            if is_dark and name == "repeat":
+            if is_dark and role == "repeat":
                 cv2.imwrite(
                     folder / path.name, darkened(cv2.imread(path, cv2.IMREAD_GRAYSCALE), rng)
                 )
             else:
                 (folder / path.name).symlink_to(path)
-    result = run(load(tmp_path / "repeat", teach=tmp_path / "teach", estimators=["topometric"]))
-    print(found := result.estimators["topometric"].metrics["within_3_places"])
+    result = run(load(tmp_path / "repeat", teach=tmp_path / "teach", estimators=[name]))
+    print(found := result.estimators[name].metrics["within_3_places"])
     assert found >= share
 
 
@@ -274,3 +275,15 @@ def test_kitti_taught_on_the_left_camera_and_repeated_on_the_right(request, tmp_
 def test_the_bundled_scenarios_pass(name):
     result = run(name)
     assert result.passed, result.checks
+
+
+@pytest.mark.regression
+def test_vibpt_tracks_a_real_drive_between_places_five_metres_apart(kitti_odometry, tmp_path):
+    path, common = str(kitti_odometry), {"name": "vibpt", "spacing": 5}
+    estimators = [common, common | {"label": "blind", "landmarks": 0}]
+    found = run(
+        written(tmp_path, recording=path, teach={"recording": path}, estimators=estimators)
+    ).estimators
+    print(found["vibpt"].metrics, found["blind"].metrics)
+    assert found["vibpt"].metrics["ate_mean"] < min(0.6, found["blind"].metrics["ate_mean"])
+    assert found["vibpt"].metrics["coverage"] > 0.7

@@ -1,0 +1,24 @@
+name: stuck-after-kidnapping
+description: As published, vibpt takes a kidnapping for outliers and drives on blind. The default recovers.
+seed: 100
+route: {shape: open, length: 150}
+drive: {speed: 6}
+rig: {stereo: {width: 640, height: 480, scale: 0.6, rate: 7.5}, gps: null}
+teach: {conditions: {time_of_day: "11:00"}}
+conditions: {changed_objects: 0.2}
+
+events:
+  - {type: kidnap, at: 40 m, to: 100 m}
+
+estimators:
+  - vibgl
+  - vibpt
+  - {name: vibpt, label: paper, preset: paper}
+
+expect:
+  vibgl.within_5_places: "> 0.9"
+  vibpt.recovery_distance: "< 50"
+  paper.recovery_distance: "< 50"
+
+known_failures:
+  paper.recovery_distance: The dissertation cannot tell a kidnapping from outliers (its section 6.1.2).

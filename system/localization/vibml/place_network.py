@@ -1,0 +1,113 @@
+"""The network that tells places apart (section 3.2.1): its input layers and its synapses."""
+
+from typing import NamedTuple, Self
+
+import cv2
+import numpy as np
+from pydantic import Field, model_validator
+
+from trailbed.core.arrays import Floats, Image
+from trailbed.core.randomness import random_stream
+from trailbed.core.settings import SettingError, Settings
+from trailbed.system.localization.vibml.neurons import WORD, Patterns, Wiring, patterns_of
+
+_WIDTH, _HEIGHT = 160, 80
+"""px, to which the cropped image is scaled."""
+_BLUR_ACROSS, _BLUR_DOWN, _SPREAD = 4.0, 2.0, 30.0
+"""px: the deviations of the filter, and of a neuron's Gaussian synapses."""
+_GLANCE = 8
+"""px, sideways from one glance to the next."""
+_NEIGHBOURHOOD, _FLOOR = 7, 0.1
+"""An edge counts against the mean of so many pixels across, plus this share of the image's."""
+_GREY_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
+_COLOUR_WEIGHTS = np.array([1.0, 256.0, 65536.0], np.float32)
+
+
+class NetworkSettings(Settings):
+    columns: int = Field(16, ge=1, le=64, description="count, of neurons across (measured)")
+    rows: int = Field(10, ge=1, le=64, description="count, of neurons down (measured)")
+    uniform_synapses: int = Field(
+        32, ge=0, le=512, description="count, per neuron and channel, all over it (measured)"
+    )
+    gaussian_synapses: int = Field(
+        96, ge=0, le=512, description="count, per neuron and channel, round it, blurred (measured)"
+    )
+    crop: float = Field(
+        0.35, ge=0.0, le=0.9, description="share, cut off the bottom of the image (measured)"
+    )
+    edges: bool = Field(True, description="whether two more channels hold the edges' directions")
+    colour: bool = Field(False, description="whether a colour pixel counts as blue, green, red")
+
+    @property
+    def channels(self) -> int:
+        return 3 if self.edges else 1
+
+    @model_validator(mode="after")
+    def _fill_whole_words(self) -> Self:
+        total = self.uniform_synapses + self.gaussian_synapses
+        if not total or total % WORD:
+            problem = f"and uniform_synapses add up to {total}, not to a multiple of {WORD}"
+            raise SettingError(problem, "gaussian_synapses")
+        return self
+
+
+class PlaceNetwork(NamedTuple):
+    wiring: Wiring
+    """Into each channel, row by row, and then the same blurred."""
+    crop: float
+    edges: bool
+    colour: bool
+
+    @classmethod
+    def wired(cls, settings: NetworkSettings) -> "PlaceNetwork":
+        rng, channels = random_stream(0, "synapses"), range(settings.channels)
+        wiring = [2 * each * _WIDTH * _HEIGHT + _synapses(settings, rng) for each in channels]
+        return cls(
+            np.hstack(wiring).astype(np.uint32), settings.crop, settings.edges, settings.colour
+        )
+
+    @property
+    def input_size(self) -> int:
+        return (6 if self.edges else 2) * _WIDTH * _HEIGHT
+
+    def patterns(self, image: Image, glances: int = 1) -> Patterns:
+        """For each glance the image is moved sideways, as it is by another line or heading."""
+        margin = (glances - 1) * _GLANCE // 2
+        layers = np.pad(self._layers(image), ((0, 0), (0, 0), (margin, margin)), "symmetric")
+        views = [layers[:, :, each * _GLANCE :][:, :, :_WIDTH] for each in range(glances)]
+        return patterns_of(np.reshape(views, (glances, -1)), self.wiring)
+
+    def _layers(self, image: Image) -> list[Floats]:
+        kept = image[: max(round(len(image) * (1.0 - self.crop)), 1)]
+        small = cv2.resize(kept, (_WIDTH, _HEIGHT), interpolation=cv2.INTER_AREA).astype(np.float32)
+        grey = small if small.ndim == 2 else small @ _GREY_WEIGHTS
+        layers = [grey, _blurred(grey)]
+        if self.colour and small.ndim == 3:
+            layers = [np.rint(each) @ _COLOUR_WEIGHTS for each in (small, _blurred(small))]
+        for channel in _edge_directions(grey) if self.edges else ():
+            layers += [channel, _blurred(channel)]
+        return layers
+
+
+def _synapses(settings: NetworkSettings, rng: np.random.Generator) -> Wiring:
+    """Of all neurons on one channel."""
+    size, grid = np.array([_HEIGHT, _WIDTH]), np.array([settings.rows, settings.columns])
+    centres = (np.argwhere(np.ones(grid)) + 0.5) * size / grid
+    uniform = rng.integers(_WIDTH * _HEIGHT, size=(len(centres), settings.uniform_synapses))
+    spots = rng.normal(centres[:, None], _SPREAD, (len(centres), settings.gaussian_synapses, 2))
+    # Mirrored at the border, where they would otherwise pile up.
+    spots = (size - np.abs(size - spots % (2 * size))).astype(np.int64).clip(0, size - 1)
+    return np.hstack([uniform, _WIDTH * _HEIGHT + spots @ [_WIDTH, 1]])
+
+
+def _blurred(values: Floats) -> Floats:
+    return np.asarray(cv2.GaussianBlur(values, (0, 0), _BLUR_ACROSS, sigmaY=_BLUR_DOWN), np.float32)
+
+
+def _edge_directions(grey: Floats) -> tuple[Floats, Floats]:
+    """The cosine and sine of twice each gradient's angle, so either side may be the brighter."""
+    dx, dy = (cv2.Sobel(grey, cv2.CV_32F, *order, ksize=1) for order in ((1, 0), (0, 1)))
+    strengths = np.asarray(cv2.magnitude(dx, dy), np.float32) + 1e-3
+    around = cv2.blur(strengths, (_NEIGHBOURHOOD, _NEIGHBOURHOOD)) + _FLOOR * strengths.mean()
+    weights = 1.0 / (strengths * around)
+    return (dx - dy) * (dx + dy) * weights, 2.0 * dx * dy * weights

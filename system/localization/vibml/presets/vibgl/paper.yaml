@@ -1,0 +1,8 @@
+# As Lyrio (2014) publishes it: one look at the image, and the most voted place is always believed.
+colour: true
+edges: false
+uniform_synapses: 96   # for as large a memory as the three channels have
+gaussian_synapses: 288
+glances: 1
+pooling: false
+min_confidence: 0

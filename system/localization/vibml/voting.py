@@ -1,0 +1,56 @@
+"""The neurons' vote on which taught place an image shows (section 3.3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, eye_array
+
+from trailbed.core.arrays import Floats, Image, Ints
+from trailbed.core.metrics.places import Places
+from trailbed.system.localization.vibml.map_file import NeuralMap
+from trailbed.system.localization.vibml.neurons import recall
+from trailbed.system.localization.vibml.settings import VotingSettings
+
+RANKED = 3
+_NEIGHBOUR_SHARE = 0.5
+"""Of a vote, that also counts for the places before and after, if they are a metre away."""
+_SAME_ANSWER = 5
+"""Places along the route, which are no rivals of the winner."""
+
+
+class Ballot(NamedTuple):
+    places: Ints
+    """The most voted, the winner first."""
+    confidence: float
+    shares: Floats
+    """Of the votes, for each place."""
+
+
+class Voting:
+    def __init__(self, whole: NeuralMap, settings: VotingSettings) -> None:
+        self._map, self._glances = whole, settings.glances
+        neighbours, itself = (
+            _neighbours(whole.places),
+            eye_array(len(whole.landmarks), format="csr"),
+        )
+        share = settings.pooling * _NEIGHBOUR_SHARE / max(whole.spacing, 1.0) ** 2
+        self._pooling, self._same = itself + share * neighbours, itself
+        for _ in range(_SAME_ANSWER):
+            self._same = self._same @ (itself + neighbours)
+
+    def vote(self, image: Image, rng: np.random.Generator) -> Ballot:
+        memories, seen = self._map.memories, self._map.network.patterns(image, self._glances)
+        labels, _ = recall(memories, seen, rng.random(len(memories)))
+        votes = np.bincount(labels, minlength=memories.shape[1])
+        pooled = self._pooling @ votes
+        ranked = np.argsort(-pooled, kind="stable")[:RANKED]
+        winner, rivals = pooled[ranked[0]], pooled.copy()
+        rivals[self._same.indices[slice(*self._same.indptr[ranked[0] : ranked[0] + 2])]] = 0.0
+        confidence = float((winner - rivals.max()) / max(winner, 1.0))
+        return Ballot(ranked, confidence, votes / len(memories))
+
+
+def _neighbours(places: Places) -> csr_array:
+    count = len(places.poses)
+    links = coo_array((np.ones(len(places.links)), places.links.T), (count, count))
+    return csr_array(links + links.T)

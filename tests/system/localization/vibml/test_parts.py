@@ -1,0 +1,166 @@
+import math
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.system.localization.wall import wall
+from trailbed.system.localization.vibml.ackermann import (
+    AckermannEkf,
+    Command,
+    RangeBearings,
+    linearised,
+)
+from trailbed.system.localization.vibml.neurons import patterns_of, recall
+from trailbed.system.localization.vibml.place_network import NetworkSettings, PlaceNetwork
+from trailbed.system.localization.vibml.saliency import attended, saliency_map
+from trailbed.system.localization.vibml.teacher import Milestones
+from trailbed.system.localization.vibml.visual_search import NEURONS, Retina, SearchLayer
+
+
+def bits_of(patterns):
+    return np.unpackbits(patterns.view(np.uint8), axis=-1, bitorder="little")
+
+
+def test_a_minchinton_cell_fires_where_its_synapse_reads_less_than_the_next():
+    rng = np.random.default_rng(0)
+    inputs, wiring = rng.integers(9, size=(2, 50)), rng.integers(50, size=(7, 128), dtype=np.uint32)
+    read = inputs[:, wiring].transpose(1, 0, 2)
+    assert (bits_of(patterns_of(inputs, wiring)) == (read < np.roll(read, -1, axis=2))).all()
+
+
+def test_the_example_of_table_3_1():
+    memory = np.array([[[0b110, 0], [0b001, 0], [0b010, 0]]], np.uint64)
+    entries, distances = recall(memory, np.array([[[0b101, 0]]], np.uint64), np.zeros(1))
+    assert (entries[0], distances[0]) == (1, 1)
+
+
+def test_recall_agrees_with_brute_force_on_any_number_of_threads(monkeypatch):
+    rng = np.random.default_rng(1)
+    memories, seen = (rng.integers(2**64, size=(90, n, 2), dtype=np.uint64) for n in (2000, 3))
+    brute = np.bitwise_count(memories[:, :, None] ^ seen[:, None]).sum(axis=3).min(axis=2)
+    draws, answers = rng.random(90), []
+    for threads in "13":
+        monkeypatch.setenv("TRAILBED_THREADS", threads)
+        entries, distances = recall(memories, seen, draws)
+        assert (distances == brute.min(axis=1)).all()
+        assert (brute[range(90), entries] == distances).all()
+        answers.append(entries)
+    assert (answers[0] == answers[1]).all()
+
+
+def test_ties_are_shared_evenly():
+    memory = np.array([[[1, 0], [7, 0], [2, 0], [4, 0]]], np.uint64)
+    entries, _ = recall(memory, np.zeros((300, 1, 2), np.uint64), np.arange(300) / 300)
+    assert np.bincount(entries).tolist() == [100, 0, 100, 100]
+
+
+def test_in_colour_blue_outweighs_green_and_red():
+    network = PlaceNetwork.wired(NetworkSettings(colour=True, edges=False, crop=0))
+    image = np.random.default_rng(2).integers(256, size=(80, 160, 3), dtype=np.uint8)
+    read = image.reshape(-1, 3)[network.wiring[:, :32]].tolist()
+    expected = [[a[::-1] < b[::-1] for a, b in zip(row, row[1:], strict=False)] for row in read]  # noqa: RUF007
+    assert (bits_of(network.patterns(image))[:, 0, :31] == expected).all()
+
+
+def among_others(draw):
+    """A field of 48 items, of which the one at (280, 200) is odd."""
+    image = np.full((480, 640, 3), 110, np.uint8)
+    for x, y in np.ndindex(8, 6):
+        draw(image, np.array([40 + 80 * x, 40 + 80 * y]), (x, y) == (3, 2))
+    return image
+
+
+def brighter(image, centre, is_odd):
+    cv2.circle(image, centre.tolist(), 12, (250,) * 3 if is_odd else (150,) * 3, -1)
+
+
+def tilted(image, centre, is_odd):
+    half = np.array([14, 0] if is_odd else [0, 14])
+    cv2.line(image, (centre - half).tolist(), (centre + half).tolist(), (250,) * 3, 6)
+
+
+def red_among_grey(image, centre, is_odd):
+    cv2.circle(image, centre.tolist(), 12, (250, 100, 100) if is_odd else (150,) * 3, -1)
+
+
+@pytest.mark.parametrize("draw", [brighter, tilted, red_among_grey])
+def test_the_odd_one_pops_out(draw):
+    saliency = saliency_map(among_others(draw))
+    first, *others = attended(saliency, np.ones(saliency.shape, bool), 4, 40)
+    assert math.dist(first, (280, 200)) < 20
+    assert min(math.dist(first, other) for other in others) > 40
+
+
+def test_nothing_is_salient_in_a_blank_image():
+    saliency = saliency_map(np.full((50, 70), 200, np.uint8))
+    assert not len(attended(saliency, np.ones(saliency.shape, bool), 4, 10))
+
+
+def search(live, start, zoom=1.0):
+    layer, taught = SearchLayer.wired(), (128 + 40 * wall(160, 0)[:, :200]).clip(0, 255)
+    retinas = [Retina.of(each.astype(np.uint8), 190, 190) for each in (taught, live(taught))]
+    memory = layer.trained(retinas[0], np.array([100.0, 80.0]))
+    return layer.find(memory, retinas[1], np.array(start, float), zoom, np.zeros(NEURONS))
+
+
+@pytest.mark.parametrize("start", [(100, 80), (111, 80), (92, 71), (103, 92)])
+def test_saccades_find_a_landmark_in_other_light(start):
+    found = search(lambda image: image * np.linspace(0.3, 0.8, 200), start)
+    assert math.dist(found, (100, 80)) < 1.0
+
+
+def test_the_search_allows_for_a_known_zoom():
+    found = search(lambda image: cv2.resize(image, None, fx=1.5, fy=1.5), (158, 115), 1.5)
+    assert math.dist(found, (150.25, 120.25)) < 1.5
+
+
+def test_the_search_finds_nothing_in_another_scene():
+    assert search(lambda image: image[::-1, ::-1], (60, 60)) is None
+
+
+@given(st.floats(-2, 2), st.floats(-0.3, 0.3), st.floats(-0.5, 0.5), st.floats(-3.2, 3.2))
+def test_a_command_reproduces_the_step_that_it_was_made_of(forward, left, turn, heading):
+    ekf = AckermannEkf(np.array([1.0, 2.0, heading]), np.eye(3), 2.7)
+    ekf.predict(Command.of(np.array([forward, left, turn]), 0.1, 2.7), 0.1, np.zeros(3))
+    moved = complex(1, 2) + complex(forward, left) * np.exp(1j * heading)
+    assert ekf.state == pytest.approx([moved.real, moved.imag, heading + turn], abs=1e-5)
+
+
+def test_a_held_steering_angle_gives_the_turning_circle():
+    ekf = AckermannEkf(np.zeros(3), np.eye(3), 2.0)
+    for _ in range(500):
+        ekf.predict(Command(1.0, math.atan(2.0 / 5.0)), 0.01, np.zeros(3))
+    assert math.dist(ekf.state[:2], (0, 5)) == pytest.approx(5, abs=0.01)
+
+
+def sighted_from(x, y, heading):
+    landmarks = np.random.default_rng(3).uniform(-20, 20, (6, 2))
+    east, north = (landmarks - [x + 2 * math.cos(heading), y + 2 * math.sin(heading)]).T
+    measured = np.column_stack([np.hypot(east, north), np.arctan2(north, east) - heading])
+    return RangeBearings(landmarks, measured, np.tile([1e-3, 1e-5], (6, 1)), np.array([2.0, 0.0]))
+
+
+def test_the_landmark_jacobian_matches_differences():
+    state, seen = np.array([1.0, -2.0, 3.1]), sighted_from(1, -2, 3.1)
+    innovations, jacobians = linearised(state, seen)
+    steps = [linearised(state - 1e-6 * axis, seen)[0] for axis in np.eye(3)]
+    assert np.abs(innovations).max() < 1e-9
+    assert np.stack(steps, axis=2) / 1e-6 == pytest.approx(jacobians, abs=1e-4)
+
+
+def test_a_false_sighting_is_dropped_though_the_prediction_allows_it():
+    seen = sighted_from(1, -2, -3.13)
+    seen.measured[4] += [0.6, 0.03]
+    ekf = AckermannEkf(np.array([1.3, -2.2, 3.13]), np.diag([1, 1, 0.01]), 2.0)
+    assert np.flatnonzero(~ekf.correct_landmarks(seen)).tolist() == [4]
+    assert ekf.state == pytest.approx([1, -2, 2 * math.pi - 3.13], abs=0.02)
+
+
+@given(st.floats(0.05, 0.9), st.floats(1, 15))
+def test_milestones_keep_their_spacing_on_average(step, spacing):
+    milestones, stations = Milestones(spacing), np.arange(0, 100, step)
+    picked = np.array([x for x in stations if milestones.picks(np.array([x, 0, 0]))])
+    assert np.abs(picked - spacing * np.arange(len(picked))).max() <= step / 2 + 1e-6

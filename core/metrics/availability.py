@@ -46,12 +46,25 @@ def coverage(stamps: Stamps, tracking: Mask, span: tuple[int, int], truth_period
 
 
 def recovery(truth: Trajectory, pairs: Pairs, radius: float, hold: float) -> Recovery:
-    """The longest time and distance from a kidnapping until the estimate is right again.
+    """The longest time and the longest distance among the `recoveries`."""
+    if not truth.jumps:
+        raise UndefinedError(NO_KIDNAPPING)
+    found = recoveries(truth, pairs, radius, hold)
+    if None in found:
+        when = (truth.jumps[found.index(None)] - truth.stamps[0]) / NANOSECONDS
+        raise UndefinedError(f"{NEVER_RECOVERED} from the kidnapping at {when:.1f} s")
+    return Recovery(*map(max, zip(*filter(None, found), strict=True)))
+
+
+def recoveries(
+    truth: Trajectory, pairs: Pairs, radius: float, hold: float
+) -> list[Recovery | None]:
+    """From each kidnapping until the estimate is right again, or None if it is not by the next.
 
     Right again means within `radius` metres for `hold` seconds without a gap.
     """
-    if not truth.jumps:
-        raise UndefinedError(NO_KIDNAPPING)
+    if not len(pairs.estimate):
+        return [None] * len(truth.jumps)
     stamps, legs = pairs.truth.stamps, pairs.truth.legs()
     is_close = position_errors(pairs) <= radius
     continues = is_close[:-1] & is_close[1:] & ~gaps_after(stamps) & (np.diff(legs) == 0)
@@ -59,14 +72,11 @@ def recovery(truth: Trajectory, pairs: Pairs, radius: float, hold: float) -> Rec
     lasts = np.append(firsts[1:], len(stamps)) - 1
     settled = firsts[is_close[firsts] & (stamps[lasts] - stamps[firsts] >= to_stamp(hold))]
 
-    travelled = truth.distances()
-    times, distances = [], []
+    travelled, found = truth.distances(), list[Recovery | None]()
     for leg, jump in enumerate(truth.jumps, 1):
-        found = stamps[settled[legs[settled] == leg]]
-        if not len(found):
-            when = (jump - truth.stamps[0]) / NANOSECONDS
-            raise UndefinedError(f"{NEVER_RECOVERED} from the kidnapping at {when:.1f} s")
-        before, after = np.interp([jump, found[0]], truth.stamps, travelled)
-        times.append((found[0] - jump) / NANOSECONDS)
-        distances.append(after - before)
-    return Recovery(max(times), max(distances))
+        if len(again := stamps[settled[legs[settled] == leg]]):
+            before, after = np.interp([jump, again[0]], truth.stamps, travelled)
+            found.append(Recovery((again[0] - jump) / NANOSECONDS, after - before))
+        else:
+            found.append(None)
+    return found

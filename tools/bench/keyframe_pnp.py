@@ -19,7 +19,7 @@ from trailbed.system.localization.pnp.matching import Rejection, epipolar_inlier
 from trailbed.system.views import View
 from trailbed.tools.batch.batch import Batch
 from trailbed.tools.bench.figure import Figure, value_of
-from trailbed.tools.bench.localizers import answers_per_second
+from trailbed.tools.bench.localizers import answers_per_second, entry_of
 from trailbed.tools.bench.slam import SEED
 
 _CAMERA = {"colour": False, "position": [2.3, 0.0, 1.2], "orientation": [0.0, 0.07, 0.0]}
@@ -135,7 +135,7 @@ def _png_megabytes(recording: Recording, view: View) -> float:
 
 def _rate(result: Result, view: View) -> float:
     """Of the default, on frames that are made beforehand, so that nothing else runs."""
-    entry = next(each for each in result.scenario.estimators if each.label == "default")
+    entry = entry_of(result, "default")
     stream = result.recording.streams[view.stream]
     frames = [stream.read(index) for index in range(min(len(stream), 10 * _SAMPLES))]
     return answers_per_second(

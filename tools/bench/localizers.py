@@ -1,16 +1,18 @@
 """Running a localizer by hand, for the experiments that no scenario describes."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from trailbed.core.compiled import clock_without_compilation
 from trailbed.core.errors import TrailbedError
-from trailbed.core.measurements import Measurement
+from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.recording import Recording
+from trailbed.scenarios import Result
 from trailbed.scenarios.entries import Entry
 from trailbed.system.estimator import Estimator
 from trailbed.system.localizer import with_map
+from trailbed.system.slam.odometry import StereoOdometry, StereoOdometrySettings
 
 
 def built(entry: Entry, recording: Recording, saved_map: bytes | None) -> Estimator:
@@ -19,6 +21,23 @@ def built(entry: Entry, recording: Recording, saved_map: bytes | None) -> Estima
     with tempfile.TemporaryDirectory() as scratch:
         (path := Path(scratch, "map")).write_bytes(saved_map)
         return with_map(entry.kind, recording.calibration, entry.settings, path)
+
+
+def entry_of(result: Result, label: str) -> Entry:
+    return next(each for each in result.scenario.estimators if each.label == label)
+
+
+def with_odometry(result: Result, label: str) -> Callable[[Measurement], Estimate | None]:
+    """The `update` of a fresh localizer, which a fresh `stereo-odometry` precedes."""
+    localizer = built(entry_of(result, label), result.recording, result.estimators[label].saved_map)
+    odometry = StereoOdometry(result.recording.calibration, StereoOdometrySettings())
+
+    def update(frame: Measurement) -> Estimate | None:
+        if (moved := odometry.update(frame)) is not None:
+            localizer.update(moved)
+        return localizer.update(frame)
+
+    return update
 
 
 def answers_per_second(

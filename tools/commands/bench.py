@@ -33,6 +33,7 @@ from trailbed.tools.bench.slam_places import measure_slam_places
 from trailbed.tools.bench.slam_remedies import measure_slam_remedies
 from trailbed.tools.bench.sweep import measure_sweep
 from trailbed.tools.bench.topometric import measure_topometric, measure_topometric_parts
+from trailbed.tools.bench.vibml import measure_vibgl_sizes, measure_vibml
 from trailbed.tools.exit_codes import ExitCode
 
 _FORMAT = 1
@@ -70,6 +71,8 @@ def run_benchmarks(
         "topometric-parts": measure_topometric_parts,
         "keyframe-pnp": partial(measure_keyframe_pnp, real),
         "keyframe-pnp-light": measure_keyframe_pnp_light,
+        "vibml": measure_vibml,
+        "vibgl-sizes": measure_vibgl_sizes,
     }
     chosen = [name.lower() for name in names] or list(benchmarks)
     benchmarks |= on_request

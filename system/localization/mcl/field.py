@@ -19,6 +19,8 @@ _MARGIN = 16
 _CODES_PER_CELL, _FAR = 16, 255
 _UNEXPLAINED = 0.1
 """The likelihood of a point far from all obstacles, where one on an obstacle has 1 more. Chosen."""
+_CLOSE = 0.2
+"""m. It is fixed, so that a fit means the same whatever the settings."""
 _AROUND = np.linspace(0.0, 2.0 * math.pi, 12, endpoint=False)
 _BESIDE = np.vstack(
     [np.zeros(3), 1.5 * np.column_stack([np.cos(_AROUND), np.sin(_AROUND), 0 * _AROUND])]
@@ -32,18 +34,22 @@ class LikelihoodField:
         self._tiles, self._distances = grid.tiles, _distance_codes(grid)
         metres = np.arange(_FAR + 1) * grid.tiles.resolution / _CODES_PER_CELL
         metres[_FAR] = np.inf
-        self._closeness = np.exp(-0.5 * (metres / deviation) ** 2)
-        self._log_likelihoods = np.log(_UNEXPLAINED + self._closeness)
+        self._log_likelihoods = np.log(_UNEXPLAINED + np.exp(-0.5 * (metres / deviation) ** 2))
+        self._closeness = np.exp(-0.5 * (metres / max(_CLOSE, grid.tiles.resolution)) ** 2)
 
     def log_likelihoods(self, poses: Floats, points: Points) -> Floats:
         """For each pose, the mean over the points."""
         return self._means(self._log_likelihoods, poses, points)
 
+    def shares(self, poses: Floats, points: Points) -> Floats:
+        """For each pose, the share of the points that lie close to obstacles."""
+        return self._means(self._closeness, poses, points)
+
     def fit(self, pose: Floats, points: Points) -> float:
-        """The share of points that lie on obstacles: 0 if no more than by chance, and 1 if all."""
+        """That share on a scale from 0, if it is no more than by chance, to 1."""
         if not len(points):
             return 0.0
-        shares = self._means(self._closeness, pose + _BESIDE, points)
+        shares = self.shares(pose + _BESIDE, points)
         chance = shares[1:].mean()
         return max(float((shares[0] - chance) / max(1.0 - chance, 1e-3)), 0.0)
 

@@ -21,6 +21,8 @@ _BASELINE = to_stamp(0.04)
 """Over which the last velocity is measured."""
 _FORESIGHT = to_stamp(1.0)
 """For which that velocity is taken to hold when the odometry falls silent."""
+_FARTHEST = 1e8
+"""m. A pose beyond it is broken, as one with NaN is."""
 
 
 class Motion(NamedTuple):
@@ -40,7 +42,7 @@ class Odometry:
     def add(self, estimate: Estimate) -> None:
         pose = estimate.tracked_pose
         is_late = bool(self._stamps) and estimate.stamp <= self._stamps[-1]
-        if pose is None or is_late or not np.isfinite(pose.matrix()).all():
+        if pose is None or is_late or not (np.abs(pose.matrix()) < _FARTHEST).all():
             return
         forgotten = bisect_left(self._stamps, estimate.stamp - _MEMORY)
         del self._stamps[:forgotten], self._poses[:forgotten]

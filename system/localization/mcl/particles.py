@@ -21,7 +21,7 @@ _SLIP = np.array([5.0, 3.0, 2.0])
 class ParticleSettings(Settings):
     particles: int = Field(1000, ge=50, le=100_000, description="count (Lyrio)")
     forward_noise: float = Field(
-        0.06, ge=0.0, le=2.0, description="m, deviation of the odometry after a metre (chosen)"
+        0.08, ge=0.0, le=2.0, description="m, deviation of the odometry after a metre (chosen)"
     )
     sideways_noise: float = Field(0.04, ge=0.0, le=2.0, description="m, likewise (chosen)")
     heading_noise: float = Field(0.003, ge=0.0, le=0.5, description="rad, likewise (chosen)")

@@ -68,4 +68,4 @@ class Search:
         return Candidate(pose, self._field.fit(pose, points))
 
     def _best(self, poses: Floats, points: Points) -> Floats:
-        return poses[self._field.log_likelihoods(poses, points).argmax()]
+        return poses[self._field.shares(poses, points).argmax()]

@@ -30,7 +30,7 @@ class LidarMclSettings(LocalizerSettings, ParticleSettings, GridMapSettings):
         None, description="an estimator with a level frame. By default its own ekf-local."
     )
     hit_noise: float = Field(
-        0.2, ge=0.05, le=0.5, description="m, deviation of a return from its obstacle (chosen)"
+        0.12, ge=0.05, le=0.5, description="m, deviation of a return from its obstacle (chosen)"
     )
     ground_tilt: bool = Field(True, description="whether the ground corrects roll and pitch")
     recovery: bool = Field(True, description="whether it searches the map again when it is lost")
@@ -38,10 +38,10 @@ class LidarMclSettings(LocalizerSettings, ParticleSettings, GridMapSettings):
         8, ge=2, le=200, description="count, of the places that a search tests per scan (chosen)"
     )
     found_confidence: float = Field(
-        0.35, gt=0.0, lt=1.0, description="from which a pose is believed (chosen)"
+        0.22, gt=0.0, lt=1.0, description="from which a pose is believed (chosen)"
     )
     lost_confidence: float = Field(
-        0.2, gt=0.0, lt=1.0, description="below which it is lost (chosen)"
+        0.15, gt=0.0, lt=1.0, description="below which it is lost (chosen)"
     )
     max_offset: float = Field(
         5.0, ge=2.0, le=100.0, description="m from the taught route, where it is lost (chosen)"

@@ -26,6 +26,10 @@ _CONFIRMATIONS = 3
 """Scans in a row whose searches must agree with each other and with the odometry."""
 _LEAD = 1.5
 """By which the best candidate's fit must be larger than the next one's."""
+_LEAST_MATCHES = 15
+"""Points that it must put on obstacles. A bush or two would fit in many places."""
+_SUDDEN_DROP = 0.5
+"""Share of the last scans' fit, below which it is lost even where wrong places fit fairly well."""
 _PATIENCE = 2.0
 """s without a fit, after which the particles' place must be confirmed anew."""
 _UNSEEN_ERROR = np.array([0.02, 0.02, 0.02, 0.002, 0.002, 0.002])
@@ -67,7 +71,7 @@ class Tracker:
         self._places = KDTree(whole.places.poses.positions[:, :2])
         self._random = random_stream(settings.seed, "lidar-mcl")
         self._particles: Particles | None = None
-        self._confirmations, self._seconds_lost = 0, 0.0
+        self._confirmations, self._seconds_lost, self._usual_fit = 0, 0.0, 0.0
         self.has_tracked = False
 
     def cycle(self, returns: SortedScan, motion: Motion) -> Verdict:
@@ -75,17 +79,18 @@ class Tracker:
         may_search = self._settings.recovery or not self.has_tracked
         if self._particles is not None:
             self._particles.move(motion.step, motion.seconds)
-        if may_search and self._seconds_lost > _PATIENCE and self._is_confirmed:
-            self._confirmations = 0
+        if self._seconds_lost > _PATIENCE:
+            self._usual_fit = 0.0
+            if may_search and self._is_confirmed:
+                self._confirmations = 0
         fix, fit, candidates = None, 0.0, []
         if len(scan.points) >= _LEAST_POINTS:
             fix, fit = self._corrected(scan)
             if may_search and not (fix and self._is_confirmed):
-                count = self._settings.candidates
-                candidates = self._search.candidates(scan.obstacles, scan.points, count)
-                self._consider(candidates, fix)
+                candidates = self._search_the_map(scan, particles_fit=fix is not None)
         if fix and self._is_confirmed:
             self.has_tracked, self._seconds_lost = True, 0.0
+            self._usual_fit = 0.8 * (self._usual_fit or fit) + 0.2 * fit
             belief[fix.place] = 1.0
             return Verdict(fix, fit, belief)
         self._seconds_lost += motion.seconds
@@ -118,7 +123,7 @@ class Tracker:
         # If the vehicle is carried off during a sweep, the first part still fits the old place.
         if len(late) >= _LEAST_LATE_POINTS:
             fit = min(fit, 2.0 * self._field.fit(pose, late))
-        if fit < settings.lost_confidence:
+        if fit < max(settings.lost_confidence, _SUDDEN_DROP * self._usual_fit):
             return None, fit
         particles.resample(weights)
         place, is_on_route = self._nearest(pose)
@@ -130,21 +135,20 @@ class Tracker:
         stance = fitted_stance(self._map.grid, pose, scan.ground, self._settings.ground_tilt)
         return stance or guessed_stance(self._map.places.poses.positions[self._nearest(pose)[0], 2])
 
-    def _consider(self, candidates: list[Candidate], fix: Fix | None) -> None:
-        """Count a clear winner as a confirmation, or draw the particles anew round it."""
-        best, *rivals = candidates or [Candidate(np.zeros(3), 0.0)]
-        is_clear = best.fit >= max(
-            self._settings.found_confidence, _LEAD * rivals[0].fit if rivals else 0.0
-        )
-        if not is_clear:
-            self._confirmations *= self._is_confirmed
-        elif (
-            fix and self._particles and is_same_pose(best.pose, self._particles.poses.mean(axis=0))
-        ):
+    def _search_the_map(self, scan: _LevelScan, particles_fit: bool) -> list[Candidate]:
+        """A clear winner confirms the particles, or else they are drawn anew round it."""
+        settings, particles = self._settings, self._particles
+        candidates = self._search.candidates(scan.obstacles, scan.points, settings.candidates)
+        best = _clear_winner(candidates, len(scan.points), settings.found_confidence)
+        if best is None:
+            if not self._is_confirmed:
+                self._confirmations = 0
+        elif particles and particles_fit and is_same_pose(best, particles.poses.mean(axis=0)):
             self._confirmations += 1
         else:
-            self._particles = Particles(best.pose, self._settings, self._random)
-            self._confirmations = 1
+            self._particles = Particles(best, settings, self._random)
+            self._confirmations, self._usual_fit = 1, 0.0
+        return candidates
 
     def _fix(
         self, pose: Floats, spread: Floats, stance: Stance, scan: _LevelScan, place: int
@@ -172,3 +176,11 @@ def _level_scan(returns: SortedScan, motion: Motion) -> _LevelScan:
         returns.ground.placed(motion.sweep),
         motion.sweep.rotations[MIDDLE],
     )
+
+
+def _clear_winner(candidates: list[Candidate], points: int, least_fit: float) -> Floats | None:
+    if not candidates:
+        return None
+    best, *rivals = candidates
+    bar = max(least_fit, _LEAST_MATCHES / points, *(_LEAD * rival.fit for rival in rivals))
+    return best.pose if best.fit >= bar else None

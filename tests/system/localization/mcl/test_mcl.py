@@ -19,6 +19,7 @@ from trailbed.core.errors import InputError
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import LidarScan
 from trailbed.core.pose import Pose
+from trailbed.scenarios import run
 
 CLOSE = 0.15
 """m, which is less than a cell."""
@@ -110,6 +111,13 @@ def test_it_tracks_when_a_third_of_the_trunks_have_moved():
     assert repeated(drive((20, 0.8, 10), trunks=trunks)).errors[4:].max() < CLOSE
 
 
+def test_a_sudden_fall_of_the_fit_makes_it_lost_even_above_the_threshold(plain):
+    alike = drive((20.3, 0.8, 16), aside=0.6, trunks=FOREST[::3] + wild(2)[:150])
+    spliced = plain._replace(measurements=plain.measurements[:40] + alike.measurements[40:45])
+    repeat = repeated(spliced, lost_confidence=0.05)
+    assert repeat.statuses == "iittttttl"
+
+
 def test_the_seed_decides_the_numbers_and_the_threads_do_not(plain, monkeypatch):
     def errors(seed, threads):
         monkeypatch.setenv("TRAILBED_THREADS", threads)
@@ -166,3 +174,10 @@ def test_a_map_is_moved_into_the_world_frame_of_the_repeat(plain):
 def test_a_teach_drive_without_obstacles_is_refused():
     with pytest.raises(InputError, match="saw no obstacle"):
         taught(drive((0, 1.2, 6), trunks=(), teach=True).measurements)
+
+
+@pytest.mark.regression
+def test_the_bundled_scenario_passes_with_an_honest_covariance():
+    result = run("lidar-kidnapping")
+    assert result.passed, result.checks
+    assert 0.2 < result.estimators["lidar-mcl"].metrics["nees"] < 2.0

@@ -63,6 +63,21 @@ def test_a_skewed_scan_on_a_slope_sorts_into_points_on_trunks_and_points_on_the_
     assert np.mean(np.abs(ground @ NORMAL) < 0.01) > 0.9
 
 
+def test_a_lidar_that_hangs_upside_down_sorts_the_same_rays_alike():
+    hanging = replace(
+        LIDAR,
+        body_from_sensor=LIDAR.body_from_sensor @ Pose.from_rpy([0, 0, 0], [math.pi, 0, 0]),
+        elevations=tuple(-np.array(LIDAR.elevations)),
+        azimuths=tuple(-np.array(LIDAR.azimuths)),
+    )
+    scan = scanned(0, on_the_slope(np.arange(len(FIRINGS)), 30 + FIRINGS), FOREST)
+    first, second = (
+        ScanSorter(Calibration({"roof": each}), "roof", 35.0, 0.2).sorted(scan).obstacles.points
+        for each in (LIDAR, hanging)
+    )
+    np.testing.assert_allclose(first, second, atol=1e-4)
+
+
 def test_the_map_holds_the_trunks_and_the_plane(tmp_path):
     grid = read(tmp_path).grid
     x, y = (np.mgrid[0:300, -60:60].reshape(2, -1) + 0.5) * 0.2

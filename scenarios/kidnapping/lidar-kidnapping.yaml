@@ -1,0 +1,20 @@
+name: lidar-kidnapping
+description: With a lidar and no GPS, the vehicle is carried back along a hilly trail whose bushes and rocks have changed.
+seed: 100
+world: {preset: forest, relief: 9, max_grade: 0.2}
+route: {shape: open, length: 80}
+drive: {speed: 8}
+rig: {stereo: null, gps: null, lidars: {roof: vlp-16}}
+teach: {}
+conditions: {changed_objects: 0.3}
+
+events:
+  - {type: kidnap, at: 55 m, to: 25 m}
+
+estimators: [lidar-mcl]
+
+expect:
+  lidar-mcl.recovery_distance: "< 10"
+  lidar-mcl.ate_max: "< 0.5"   # so it never claims the old place
+  lidar-mcl.ate_mean: "< 0.15"
+  lidar-mcl.coverage: "> 0.9"

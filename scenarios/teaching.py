@@ -66,7 +66,8 @@ class Teaching:
     def _shared_key(self) -> str:
         teach = self._teach
         if teach.recording is None:
-            drive: object = teach.plan(self._scenario).model_dump(mode="json")
+            plan = teach.plan(self._scenario)
+            drive: object = plan.model_dump(mode="json"), contents(plan.site_files, Path("/"))
         else:
             drive = teach.content(), sizes_and_times([teach.recording])
         return digest([code_version(), drive])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask
-from trailbed.worlds.kinds import KINDS, VARIANTS, Scatter
+from trailbed.worlds.kinds import KINDS, VARIANTS, Kind, Scatter
 from trailbed.worlds.parts import Part
 from trailbed.worlds.prototypes import prototype
 from trailbed.worlds.textures import Pattern, texture
@@ -31,10 +31,10 @@ def models_of(props: Scatter) -> Ints:
 
 
 @cache
-def model_faces(model: int, season: Season) -> list[Faces]:
+def model_faces(model: int, season: Season, kinds: tuple[Kind, ...] = KINDS) -> list[Faces]:
     """At each level of detail, the finest first, for a prop of size 1 on the origin."""
     kind, variant = divmod(model, VARIANTS)
-    return [_faces(parts) for parts in prototype(KINDS[kind], variant, season)]
+    return [_faces(parts) for parts in prototype(kinds[kind], variant, season)]
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
@@ -16,7 +17,9 @@ from trailbed.sim.rig import BUILT_IN_SENSORS, RigSettings
 from trailbed.sim.vehicle.course import Course
 from trailbed.sim.vehicle.itinerary import time_lost
 from trailbed.sim.vehicle.settings import DriveSettings, Stop
-from trailbed.worlds.route_layout import RouteSettings, lay_out
+from trailbed.worlds.meshes.placed import check_props
+from trailbed.worlds.route_layout import RouteSettings
+from trailbed.worlds.sites.site import Site
 from trailbed.worlds.world import WorldSettings
 
 MAX_DURATION = 7200.0
@@ -57,8 +60,16 @@ class Plan(Settings):
     def world_seed(self) -> int:
         return self.seed if self.world.seed is None else self.world.seed
 
+    @property
+    def site_files(self) -> list[Path]:
+        """The user's files that the world and the route are made from."""
+        return [*self.world.files, *filter(None, [self.route.gpx])]
+
+    def site(self) -> Site:
+        return Site(self.world, self.route, self.world_seed)
+
     def course(self) -> Course:
-        return Course(lay_out(self.route, self.world_seed), self.drive)
+        return Course(self.site().route, self.drive)
 
     def expected_duration(self, course: Course) -> float:
         """Seconds until the finish at the planned speed, with stops and kidnappings."""
@@ -89,7 +100,12 @@ class Plan(Settings):
     def _can_be_driven(self) -> Self:
         if self.drive.laps > 1.0 and not self.route.closed:
             raise SettingError("an open route can be driven only once", "drive", "laps")
-        course = self.course()
+        site = self.site()
+        # Only world and route together settle the origin, and a resolved scenario is to state it.
+        object.__setattr__(self, "world", self.world.model_copy(update={"origin": site.origin}))
+        course = Course(site.route, self.drive)
+        site.require_drivable(course.finish)
+        check_props(self.world.props, site.route)
         if course.finish < _MIN_DISTANCE:
             raise SettingError(f"the drive must be at least {_MIN_DISTANCE:g} m long", "drive")
         for index, stop in enumerate(self.drive.stops):

@@ -64,7 +64,7 @@ def simulate(plan: Plan, progress: Callable[[float], None] | None = None) -> Sim
 
     if progress is not None:
         progress(1.0)
-    episodes, notes = timeline.episodes(), _notes(effects, slips)
+    episodes, notes = timeline.episodes(), (*world.site.notes(), *_notes(effects, slips))
     if motion.mishap is not None:
         episodes += (Episode("mishap", motion.end, motion.end),)
     true_view = _true_view(plan, cameras)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points
+from trailbed.worlds.meshes.shapes import Shape
 
 VARIANTS = 4
 """Prototypes of each kind."""
@@ -27,6 +28,8 @@ class Kind(NamedTuple):
     """In the wind: 0 is rigid, and 1 bends like grass."""
     core: float = 0.0
     """The radius of what would stop a vehicle."""
+    shape: Shape | None = None
+    """From a mesh file. The other kinds have theirs grown."""
 
 
 BROADLEAF = Kind("broadleaf", 15.0, 6.0, 1.6, (0.65, 1.4), flexibility=0.15, core=0.28)
@@ -47,28 +50,29 @@ LOOSE = (BUSH, HEDGE, SCRUB, ROCK, BOULDER, LOG)
 """What may move or vanish between visits."""
 HERBS = (FERN, TUFT, FLOWER)
 KINDS = (*TREES, *LOOSE, *HERBS)
-_RADII, _HEIGHTS = np.array([(kind.radius, kind.height) for kind in KINDS]).T
 
 
 class Scatter(NamedTuple):
     """N props, each a prototype that is scaled, turned about the vertical and set on the ground."""
 
     kinds: Ints
-    """Indices into `KINDS`."""
+    """Indices into `Props.kinds`, which starts with `KINDS`."""
     variants: Ints
     positions: Points
     headings: Floats
     sizes: Floats
     quirks: Floats
     """(N, 2), uniform from 0 to 1: they make copies of a prototype differ in tone and texture."""
+    extents: Floats
+    """(N, 2), the radius and the height of each one's kind"""
 
     @property
     def radii(self) -> Floats:
-        return _RADII[self.kinds] * self.sizes
+        return self.extents[:, 0] * self.sizes
 
     @property
     def heights(self) -> Floats:
-        return _HEIGHTS[self.kinds] * self.sizes
+        return self.extents[:, 1] * self.sizes
 
     def select(self, which: Mask | Ints) -> "Scatter":
         return Scatter._make(column[which] for column in self)
@@ -79,5 +83,10 @@ def joined(scatters: Iterable[Scatter]) -> Scatter:
 
 
 _NO_PROPS = Scatter(
-    np.empty(0, int), np.empty(0, int), np.empty((0, 3)), np.empty(0), np.empty(0), np.empty((0, 2))
+    np.empty(0, int),
+    np.empty(0, int),
+    np.empty((0, 3)),
+    np.empty(0),
+    np.empty(0),
+    *np.empty((2, 0, 2)),
 )

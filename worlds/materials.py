@@ -25,6 +25,8 @@ class Label(IntEnum):
     """Of trees and bushes."""
     LOW_PLANTS = 10
     ROCK = 11
+    OBJECT = 12
+    """A prop from a mesh file."""
 
 
 class Habit(Enum):

@@ -106,6 +106,7 @@ class Planting:
             rng.uniform(0.0, math.tau, count),
             sizes,
             rng.random((count, 2)),
+            np.full((count, 2), (kind.radius, kind.height)),
         )
         chances = wanted / count * self._thriving(kind, points, distances - self._half_width, sizes)
         grows = (rng.random(count) < chances) & self._is_clear(kind, sizes, distances)
@@ -177,4 +178,5 @@ class Planting:
             headings[fits] + rng.normal(0.0, 0.05, count),
             rng.uniform(*kind.sizes, count),
             rng.uniform(0.48, 0.52, (count, 2)),
+            np.full((count, 2), (kind.radius, kind.height)),
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ from trailbed.worlds.kinds import (
     Scatter,
     joined,
 )
+from trailbed.worlds.meshes.placed import PlacedProps
+from trailbed.worlds.meshes.posts import POST_RADIUS
 from trailbed.worlds.planting import Planting, PropSettings
 from trailbed.worlds.seasons import SEASON_LOOKS
 from trailbed.worlds.terrain import Terrain
@@ -67,15 +69,22 @@ class Props:
     """Props are a function of place alone: any tile can be made first, on any thread."""
 
     def __init__(
-        self, settings: PropSettings, terrain: Terrain, seed: int, visit: Visit, hedges: float
+        self,
+        settings: PropSettings,
+        terrain: Terrain,
+        seed: int,
+        visit: Visit,
+        hedges: float,
+        placed: PlacedProps,
     ) -> None:
-        planting = Planting(settings, terrain, seed, hedges)
-        self.season, self.densities = visit.season, planting.densities
+        self._planting = Planting(settings, terrain, seed, hedges)
+        self._placed, self._changed_share = placed, visit.changed_objects
+        self.season, self.densities = visit.season, self._planting.densities
+        self.placed_kinds = placed.kinds
+        self.kinds = (*KINDS, *placed.kinds)
         leaf_shade = SEASON_LOOKS[visit.season].leaf_shade
         self._shades = np.array([_NEEDLE_SHADE if k is CONIFER else leaf_shade for k in KINDS])
-        self._tile = lru_cache(_TILES_KEPT)(
-            partial(planting.tile, changed_share=visit.changed_objects)
-        )
+        self._tile = lru_cache(_TILES_KEPT)(self._make_tile)
 
     @property
     def tree_cover(self) -> float:
@@ -94,21 +103,28 @@ class Props:
         south: float,
         east: float,
         north: float,
-        kinds: Sequence[Kind] = (*TREES, *LOOSE),
+        kinds: Sequence[Kind] | None = None,
     ) -> Scatter:
         """The props that stand in a rectangle: by default all but the herbs."""
-        props = joined(
+        kinds = (*TREES, *LOOSE, *self.placed_kinds) if kinds is None else kinds
+        tiles = [
             self._tile(kind, column, row)
             for kind in kinds
-            if self.densities[kind] > 0.0
+            if kind.shape is None and self.densities[kind] > 0.0
             for row in range(math.floor(south / kind.tile), math.floor(north / kind.tile) + 1)
             for column in range(math.floor(west / kind.tile), math.floor(east / kind.tile) + 1)
-        )
+        ]
+        if numbers := [self.kinds.index(kind) for kind in kinds if kind.shape is not None]:
+            tiles.append(self._placed.scatter.select(np.isin(self._placed.scatter.kinds, numbers)))
+        props = joined(tiles)
         x, y, _ = props.positions.T
         return props.select((x >= west) & (x < east) & (y >= south) & (y < north))
 
     def obstacles(self, west: float, south: float, east: float, north: float) -> Obstacles:
-        """The trunks, large rocks and logs whose middles are in a rectangle. A log is a row."""
+        """The trunks, large rocks and logs whose middles are in a rectangle.
+
+        A log is a row of cylinders, and a mesh prop is many thin ones.
+        """
         props = self.within(west, south, east, north, [kind for kind in KINDS if kind.core])
         props = props.select(props.heights > LOWEST_OBSTACLE)
         is_log = props.kinds == KINDS.index(LOG)
@@ -117,7 +133,14 @@ class Props:
         pieces = [logs._replace(positions=logs.positions + at * arms.T) for at in _LOG_PIECES]
         props = joined([props.select(~is_log), *pieces])
         cores = np.array([kind.core for kind in KINDS])[props.kinds] * props.sizes
-        return Obstacles(props.positions, cores, props.heights)
+        x, y, _, heights = self._placed.posts.T
+        is_within = (x >= west) & (x < east) & (y >= south) & (y < north)
+        posts = self._placed.posts[is_within & (heights > LOWEST_OBSTACLE)]
+        return Obstacles(
+            np.concatenate([props.positions, posts[:, :3]]),
+            np.concatenate([cores, np.full(len(posts), POST_RADIUS)]),
+            np.concatenate([props.heights, posts[:, 3]]),
+        )
 
     def canopy_at(self, points: Floats) -> Floats:
         """The share of the sky that crowns hide above each of (N, 2) points.
@@ -136,6 +159,12 @@ class Props:
             shares = self._shades[trees.kinds] * views * (squared < _CANOPY_REACH**2)
             hidden[here] = 1.0 - np.prod(1.0 - shares, axis=1)
         return hidden
+
+    def _make_tile(self, kind: Kind, column: int, row: int) -> Scatter:
+        props = self._planting.tile(kind, column, row, self._changed_share)
+        if self.placed_kinds:
+            props = props.select(~self._placed.cover(props.positions[:, :2]))
+        return props
 
     def _crowns(self, kind: Kind) -> float:
         return self.densities[kind] * math.pi * (_CROWN_RADIUS * kind.radius) ** 2

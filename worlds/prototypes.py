@@ -23,6 +23,8 @@ _DARK_AT_THE_BASE = np.array([0.25, 1.0])
 
 def prototype(kind: Kind, variant: int, season: Season = Season.SUMMER) -> Prototype:
     """It stands on the origin, is as tall as its kind and just fits within its kind's radius."""
+    if kind.shape is not None:
+        return [kind.shape.parts if variant == 0 else []] * DETAILS
     return [
         [part._replace(material=in_season(part.material, season, variant)) for part in parts]
         for parts in _grown(kind, variant)

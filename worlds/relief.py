@@ -112,6 +112,17 @@ def relief_of(settings: ReliefSettings, route_points: Floats, seed: int) -> Reli
     )
 
 
+def finer_than(relief: Relief, cell: float) -> Relief:
+    """Only what a grid of measured heights, `cell` metres apart, is too coarse to hold."""
+    bumps = relief.bumps.octaves.copy()
+    bumps[np.array([*_BUMPS]) > 2.0 * cell, -1] = 0.0
+    return relief._replace(
+        hills=relief.hills.scaled(0.0),
+        bumps=relief.bumps._replace(octaves=bumps),
+        sizes=relief.sizes._replace(ridges=0.0, dunes=0.0, benches=0.0),
+    )
+
+
 def _hills(settings: ReliefSettings, route_points: Floats, rng: np.random.Generator) -> NoiseField:
     """The first drawn that give the route most of its relief within its grade, or else the best."""
     drawn = []
@@ -185,9 +196,10 @@ def _wear(sizes: _Sizes, place: Place, wear: float) -> float:
 
 
 @kernel(inline=True)
-def height_at(relief: Relief, trail: Stretch, place: Place) -> float:
+def height_at(relief: Relief, trail: Stretch, place: Place, land: float) -> float:
+    """`land` is the height that an elevation file has there, or 0."""
     x, y, sizes = place.x, place.y, relief.sizes
-    hills = sample(relief.hills, x, y)
+    hills = land + sample(relief.hills, x, y)
     height = hills + sample(relief.bumps, x, y) + _landforms(relief, place)
     up_the_bank = (place.distance - sizes.half_width) / BANK_WIDTH
     if up_the_bank < 1.0:

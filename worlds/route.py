@@ -8,6 +8,8 @@ from scipy.interpolate import CubicSpline
 
 from trailbed.core.arrays import Floats
 
+MAX_LENGTH = 50_000.0
+"""m"""
 _MEASURING_STEP = 0.25
 
 

@@ -1,4 +1,4 @@
-"""Laying out a route from waypoints, or at random from a shape and a length."""
+"""Laying out a route from waypoints or a GPX file, or at random from a shape and a length."""
 
 import math
 from pathlib import Path
@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import Seed, SettingError, Settings, tidy_name
-from trailbed.worlds.route import Route
+from trailbed.core.settings import ExistingPath, Seed, SettingError, Settings, tidy_name
+from trailbed.worlds.route import MAX_LENGTH, Route
+from trailbed.worlds.sites.tracks import Track, track_of
 
-MAX_LENGTH = 50_000.0
 MIN_RADIUS = 4.0
 """m. A utility vehicle turns in about this."""
 _DEFAULT_LENGTH = 300.0
@@ -35,14 +35,19 @@ class RouteSettings(Settings):
     preset_folder = Path(__file__).parent / "routes"
 
     shape: Literal["loop", "open", "figure-eight"] | None = Field(
-        None, description="a loop by default, or open if there are waypoints"
+        None, description="a loop by default, or open if there are waypoints or a GPX file"
     )
     length: float | None = Field(
-        None, gt=0.0, le=MAX_LENGTH, description="m, 300 by default. Waypoints are scaled to it."
+        None,
+        gt=0.0,
+        le=MAX_LENGTH,
+        description="m, 300 by default. Waypoints are scaled to it, and a GPX is cut.",
     )
     waypoints: tuple[tuple[Coordinate, Coordinate], ...] | None = Field(
         None, min_length=2, description="m, east and north"
     )
+    gpx: ExistingPath | None = Field(None, description="a file whose track or route to follow")
+    track: int | None = Field(None, ge=1, description="which of that file's, counted from 1")
     seed: Seed | None = Field(None, description="fixes the bends, whatever the world's seed")
     width: float | None = Field(
         None, ge=1.0, le=12.0, description="m, in place of the world's trail width"
@@ -51,7 +56,9 @@ class RouteSettings(Settings):
 
     @staticmethod
     def spelt_out(given: Any) -> Any:
-        """A list alone means waypoints, and a shape's name alone that shape."""
+        """A list alone means waypoints, a shape's name that shape, and a GPX file that track."""
+        if isinstance(given, str | Path) and str(given).lower().endswith(".gpx"):
+            return {"gpx": given}
         if isinstance(given, str) and tidy_name(given) in _MIN_LENGTHS:
             return {"shape": given}
         return {"waypoints": given} if isinstance(given, list) else given
@@ -63,6 +70,10 @@ class RouteSettings(Settings):
 
     @model_validator(mode="after")
     def _can_be_driven(self) -> Self:
+        if self.gpx is not None:
+            return self._can_follow_its_track()
+        if self.track is not None:
+            raise SettingError('picks one from a "gpx" file, and there is none', "track")
         if self.waypoints is None:
             if (self.length or _DEFAULT_LENGTH) < (shortest := _MIN_LENGTHS[self.shape or "loop"]):
                 raise SettingError(f"this shape needs at least {shortest:g} m", "length")
@@ -74,16 +85,34 @@ class RouteSettings(Settings):
             raise SettingError(f"is longer than the limit of {MAX_LENGTH:g} m", "waypoints")
         if self.closed and len(set(self.waypoints)) < 3:
             raise SettingError("a loop needs three different waypoints", "waypoints")
-        _refuse_tight_bends(lay_out(self, seed=0))
+        _refuse_tight_bends(lay_out(self, seed=0), "waypoints", "Spread the waypoints there.")
+        return self
+
+    def _can_follow_its_track(self) -> Self:
+        if self.waypoints is not None:
+            raise SettingError('a route has either these or a "gpx" file', "waypoints")
+        if self.length is not None and self.closed:
+            raise SettingError("would cut the GPX track, which then is no loop", "length")
+        if self.length is not None and self.length < _MIN_LENGTHS["open"]:
+            raise SettingError(f"a route needs at least {_MIN_LENGTHS['open']:g} m", "length")
+        route = lay_out(self, seed=0)
+        if self.closed:
+            _refuse_tight_bends(route, "shape", "The GPX track's ends do not join to a loop.")
         return self
 
     @property
     def closed(self) -> bool:
-        return self.waypoints is None if self.shape is None else self.shape != "open"
+        is_generated = self.waypoints is None and self.gpx is None
+        return is_generated if self.shape is None else self.shape != "open"
+
+    def gpx_track(self) -> Track | None:
+        return self.gpx and track_of(self.gpx, self.track, self.closed, self.length)
 
 
 def lay_out(settings: RouteSettings, seed: int) -> Route:
-    """The route's length does not depend on `seed`."""
+    """The route's length does not depend on `seed`. A `Site` puts it in its place on Earth."""
+    if (track := settings.gpx_track()) is not None:
+        return Route(track.points(track.start), settings.closed)
     if settings.waypoints is not None:
         points = np.array(settings.waypoints)
         if settings.closed and math.dist(points[0], points[-1]) < 0.1:
@@ -178,7 +207,7 @@ def _with_bends(outline: Route, rng: np.random.Generator) -> Floats:
     return outline.point(stations) + sideways[:, None] * left
 
 
-def _refuse_tight_bends(route: Route) -> None:
+def _refuse_tight_bends(route: Route, key: str, advice: str) -> None:
     stations = np.arange(0.0, route.length + 0.5, 0.5)
     # From headings, not curvature, which is zero where a route doubles straight back.
     turns = np.abs(np.diff(np.unwrap(route.heading(stations))))
@@ -186,6 +215,6 @@ def _refuse_tight_bends(route: Route) -> None:
         east, north = route.point(stations[turns.argmax()])
         raise SettingError(
             f"the bend near [{east:.0f}, {north:.0f}] has a radius of {0.5 / turns.max():.1f} m, "
-            f"but it needs {MIN_RADIUS:g} m. Spread the waypoints there.",
-            "waypoints",
+            f"but it needs {MIN_RADIUS:g} m. {advice}",
+            key,
         )

@@ -11,8 +11,9 @@ from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.worlds.cover import Cover, CoverSettings, SurfacePatch, cover_of, surface_at
 from trailbed.worlds.ground import Ground
-from trailbed.worlds.relief import Relief, ReliefSettings, height_at, relief_of
+from trailbed.worlds.relief import Relief, ReliefSettings, finer_than, height_at, relief_of
 from trailbed.worlds.route import Route
+from trailbed.worlds.sites.land import Land
 from trailbed.worlds.trail import CentreLine, Stretch, locate
 from trailbed.worlds.visit import Season
 
@@ -38,11 +39,15 @@ class Terrain:
         seed: int,
         patches: Sequence[SurfacePatch] = (),
         season: Season = Season.SUMMER,
+        land: Land | None = None,
     ) -> None:
         self.centre_line = line = CentreLine(route)
         self.trail_width = settings.trail_width
         self._relief = relief_of(settings, line.points[line.on_route], seed)
-        self._levels = self._relief.hills.at(line.points)
+        if land is not None:
+            self._relief = finer_than(self._relief, land.cell_size)
+        self._land = land
+        self._levels = self._land_at(line.points) + self._relief.hills.at(line.points)
         self._cover = cover_of(
             settings, self.trail_width, route, self._levels[line.on_route], seed, patches, season
         )
@@ -95,8 +100,11 @@ class Terrain:
         if len(points):
             points = np.array(points, dtype=np.float64, order="C")
             trail = self.centre_line.near(points.min(axis=0), points.max(axis=0), self._levels)
-            _probe_all(self._relief, self._cover, trail, points, found)
+            _probe_all(self._relief, self._cover, trail, points, self._land_at(points), found)
         return found
+
+    def _land_at(self, points: Floats) -> Floats:
+        return np.zeros(len(points)) if self._land is None else self._land.heights(points).copy()
 
     def _make_tile(self, column: int, row: int, level: int) -> Ground:
         cell = FINEST_CELL * 2**level
@@ -116,10 +124,11 @@ def _probe_all(
     cover: Cover,
     trail: Stretch,
     points: Floats,
+    land: Floats,
     found: tuple[Floats, Floats, NDArray[np.uint8]],
 ) -> None:
     heights, distances, surfaces = found
     for i in range(len(points)):
         place = locate(trail, points[i, 0], points[i, 1])
-        heights[i], distances[i] = height_at(relief, trail, place), place.distance
+        heights[i], distances[i] = height_at(relief, trail, place, land[i]), place.distance
         surfaces[i] = surface_at(cover, place)

@@ -1,26 +1,45 @@
 """A world: land, a route through it, and what grows there."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
-from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.settings import Seed
+from trailbed.core.formats.terrain.settings import SUFFIXES
+from trailbed.core.formats.yaml_document import spelling_of, value_of
+from trailbed.core.settings import Seed, merged
+from trailbed.worlds.meshes.placed import PlacedProps
+from trailbed.worlds.meshes.settings import MAX_PROPS, MeshProp
+from trailbed.worlds.meshes.shapes import shape_of
 from trailbed.worlds.props import Props, PropSettings
-from trailbed.worlds.route_layout import RouteSettings, lay_out
-from trailbed.worlds.terrain import SurfacePatch, Terrain, TerrainSettings
+from trailbed.worlds.route_layout import RouteSettings
+from trailbed.worlds.sites.site import Site, SiteSettings
+from trailbed.worlds.terrain import SurfacePatch, Terrain
 from trailbed.worlds.visit import Visit
 
 
-class WorldSettings(PropSettings, TerrainSettings):
+class WorldSettings(PropSettings, SiteSettings):
     preset_folder = Path(__file__).parent / "presets"
 
     seed: Seed | None = Field(None, description="fixes the world, whatever the scenario's seed")
-    origin: GeodeticOrigin = Field(
-        GeodeticOrigin(latitude=40.46, longitude=-79.79, altitude=300.0),
-        description="by default near Chou's test field in Penn Hills, Pennsylvania",
-    )
+    props: tuple[MeshProp, ...] = Field((), max_length=MAX_PROPS, description="from mesh files")
+
+    @property
+    def files(self) -> list[Path]:
+        """The user's files that it is made from, with those that they refer to."""
+        of_meshes = [path for prop in self.props for path, _, _ in shape_of(prop).versions]
+        return [*dict.fromkeys([*(self.terrain.files if self.terrain else ()), *of_meshes])]
+
+    @classmethod
+    def _with_preset(cls, given: Any, context: Mapping[str, Any]) -> Any:
+        """An elevation file in a preset's place is the terrain of the default world."""
+        given = {"preset": given} if isinstance(given, str) else given
+        name = value_of(given, "preset") if isinstance(given, Mapping) else None
+        if isinstance(name, str) and name.lower().endswith(SUFFIXES):
+            changes = {k: value for k, value in given.items() if k != spelling_of(given, "preset")}
+            return merged({"terrain": {"file": name}}, changes)
+        return super()._with_preset(given, context)
 
 
 class World:
@@ -32,10 +51,13 @@ class World:
         patches: Sequence[SurfacePatch] = (),
         visit: Visit | None = None,
     ) -> None:
-        if route.width is not None:
-            settings = settings.model_copy(update={"trail_width": route.width})
-        self.settings, self.visit = settings, visit or Visit()
         self.seed = seed if settings.seed is None else settings.seed
-        self.route = lay_out(route, self.seed)
-        self.terrain = Terrain(settings, self.route, self.seed, patches, self.visit.season)
-        self.props = Props(settings, self.terrain, self.seed, self.visit, route.hedges)
+        self.site = site = Site(settings, route, self.seed)
+        width = route.width or settings.trail_width
+        settings = settings.model_copy(update={"trail_width": width, "origin": site.origin})
+        self.settings, self.visit, self.route = settings, visit or Visit(), site.route
+        self.terrain = Terrain(
+            settings, self.route, self.seed, patches, self.visit.season, site.land
+        )
+        placed = PlacedProps(settings.props, self.route, self.terrain)
+        self.props = Props(settings, self.terrain, self.seed, self.visit, route.hedges, placed)

@@ -11,7 +11,7 @@ from trailbed.core.compiled import kernel
 from trailbed.sim.geometry import Faces, model_faces, solid_texels
 from trailbed.sim.lidar.rays import Hit, Ray, cross, dot, inverse, through_box, vector
 from trailbed.sim.render.mesh import Record, Records
-from trailbed.worlds.kinds import KINDS, VARIANTS
+from trailbed.worlds.kinds import VARIANTS, Kind
 from trailbed.worlds.visit import Season
 
 _FACES_PER_LEAF = 4
@@ -48,9 +48,9 @@ class Models(NamedTuple):
 
 
 @cache
-def models_in(season: Season) -> Models:
+def models_in(season: Season, kinds: tuple[Kind, ...]) -> Models:
     """Every prop's shape, at the finest level of detail."""
-    shapes = [model_faces(model, season)[0] for model in range(len(KINDS) * VARIANTS)]
+    shapes = [model_faces(model, season, kinds)[0] for model in range(len(kinds) * VARIANTS)]
     faces = Faces(*map(np.concatenate, zip(*shapes, strict=True)))
     boxes = _boxes(faces)
     nodes: list[tuple[Floats, Floats, int, int, int]] = []

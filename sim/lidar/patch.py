@@ -9,7 +9,7 @@ from trailbed.sim.geometry import models_of
 from trailbed.sim.lidar.models import Models
 from trailbed.sim.render.mesh import Records
 from trailbed.worlds.ground import Ground
-from trailbed.worlds.kinds import KINDS, Scatter, joined
+from trailbed.worlds.kinds import Scatter, joined
 from trailbed.worlds.world import World
 
 SIDE = 32.0
@@ -63,10 +63,10 @@ def patch_of(world: World, models: Models, column: int, row: int) -> Patch:
 
 def _props_near(world: World, west: float, south: float) -> Scatter:
     """All that may reach into the square."""
-    reaches = [kind.radius * kind.sizes[1] for kind in KINDS]
+    reaches = [kind.radius * kind.sizes[1] for kind in world.props.kinds]
     return joined(
         world.props.within(west - r, south - r, west + SIDE + r, south + SIDE + r, [kind])
-        for kind, r in zip(KINDS, reaches, strict=True)
+        for kind, r in zip(world.props.kinds, reaches, strict=True)
     )
 
 

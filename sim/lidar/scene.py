@@ -42,7 +42,7 @@ class Scene:
 
     def cast(self, rays: Rays, max_range: float) -> Hits:
         """The rays are to start near each other."""
-        count, models = len(rays.origins), models_in(self._world.visit.season)
+        count, models = len(rays.origins), self._models()
         hits = Hits(np.full(count, float(max_range)), np.zeros(count), np.zeros(count, np.int64))
         crossing = np.empty(count, np.int64)
         for column, row in _squares_by_distance(rays, max_range):
@@ -54,7 +54,10 @@ class Scene:
         return hits
 
     def _make_patch(self, column: int, row: int) -> Patch:
-        return patch_of(self._world, models_in(self._world.visit.season), column, row)
+        return patch_of(self._world, self._models(), column, row)
+
+    def _models(self) -> Models:
+        return models_in(self._world.visit.season, self._world.props.kinds)
 
 
 def _squares_by_distance(rays: Rays, max_range: float) -> list[tuple[int, ...]]:

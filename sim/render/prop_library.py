@@ -36,7 +36,7 @@ class Library(NamedTuple):
     vertices: Floats
     faces: Records
     draws: Records
-    """By index in `KINDS`, variant and step, with only their vertices and faces set."""
+    """By index in `Props.kinds`, variant and step, with only their vertices and faces set."""
 
 
 @cache
@@ -50,13 +50,16 @@ def library_of(kinds: tuple[Kind, ...], season: Season, band: Band) -> Library:
 @cache
 def _unpainted(kinds: tuple[Kind, ...], season: Season) -> tuple[Library, Floats]:
     """The library without albedos, and the colour of each vertex."""
-    draws = np.zeros((len(KINDS), VARIANTS, STEPS), DRAW)
+    numbered = (*KINDS, *(kind for kind in kinds if kind.shape is not None))
+    draws = np.zeros((len(numbered), VARIANTS, STEPS), DRAW)
     parts: list[Part] = []
     faces, first_vertex, first_face = [np.zeros(0, FACE)], 0, 0
     for kind in kinds:
-        for variant in range(VARIANTS):
-            steps = _steps(prototype(kind, variant, season))
-            for draw, model in zip(draws[KINDS.index(kind), variant], steps, strict=True):
+        own = draws[numbered.index(kind)]
+        for variant in range(VARIANTS if kind.shape is None else 1):
+            levels = prototype(kind, variant, season)
+            steps = _steps(levels) if kind.shape is None else levels[:1]
+            for draw, model in zip(own[variant], steps, strict=False):
                 parts += model
                 faces.append(_faces(model))
                 draw["first_vertex"], draw["first_face"] = first_vertex, first_face
@@ -64,6 +67,8 @@ def _unpainted(kinds: tuple[Kind, ...], season: Season) -> tuple[Library, Floats
                 draw["face_count"] = len(faces[-1])
                 first_vertex += draw["vertex_count"]
                 first_face += draw["face_count"]
+        if kind.shape is not None:
+            own[:] = own[0, 0]
     vertices = np.concatenate([np.zeros((0, COLUMNS), np.float32), *map(_vertices, parts)])
     colours = np.array([part.material.colour for part in parts]).reshape(-1, 3)
     counts = np.array([len(part.vertices) for part in parts], int)

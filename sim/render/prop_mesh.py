@@ -18,7 +18,6 @@ _MIN_DETAIL_RADIUS = 2.0
 """m. Smaller props keep their detail as far as one of this size."""
 _LONGEST_REACH = 384.0
 """m"""
-_FLEXIBILITIES = np.array([kind.flexibility for kind in KINDS])
 _SHRINKING = 0.25
 """The last share of its reach, over which a prop shrinks to nothing instead of popping."""
 _NEIGHBOURHOOD_STEP = 8.0
@@ -27,8 +26,11 @@ _NEIGHBOURHOOD_STEP = 8.0
 class PropMeshes:
     def __init__(self, props: Props) -> None:
         self._props, self._far = props, far_limit(props.canopy_cover)
-        self._kinds = tuple(kind for kind in KINDS if props.densities[kind] > 0.0)
-        self._reaches = np.array([min(_reach(k, props.densities[k]), self._far) for k in KINDS])
+        self._kinds = (*(k for k in KINDS if props.densities[k] > 0.0), *props.placed_kinds)
+        reaches = [_reach(kind, props.densities[kind]) for kind in KINDS]
+        reaches += [_LONGEST_REACH] * len(props.placed_kinds)
+        self._reaches = np.minimum(reaches, self._far)
+        self._flexibilities = np.array([kind.flexibility for kind in props.kinds])
         self._neighbourhood = computed_once(self._gather, 8)
 
     def for_camera(
@@ -70,7 +72,7 @@ class PropMeshes:
         east, north = west + _NEIGHBOURHOOD_STEP, south + _NEIGHBOURHOOD_STEP
         return joined(
             self._props.within(west - reach, south - reach, east + reach, north + reach, [kind])
-            for kind, reach in zip(KINDS, self._reaches, strict=True)
+            for kind, reach in zip(self._props.kinds, self._reaches, strict=True)
         )
 
     def _placed(self, props: Scatter, steps: Ints, pixels: Floats | float, band: Band) -> Mesh:
@@ -82,7 +84,7 @@ class PropMeshes:
         draws["cos"], draws["sin"] = np.cos(props.headings), np.sin(props.headings)
         draws["radius"], draws["height"], draws["pixel"] = props.radii, props.heights, pixels
         draws["tone"], draws["texture_shift"] = 0.75 + 0.5 * props.quirks[:, 0], props.quirks[:, 1]
-        draws["flexibility"] = _FLEXIBILITIES[props.kinds]
+        draws["flexibility"] = self._flexibilities[props.kinds]
         return Mesh(library.vertices, library.faces, draws)
 
 

@@ -20,11 +20,13 @@ class Fingerprints:
 
     def __init__(self) -> None:
         self._of_sources: dict[object, dict[str, str]] = {}
+        self._of_site_files: dict[Path, dict[str, str]] = {}
         self._as_read: dict[Path, tuple[int, int] | None] = {}
 
     def by_label(self, scenario: Scenario) -> dict[str, str]:
         """An estimator's covers the drive, its settings and code, and those whose poses it uses."""
         drive = [code_version(), drive_of(scenario), sizes_and_times(scenario.recordings)]
+        drive += [self._site_file(path) for path in scenario.site_files]
         found: dict[str, str] = {}
         for entry, written in zip(
             scenario.estimators, scenario.content()["estimators"], strict=True
@@ -41,6 +43,12 @@ class Fingerprints:
             if size_and_time(path) != before:
                 advice = "Start again. The runs that finished before are kept."
                 raise InputError(f"changed while runs that use it were being made. {advice}", path)
+
+    def _site_file(self, path: Path) -> dict[str, str]:
+        if path not in self._of_site_files:
+            self._as_read.setdefault(path, size_and_time(path))
+            self._of_site_files[path] = contents([path], path.parent)
+        return self._of_site_files[path]
 
     def _sources(self, entry: Entry) -> dict[str, str]:
         if (key := (entry.name, entry.outside, entry.given_map)) not in self._of_sources:

@@ -14,6 +14,7 @@ from trailbed.core.formats.text import MEGABYTE
 from trailbed.scenarios import Scenario
 from trailbed.scenarios.entries import Entry
 from trailbed.scenarios.outside.settings import CommandSettings, Outside
+from trailbed.scenarios.paths import with_site_moved
 from trailbed.tools.batch.job import Job
 
 MAX_BYTES = 1000 * MEGABYTE
@@ -48,6 +49,7 @@ def pack(scenarios: Iterable[Scenario]) -> Parcel:
     entries: dict[tuple[str, Outside], Entry] = {}
     for scenario in scenarios:
         recordings.update(scenario.recordings)
+        files.update(scenario.site_files)
         files.update(filter(None, (entry.given_map for entry in scenario.estimators)))
         entries |= {(each.name, each.outside): each for each in scenario.estimators if each.outside}
     files |= {path for recording in recordings for path in files_of(recording)}
@@ -98,7 +100,8 @@ def _with_paths(job: Job, scratch: Path | None) -> Job:
         for entry in job["estimators"]
     ]
     teach = job["teach"] and changed(job["teach"], "recording")
-    return changed(job, "recording") | {"teach": teach, "estimators": entries}
+    site = {key: with_site_moved(job[key], moved) for key in ("world", "route") if key in job}
+    return changed(job, "recording") | site | {"teach": teach, "estimators": entries}
 
 
 def _under(scratch: Path, path: Path | str) -> Path:

@@ -7,9 +7,11 @@ import cv2
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image
+from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.tools.preview.lettering import INK, PAPER, write
 from trailbed.tools.preview.terrain_picture import SURFACE_COLOURS, Area, subpixel, terrain_picture
 from trailbed.worlds.route import Route
+from trailbed.worlds.sites.land import Land
 from trailbed.worlds.terrain import SurfacePatch
 from trailbed.worlds.world import World
 
@@ -19,6 +21,8 @@ _MIN_MARGIN = 25.0
 _MAX_ASPECT = 2.0
 _ROUTE_COLOUR = (200, 45, 35)
 _MAX_TICKS = 16
+_HATCH_SPACING = 12
+"""px"""
 
 
 class _Sheet:
@@ -47,6 +51,8 @@ def map_picture(world: World, patches: Sequence[SurfacePatch]) -> Image:
     line = _stretch(route, 0.0, route.length)
     area = _framing(line)
     sheet = _Sheet(terrain_picture(world, area, _PIXELS), area)
+    if world.site.land is not None:
+        _hatch_made_up_land(sheet, area, world.site.land)
     for patch in patches:
         _draw_patch(sheet, route, patch)
     sheet.line(line, _ROUTE_COLOUR, 2)
@@ -57,6 +63,8 @@ def map_picture(world: World, patches: Sequence[SurfacePatch]) -> Image:
     heights = np.concatenate([world.terrain.at(point[None])[0] for point in line[::8]])
     summary = f"{route.length:.0f} m, {np.ptp(heights):.1f} m of relief, {world.visit.season}"
     write(sheet.picture, summary, (20, 24), centred=False)
+    if world.site.is_real:
+        _draw_origin(sheet, world.site.origin)
     return sheet.picture
 
 
@@ -80,6 +88,22 @@ def _round_number(most: float) -> float:
 def _left_of(route: Route, station: float) -> Floats:
     heading = float(route.heading(station))
     return np.array([-math.sin(heading), math.cos(heading)])
+
+
+def _hatch_made_up_land(sheet: _Sheet, area: Area, land: Land) -> None:
+    rows, columns = np.indices(sheet.picture.shape[:2])
+    on_hatch = (rows + columns) % _HATCH_SPACING == 0
+    rows, columns = rows[on_hatch], columns[on_hatch]
+    offsets = sheet.pixel * np.column_stack([columns + 0.5, -rows - 0.5])
+    is_made_up = ~land.is_measured(offsets + np.array([area.west, area.north]))
+    sheet.picture[rows[is_made_up], columns[is_made_up]] //= 2
+
+
+def _draw_origin(sheet: _Sheet, origin: GeodeticOrigin) -> None:
+    for arm in 9.0 * sheet.pixel * np.eye(2):
+        sheet.line(np.array([-arm, arm]), INK, 2)
+    place = f"+ origin: {origin.latitude:.6f}, {origin.longitude:.6f}, {origin.altitude:.1f} m"
+    write(sheet.picture, place, (20, 52), centred=False)
 
 
 def _draw_patch(sheet: _Sheet, route: Route, patch: SurfacePatch) -> None:

@@ -87,7 +87,7 @@ def _ground_square(
 def _props(world: World, corridor: _Corridor) -> dict[str, PlainMesh]:
     """Kinds go in at their coarsest while there is room. What is left over buys them detail."""
     coarsest, spare, chosen = DETAILS - 1, PROP_TRIANGLES, {}
-    for kind in (*TREES, *LOOSE, *HERBS):
+    for kind in (*world.props.placed_kinds, *TREES, *LOOSE, *HERBS):
         props = _gather(world, corridor, kind)
         props = props.select(np.argsort(-props.sizes, kind="stable"))
         fits = np.cumsum(_costs(world, props, coarsest)) <= spare
@@ -117,16 +117,20 @@ def _gather(world: World, corridor: _Corridor, kind: Kind) -> Scatter:
 def _costs(world: World, props: Scatter, detail: int) -> Ints:
     """Each prop's triangles."""
     models, which = np.unique(models_of(props), return_inverse=True)
-    shapes = (plain_model(model, world.visit.season, detail) for model in models.tolist())
+    shapes = (_shape(world, model, detail) for model in models.tolist())
     return np.array([len(shape.triangles) for shape in shapes], int)[which]
 
 
 def _placed(world: World, props: Scatter, detail: int) -> PlainMesh:
     models = models_of(props)
     return merged(
-        _copies(plain_model(model, world.visit.season, detail), props.select(models == model))
+        _copies(_shape(world, model, detail), props.select(models == model))
         for model in np.unique(models).tolist()
     )
+
+
+def _shape(world: World, model: int, detail: int) -> PlainMesh:
+    return plain_model(model, world.visit.season, detail, world.props.kinds)
 
 
 def _copies(shape: PlainMesh, props: Scatter) -> PlainMesh:

@@ -8,6 +8,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.sim.geometry import Faces, model_faces, solid_texels
+from trailbed.worlds.kinds import KINDS, Kind
 from trailbed.worlds.visit import Season
 
 _DIAMOND = np.array([[0.0, -1.0], [1.0, 0.0], [0.0, 1.0], [-1.0, 0.0]])
@@ -36,8 +37,10 @@ def visible_areas(faces: Faces) -> Floats:
 
 
 @cache
-def plain_model(model: int, season: Season, detail: int) -> PlainMesh:
-    faces = model_faces(model, season)[detail]
+def plain_model(
+    model: int, season: Season, detail: int, kinds: tuple[Kind, ...] = KINDS
+) -> PlainMesh:
+    faces = model_faces(model, season, kinds)[detail]
     return merged([_solids(faces), _leaves(faces)])
 
 

@@ -11,7 +11,6 @@ from trailbed.tools.preview.colours import to_srgb
 from trailbed.tools.preview.plain_props import visible_areas
 from trailbed.worlds.ground import Ground
 from trailbed.worlds.surfaces import Surface
-from trailbed.worlds.visit import Season
 from trailbed.worlds.world import World
 
 SURFACE_COLOURS = {
@@ -92,7 +91,7 @@ def _with_props(picture: Image, world: World, area: Area, cell: float) -> Image:
     props = world.props.within(*area)
     props = props.select(np.argsort(props.heights, kind="stable"))
     models = models_of(props).tolist()
-    colours = {model: _mean_colour(model, world.visit.season) for model in set(models)}
+    colours = {model: _mean_colour(model, world) for model in set(models)}
     centres, shift = subpixel((props.positions[:, :2] - [area.west, area.south]) / cell - 0.5)
     radii, _ = subpixel(_CROWN_SHARE * props.radii / cell)
     covered = picture.copy()
@@ -101,8 +100,8 @@ def _with_props(picture: Image, world: World, area: Area, cell: float) -> Image:
     return covered
 
 
-def _mean_colour(model: int, season: Season) -> list[int]:
-    faces = model_faces(model, season)[0]
+def _mean_colour(model: int, world: World) -> list[int]:
+    faces = model_faces(model, world.visit.season, world.props.kinds)[0]
     areas = visible_areas(faces)
     return to_srgb(areas @ faces.colours / max(areas.sum(), 1e-9)).tolist()
 

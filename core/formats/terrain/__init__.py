@@ -1,0 +1,1 @@
+"""A site's files: elevation models, and meshes of what stands on them."""

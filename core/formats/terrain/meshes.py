@@ -1,0 +1,115 @@
+"""Mesh files as coloured triangles. trimesh parses them."""
+
+import io
+import os
+import re
+import struct
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+import numpy as np
+import trimesh
+
+from trailbed.core.arrays import Floats
+from trailbed.core.errors import InputError
+from trailbed.core.formats.text import MEGABYTE, read_bytes, read_text
+
+SUFFIXES = (".glb", ".gltf", ".obj", ".ply", ".stl")
+MAX_BYTES = 200 * MEGABYTE
+MAX_TRIANGLES = 2_000_000
+_PLAIN_GREY = 0.3
+_GAMMA = 2.2
+
+
+class MeshFile(NamedTuple):
+    corners: Floats
+    """(N, 3, 3), along the file's own axes"""
+    colours: Floats
+    """(N, 3), linear RGB"""
+    files: tuple[Path, ...]
+    """All that were read: it, and its materials, buffers and textures."""
+
+
+def read_mesh(path: Path) -> MeshFile:
+    if (suffix := path.suffix.lower()) not in SUFFIXES:
+        raise InputError(f"is no mesh file, which would end in {', '.join(SUFFIXES)}", path)
+    is_text = suffix in (".obj", ".gltf")
+    content = read_text(path, MAX_BYTES).encode() if is_text else read_bytes(path, MAX_BYTES)
+    _refuse_cut_off(content, path)
+    neighbours = _Neighbours(path)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            scene = trimesh.load_scene(io.BytesIO(content), suffix[1:], neighbours, process=False)
+            corners, colours = _triangles(scene, path)
+    except InputError:
+        raise
+    except Exception as error:  # trimesh's parsers raise whatever a damaged file leads them to.
+        cause = " ".join(str(error).split())[:80] or type(error).__name__
+        raise InputError(f"is damaged or cut off: {cause}", path) from None
+    if not np.isfinite(corners).all():
+        raise InputError("has a vertex that is not a finite number", path)
+    return MeshFile(corners, np.nan_to_num(colours, nan=_PLAIN_GREY), tuple(neighbours.files))
+
+
+class _Neighbours(trimesh.resolvers.FilePathResolver):
+    """Notes the files that a mesh refers to."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(str(path))
+        self.files = {path: None}
+        self._folder = path.parent
+
+    def get(self, name: str) -> bytes:
+        written = Path(unquote(name.strip()).replace("\\", "/"))
+        # A path from the author's disk means the file of that name beside the mesh.
+        is_beside = written.is_absolute() or not (self._folder / written).is_file()
+        path = Path(os.path.normpath(self._folder / (written.name if is_beside else written)))
+        content = read_bytes(path, MAX_BYTES)
+        self.files[path] = None
+        return content
+
+
+def _refuse_cut_off(content: bytes, path: Path) -> None:
+    """trimesh would take what is left of these for the whole."""
+    if path.suffix.lower() == ".stl" and b"endsolid" not in content[-1000:].lower():
+        count = struct.unpack("<I", content[80:84].ljust(4, b"\0"))[0]
+        if len(content) != 84 + 50 * count:
+            raise InputError("is damaged or cut off: triangles are missing", path)
+    if path.suffix.lower() == ".ply":
+        header, _, body = content.partition(b"end_header")
+        counts = re.findall(rb"^element\s+\w+\s+(\d{1,18})", header, re.MULTILINE)
+        is_ascii = b"format ascii" in header
+        if sum(map(int, counts)) > (len(body.strip().splitlines()) if is_ascii else len(body)):
+            raise InputError("is damaged or cut off: it holds less than its header says", path)
+
+
+def _triangles(scene: trimesh.Scene, path: Path) -> tuple[Floats, Floats]:
+    nodes = (scene.graph[node] for node in scene.graph.nodes_geometry)
+    parts = [(scene.geometry[name], matrix) for matrix, name in nodes]
+    parts = [(mesh, matrix) for mesh, matrix in parts if len(getattr(mesh, "faces", ()))]
+    if (count := sum(len(mesh.faces) for mesh, _ in parts)) > MAX_TRIANGLES:
+        raise InputError(f"has {count:,} triangles, and the limit is {MAX_TRIANGLES:,}", path)
+    if count == 0:
+        raise InputError("has no triangles. It is damaged, or holds only points or lines.", path)
+    is_gltf = path.suffix.lower() in (".glb", ".gltf")
+    corners = [trimesh.transform_points(m.vertices, matrix)[m.faces] for m, matrix in parts]
+    return np.concatenate(corners), np.concatenate([_colours(m, is_gltf) for m, _ in parts])
+
+
+def _colours(mesh: Any, is_gltf: bool) -> Floats:
+    """Of each face. Textures are sRGB, and so are all other colours but glTF's."""
+    visual, gamma = mesh.visual, 1.0 if is_gltf else _GAMMA
+    if visual.kind in ("vertex", "face"):
+        return (visual.face_colors[:, :3] / 255.0) ** gamma
+    colours = np.full((len(mesh.faces), 3), _PLAIN_GREY)
+    if (material := getattr(visual, "material", None)) is None:
+        return colours
+    image = getattr(material, "baseColorTexture" if is_gltf else "image", None)
+    # trimesh makes up a texture of 2 by 2 for a material that is missing.
+    if image is not None and visual.uv is not None and max(image.size) > 2:
+        middles = visual.uv[mesh.faces].mean(axis=1)
+        return (trimesh.visual.uv_to_color(middles, image)[:, :3] / 255.0) ** _GAMMA
+    colours[:] = (material.main_color[:3] / 255.0) ** gamma
+    return colours

@@ -1,0 +1,79 @@
+"""The small files beside a grid that say where it lies."""
+
+import math
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from trailbed.core.arrays import Floats
+from trailbed.core.errors import InputError
+from trailbed.core.formats.text import MEGABYTE, read_text
+
+_ONE_CELL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
+
+
+def sidecars_of(path: Path) -> list[Path]:
+    """All that can change how the grid is read. GDAL reads the last three kinds."""
+    endings = [*_world_file_endings(path), ".prj", ".aux"]
+    return _beside(path, *endings, f"{path.suffix}.aux.xml", f"{path.suffix}.msk")
+
+
+def read_world_file(grid: Path) -> Floats | None:
+    """The `Raster.map_from_cell` that lies beside a grid, if one does."""
+    if not (found := _beside(grid, *_world_file_endings(grid))):
+        return None
+    path, numbers = found[0], []
+    for line, text in enumerate(read_text(path, MEGABYTE).split("\n"), 1):
+        for word in text.split():
+            try:
+                numbers.append(float(word.replace(",", ".")))
+            except ValueError:
+                numbers.append(math.nan)
+            if not math.isfinite(numbers[-1]):
+                raise InputError(f'"{word[:40]}" is not a number', path, line)
+    if len(numbers) != 6:
+        raise InputError(f"a world file has 6 numbers, but this has {len(numbers)}", path)
+    return np.reshape(numbers, (3, 2)).T
+
+
+def read_projection(grid: Path) -> tuple[CRS | None, str]:
+    """The coordinate system in the .prj beside a grid, and any unit of height that it adds."""
+    if not (found := _beside(grid, ".prj")):
+        return None, ""
+    text = read_text(found[0], MEGABYTE).strip()
+    is_arcinfo = text.lower().startswith("projection")
+    try:
+        crs = CRS.from_user_input(_arcinfo_as_wkt(text) if is_arcinfo else text)
+    except CRSError:
+        problem = 'is damaged, or no coordinate system. Mend it, or give "crs".'
+        raise InputError(problem, found[0]) from None
+    unit = re.search(r"^\s*zunits\s+(?!no\b)(\w+)", text, re.IGNORECASE | re.MULTILINE)
+    return crs, unit[1] if unit else ""
+
+
+def _arcinfo_as_wkt(text: str) -> str:
+    """GDAL reads ArcInfo's keywords only where they lie beside a grid."""
+    import rasterio
+
+    with tempfile.TemporaryDirectory() as folder, rasterio.Env():
+        Path(folder, "grid.asc").write_text(_ONE_CELL)
+        Path(folder, "grid.prj").write_text(text, "utf-8")
+        with rasterio.open(Path(folder, "grid.asc"), driver="AAIGrid") as grid:
+            # What it does not understand, it calls a local system.
+            is_known = grid.crs and (grid.crs.is_projected or grid.crs.is_geographic)
+            return grid.crs.to_wkt() if is_known else ""
+
+
+def _world_file_endings(path: Path) -> list[str]:
+    """.tfw, .tifw and .wld for a .tif"""
+    return [f"{path.suffix[:2]}{path.suffix[-1:]}w", f"{path.suffix}w", ".wld"]
+
+
+def _beside(path: Path, *endings: str) -> list[Path]:
+    spellings = (spelt for ending in endings for spelt in (ending, ending.lower(), ending.upper()))
+    candidates = dict.fromkeys(path.with_name(path.stem + ending) for ending in spellings)
+    return [each for each in candidates if each != path and each.is_file()]

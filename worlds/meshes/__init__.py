@@ -1,0 +1,1 @@
+"""Props from mesh files, each at a place of its own."""

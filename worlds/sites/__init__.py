@@ -1,0 +1,1 @@
+"""Real places: land from an elevation file, and a route from a GPS track."""

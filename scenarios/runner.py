@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from trailbed.core.errors import InputError
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.metrics.scores import Scores
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
+from trailbed.core.settings import SettingError
 from trailbed.core.undistortion import undistorted
 from trailbed.scenarios import scoring
 from trailbed.scenarios.album import Album, MatchedFrames, matched_frames
@@ -22,6 +24,7 @@ from trailbed.scenarios.starting import started
 from trailbed.scenarios.survey import Survey
 from trailbed.scenarios.teaching import Teaching
 from trailbed.scenarios.trial import Trial
+from trailbed.sim.injection.injecting import Injection, inject
 from trailbed.sim.simulate import simulate
 from trailbed.system.guard import Account
 from trailbed.system.mapper import MapperSettings
@@ -61,8 +64,9 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
     if scenario.recording is None:
         simulation = simulate(scenario, partial(report, "Driving"))
         recording, world, mishap = simulation.recording, simulation.world, simulation.mishap
+        reference = recording
     else:
-        recording, world = open_recording(scenario.recording, scenario.recorded_rig), None
+        (recording, reference), world = _real_drive(scenario, scenario.recording), None
     as_recorded, recording = recording, undistorted(recording)
 
     teaching = None if scenario.teach is None else Teaching(scenario)
@@ -92,15 +96,22 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
             # It may lie among the earlier results that these are about to replace.
             trial.account.saved_map = trial.entry.given_map.read_bytes()
         survey = surveys.get(label)
-        online, final = _placements(trial, trials, recording)
+        online, final = _placements(trial, trials, reference)
         maps = _scored_maps(trial, online, final, survey)
-        scores = _score(trial, maps, survey, recording, scenario)
+        scores = _score(trial, maps, survey, reference, scenario)
         frames: tuple[MatchedFrames, ...] = ()
         if takes_snapshots and (recognition := trial.account.recognition) is not None:
             teach = teaching.recording if teaching and lesson else None
             frames = matched_frames(recognition, recording, teach)
         results[label] = _summary(trial, scores, final if len(maps) > 1 else online, maps, frames)
     return Result(scenario, mishap, results, recording, world, tuple(album.snapshots))
+
+
+def _real_drive(scenario: Scenario, path: Path) -> Injection:
+    try:
+        return inject(open_recording(path, scenario.recorded_rig), scenario.events, scenario.seed)
+    except SettingError as error:
+        raise InputError(f"no longer fits the scenario's events: {error}", path) from None
 
 
 def _fail_with_sources(trial: Trial, trials: Mapping[str, Trial]) -> None:

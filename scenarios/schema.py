@@ -21,11 +21,13 @@ from trailbed.scenarios.entries import Entry, EntrySetting
 from trailbed.scenarios.lineup import complete_lineup
 from trailbed.scenarios.real_drive import RealDrive
 from trailbed.scenarios.teach import TeachSettings
+from trailbed.sim.injection.injecting import inject
+from trailbed.sim.injection.refusals import refuse_in_simulation
 from trailbed.sim.plan import Plan
 from trailbed.sim.rig import RigSettings
 
 FORMAT = 1
-_SIMULATION_KEYS = Plan.model_fields.keys() - {"seed"}
+_SIMULATION_KEYS = Plan.model_fields.keys() - {"seed", "events"}
 _HEADING_KEYS = ("format", "name", "description")
 
 
@@ -64,6 +66,11 @@ class Scenario(Plan):
         """The real drives that it reads."""
         return list(filter(None, [self.recording, self.teach.recording if self.teach else None]))
 
+    @property
+    def depends_on_seed(self) -> bool:
+        """A recording is the same with every seed, unless one of its events is random."""
+        return self.recording is None or any(event.is_random for event in self.events)
+
     def to_yaml(self) -> str:
         """With every preset and default written out, so that it gives the same numbers later."""
         return format_yaml(self.content())
@@ -76,7 +83,9 @@ class Scenario(Plan):
             content["teach"] = self.teach.content()
         if self.recorded_rig is not None:
             rig = self.recorded_rig.model_dump(mode="json")
-            content = {"recording": content["recording"], "rig": rig} | content
+            content = {"rig": rig} | content
+        if self.recording is not None:
+            content = {"recording": content["recording"]} | content
         return {key: content[key] for key in _HEADING_KEYS} | content
 
     @model_validator(mode="before")
@@ -130,6 +139,22 @@ class Scenario(Plan):
     def _name_checks(cls, written: dict[str, str], info: ValidationInfo) -> dict[str, str]:
         expectations, lineup = info.data.get("expect", {}), info.data.get("estimators", ())
         return tidy_known_failures(written, expectations, lineup)
+
+    # These two take the place of the plan's own, which know only the simulated route and rig.
+    @model_validator(mode="after")
+    def _can_be_driven(self) -> Self:
+        if self.recording is None:
+            super()._can_be_driven()  # type: ignore[operator]
+        return self
+
+    @model_validator(mode="after")
+    def _events_befall_the_rigs_sensors(self) -> Self:
+        if self.recording is None:
+            refuse_in_simulation(self.events)
+            super()._events_befall_the_rigs_sensors()  # type: ignore[operator]
+        elif self.events:
+            inject(open_recording(self.recording, self.recorded_rig), self.events, self.seed)
+        return self
 
     @model_validator(mode="after")
     def _is_real_or_simulated(self) -> Self:

@@ -15,17 +15,23 @@ from trailbed.core.recording import Recording, Stream, rate_of
 from trailbed.core.settings import SettingError, Settings
 from trailbed.scenarios.real_drive import RecordingPath
 from trailbed.sim.conditions import Conditions
+from trailbed.sim.injection.injecting import inject
+from trailbed.sim.injection.refusals import refuse_in_simulation
 from trailbed.sim.plan import Events, Plan
 from trailbed.sim.vehicle.settings import DriveSettings
 
-_SIMULATION_KEYS = {"drive", "conditions", "events"}
+_SIMULATION_KEYS = {"drive", "conditions"}
+_FAULTS_SEED = -1
+"""No scenario's. A real teach drive is the same for all seeds, so its map is made only once."""
 
 
 class TeachSettings(Settings):
     drive: DriveSettings | None = Field(None, description="by default one lap at the same speed")
     conditions: Conditions = Conditions()
     events: Events = ()
-    recording: RecordingPath | None = Field(None, description="a real drive, in place of those")
+    recording: RecordingPath | None = Field(
+        None, description="a real drive, in place of a simulated one"
+    )
     rig: RecordedRig | None = Field(None, description="that recording's")
 
     def plan(self, repeat: Plan) -> Plan:
@@ -41,14 +47,10 @@ class TeachSettings(Settings):
         )
 
     def opened(self) -> Recording:
-        """The real drive. Without RTK poses, it hands over its true ones."""
+        """The real drive, with its events."""
         assert self.recording is not None
-        recording = open_recording(self.recording, self.rig)
-        if "rtk" in recording.streams or (truth := recording.truth) is None:
-            return recording
-        at_body = SensorCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
-        rtk = Stream(at_body, truth.stamps, lambda i: RtkPose(int(truth.stamps[i]), truth.pose(i)))
-        return replace(recording, streams={"rtk": rtk, **recording.streams})
+        recording = _with_rtk(open_recording(self.recording, self.rig))
+        return inject(recording, self.events, _FAULTS_SEED).recording
 
     def sensors(self, repeat: Plan) -> Sensors:
         """It raises `SettingError` if the drive cannot be made."""
@@ -56,6 +58,8 @@ class TeachSettings(Settings):
             return self.opened().sensors if self.recording else self.plan(repeat).rig.kinds
         except RigError as error:
             raise SettingError(error.problem, "teach", "rig", *error.place) from None
+        except SettingError as error:
+            raise SettingError(str(error), "teach", *error.place) from None
         except ValidationError as error:
             cause = error.errors()[0].get("ctx", {}).get("error", error)
             raise SettingError(str(cause), "teach", *getattr(cause, "place", ())) from None
@@ -73,4 +77,15 @@ class TeachSettings(Settings):
             raise SettingError(
                 "describes a recording. A simulated drive has the scenario's.", "rig"
             )
+        if self.recording is None:
+            refuse_in_simulation(self.events)
         return self
+
+
+def _with_rtk(recording: Recording) -> Recording:
+    """Without RTK poses, it hands over its true ones."""
+    if "rtk" in recording.streams or (truth := recording.truth) is None:
+        return recording
+    at_body = SensorCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
+    rtk = Stream(at_body, truth.stamps, lambda i: RtkPose(int(truth.stamps[i]), truth.pose(i)))
+    return replace(recording, streams={"rtk": rtk, **recording.streams})

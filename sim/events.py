@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from trailbed.core.arrays import Floats, Mask
 from trailbed.core.settings import SettingError, Settings, StreamName
 from trailbed.sim.conditions import CloudCover, Conditions, TimeOfDay, Visibility
-from trailbed.sim.marks import MarkSetting
+from trailbed.sim.marks import Mark, MarkSetting
 from trailbed.worlds.surfaces import Surface
 
 Component = Annotated[float, Field(ge=-1e5, le=1e5)]
@@ -21,6 +21,17 @@ WHEELS: tuple[Wheel, ...] = get_args(Wheel)
 
 class Event(Settings):
     type: str
+
+    @property
+    def is_random(self) -> bool:
+        """Whether what it does to a recording depends on the seed."""
+        return False
+
+    def marks(self) -> dict[str, Mark]:
+        """Those that are given, by the key that a file has for each."""
+        fields = type(self).model_fields.items()
+        values = {field.alias or name: getattr(self, name) for name, field in fields}
+        return {key: value for key, value in values.items() if isinstance(value, Mark)}
 
 
 class LastingEvent(Event):
@@ -83,6 +94,12 @@ class Slip(LastingEvent):
     friction: float | None = Field(
         None, gt=0.0, le=2.0, description="replaces the surface's own coefficient"
     )
+    overrun: float | None = Field(
+        None,
+        ge=-1.0,
+        le=10.0,
+        description="share by which a recording's wheels turn too fast, in place of the surface's",
+    )
 
 
 class Deflation(LastingEvent):
@@ -105,11 +122,21 @@ class Lighting(WeatherEvent):
     time_of_day: TimeOfDay | None = Field(None, description="h, local solar time")
     clouds: CloudCover | None = Field(None, description="share of the sky")
     headlights: bool | None = None
+    light: float | None = Field(
+        None, gt=0.0, le=1.0, description="share of a recording's light that is left"
+    )
+
+    @property
+    def is_random(self) -> bool:
+        return True
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if self.time_of_day is None and self.clouds is None and self.headlights is None:
-            raise SettingError('changes nothing. Give "time_of_day", "clouds" or "headlights".')
+        if {self.time_of_day, self.clouds, self.headlights, self.light} == {None}:
+            raise SettingError(
+                'changes nothing. Give "time_of_day", "clouds" or "headlights", '
+                'or for a recording "light".'
+            )
         return self
 
     def applied_to(self, conditions: Conditions, strength: float) -> Conditions:
@@ -148,6 +175,10 @@ class Dropout(SensorEvent):
     type: Literal["dropout"] = "dropout"
     share: float = Field(1.0, gt=0.0, le=1.0, description="of the messages, drawn at random")
 
+    @property
+    def is_random(self) -> bool:
+        return self.share < 1.0 or (self.ramp is not None and self.ramp.value > 0.0)
+
 
 class Delay(SensorEvent):
     """A sensor's messages arrive late, with their stamps unchanged."""
@@ -155,6 +186,10 @@ class Delay(SensorEvent):
     type: Literal["delay"] = "delay"
     delay: float = Field(0.4, ge=0.0, le=60.0, description="s")
     jitter: float = Field(0.0, ge=0.0, le=60.0, description="s, the most that is added at random")
+
+    @property
+    def is_random(self) -> bool:
+        return self.jitter > 0.0
 
 
 class CameraEvent(SensorEvent):
@@ -167,6 +202,30 @@ class LensDirt(CameraEvent):
 
     type: Literal["lens-dirt"] = "lens-dirt"
     cover: float = Field(0.3, gt=0.0, le=1.0, description="share of the image")
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+
+class Blur(CameraEvent):
+    """A camera loses its focus, or its lens mists over."""
+
+    type: Literal["blur"] = "blur"
+    size: float = Field(3.0, ge=0.0, le=100.0, description="px, deviation of the point spread")
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+
+class ExposureJump(CameraEvent):
+    """A camera's images are too bright or too dark, as when its exposure control fails."""
+
+    type: Literal["exposure"] = "exposure"
+    stops: float = Field(
+        2.0, ge=-16.0, le=16.0, description="stops, each of which doubles the gain"
+    )
 
 
 class CameraBump(CameraEvent):
@@ -192,6 +251,10 @@ class GpsMultipath(GpsEvent):
 
     type: Literal["gps-multipath"] = "gps-multipath"
     size: float = Field(8.0, gt=0.0, le=1000.0, description="m, deviation of a jump")
+
+    @property
+    def is_random(self) -> bool:
+        return True
 
 
 class ImuBias(SensorEvent):
@@ -227,7 +290,8 @@ class Kidnap(Event):
 
 
 _OF_THE_DRIVE = (Slip, Deflation, Kidnap, Lighting, Fog)
-_OF_A_SENSOR = (Dropout, Delay, LensDirt, CameraBump, GpsOffset, GpsMultipath, ImuBias)
+_OF_A_CAMERA = (LensDirt, CameraBump, Blur, ExposureJump)
+_OF_A_SENSOR = (Dropout, Delay, *_OF_A_CAMERA, GpsOffset, GpsMultipath, ImuBias)
 EVENT_TYPES: dict[str, type[Event]] = {
     kind.model_fields["type"].default: kind for kind in _OF_THE_DRIVE + _OF_A_SENSOR
 }

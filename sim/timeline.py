@@ -25,13 +25,15 @@ class Effect(Generic[Kind]):
     """From 0 to 1, at each tick. The last one holds on."""
     repeat: int = 0
     """How many earlier events of the plan have the same `identity`."""
+    origin: int = 0
+    """The stamp of the first tick."""
 
     @property
     def identity(self) -> tuple[str, ...]:
         return tuple(str(getattr(self.event, key, "")) for key in ("type", "sensor", "start"))
 
     def at(self, stamps: Stamps | int) -> Floats:
-        return self.strengths[np.clip(stamps // TICK, 0, len(self.strengths) - 1)]
+        return self.strengths[np.clip((stamps - self.origin) // TICK, 0, len(self.strengths) - 1)]
 
     def random(self, seed: int, *names: str | int) -> np.random.Generator:
         """The event's own stream. It does not depend on the other events, or on its severity."""
@@ -43,7 +45,7 @@ class Effect(Generic[Kind]):
         is_instant = not isinstance(self.event, LastingEvent)
         ends = starts if is_instant else np.minimum(ends, len(self.strengths) - 1)
         return [
-            Episode(self.event.type, start * TICK, end * TICK)
+            Episode(self.event.type, self.origin + start * TICK, self.origin + end * TICK)
             for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
         ]
 
@@ -65,7 +67,7 @@ class Timeline:
     def effects(self, kind: type[Wanted], sensor: str | None = None) -> list[Effect[Wanted]]:
         """Those of one kind of event, in the plan's order. `sensor` narrows them to its own."""
         return [
-            Effect(event, effect.strengths, effect.repeat)
+            Effect(event, effect.strengths, effect.repeat, effect.origin)
             for effect in self._effects
             if isinstance(event := effect.event, kind)
             and (sensor is None or (isinstance(event, SensorEvent) and event.sensor == sensor))

@@ -8,7 +8,9 @@ from trailbed.core.arrays import Mask, Stamps, read_only
 from trailbed.core.measurements import Measurement
 from trailbed.core.recording import Stream
 from trailbed.core.time import NANOSECONDS, to_stamp
+from trailbed.sim.cameras.settings import MountedCameraSettings
 from trailbed.sim.events import Delay, Dropout
+from trailbed.sim.injection.images import retouched
 from trailbed.sim.sensors.sensor import ClockSettings
 from trailbed.sim.timeline import Timeline
 
@@ -17,8 +19,9 @@ def delivered(
     stream: Stream[Measurement], name: str, clock: ClockSettings, timeline: Timeline, seed: int
 ) -> Stream[Measurement]:
     """A stream with true stamps, as an estimator gets it. Arrivals count in true time."""
-    lateness = to_stamp(clock.latency) + _delays(stream.stamps, name, timeline, seed)
-    lost = _losses(stream.stamps, name, timeline, seed)
+    if isinstance(clock, MountedCameraSettings):
+        stream = retouched(stream, name, clock.binned_camera, timeline, seed, is_rendered=True)
+    stream = lost_or_late(replace(stream, delays=to_stamp(clock.latency)), name, timeline, seed)
     offset = to_stamp(clock.clock_offset)
 
     def restamped(index: int) -> Measurement:
@@ -26,7 +29,15 @@ def delivered(
         return replace(measurement, stamp=measurement.stamp + offset)
 
     read = restamped if offset else stream.read
-    sent = Stream(stream.calibration, read_only(stream.stamps + offset), read, lateness - offset)
+    stamps = read_only(stream.stamps + offset)
+    return Stream(stream.calibration, stamps, read, stream.delays - offset)
+
+
+def lost_or_late(
+    stream: Stream[Measurement], name: str, timeline: Timeline, seed: int
+) -> Stream[Measurement]:
+    sent = replace(stream, delays=stream.delays + _delays(stream.stamps, name, timeline, seed))
+    lost = _losses(stream.stamps, name, timeline, seed)
     return sent.select(~lost) if lost.any() else sent
 
 

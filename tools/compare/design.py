@@ -41,8 +41,8 @@ class Case:
         return ", ".join(filter(None, (self.name, format_setting(self.setting))))
 
     @property
-    def is_simulated(self) -> bool:
-        return self.runs[0].recording is None
+    def has_seeds(self) -> bool:
+        return self.runs[0].depends_on_seed
 
     @property
     def labels(self) -> list[str]:
@@ -78,7 +78,7 @@ class Design:
     def command_for(self, case: Case, seed: int) -> str:
         """That makes one run again, with its own report."""
         source = f"./{case.source}" if str(case.source).startswith("-") else str(case.source)
-        words = ["trailbed", "run", source, *(["--seed", str(seed)] if case.is_simulated else [])]
+        words = ["trailbed", "run", source, *(["--seed", str(seed)] if case.has_seeds else [])]
         if self.estimators is not None:
             words += ["--estimators", ",".join(self.estimators)]
         for key, value in {**self.overrides, **case.setting}.items():
@@ -94,12 +94,12 @@ class Design:
 
         first, remarks = run(self.seeds[0]), []
         require_estimators(first, source)
-        runs = [first] if first.recording else [first, *map(run, self.seeds[1:])]
+        runs = [first, *map(run, self.seeds[1:])] if first.depends_on_seed else [first]
         twins = {}
         for index, event in enumerate(first.events if self.with_twins else ()):
             fault = _name_of(event, index, first.events)
             try:
-                twins[fault] = [_without_event(each, index) for each in runs]
+                twins[fault] = _twins(runs, index)
             except InputError as error:
                 remarks.append(f"The {fault} has no twin, since without it {error.problem}.")
         return Case(_distinct(first.name, taken), source, setting, runs, twins, remarks)
@@ -125,6 +125,13 @@ def parse_sweeps(options: Iterable[str]) -> dict[str, list[Any]]:
             raise InputError("expected values with commas between them", source)
         sweeps[key] = [value for at, value in enumerate(values) if value not in values[:at]]
     return sweeps
+
+
+def _twins(runs: Sequence[Scenario], index: int) -> list[Scenario]:
+    """A recording that has no random event left is one twin for all seeds, and is run once."""
+    first = _without_event(runs[0], index)
+    others = (_without_event(each, index) if first.depends_on_seed else first for each in runs[1:])
+    return [first, *others]
 
 
 def _without_event(scenario: Scenario, index: int) -> Scenario:

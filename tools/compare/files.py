@@ -38,12 +38,12 @@ def save(
         for row in _rows(each.case, outcomes)
     ]
     suites = {
-        each.case.title + f", seed {outcome.scenario.seed}" * each.case.is_simulated: outcome
+        each.case.title + f", seed {outcome.scenario.seed}" * each.case.has_seeds: outcome
         for each in samples
         for outcome in each.outcomes
     }
     facts = [f"Trailbed {version('trailbed')}"]
-    if any(each.case.is_simulated for each in samples):
+    if any(each.case.has_seeds for each in samples):
         facts.insert(0, f"seeds {format_seeds(design.seeds)}")
     with replacing(folder) as staged:
         write_text(
@@ -63,14 +63,15 @@ def _rows(case: Case, outcomes: Sequence[Outcome]) -> Iterator[dict[str, object]
         key: value if type(value) in (int, float) else as_written(value)
         for key, value in case.setting.items()
     }
-    for outcome in outcomes:
+    # A twin may stand for several seeds, so the seed is that of the run that it is paired with.
+    for run, outcome in zip(case.runs, outcomes, strict=True):
         for label, found in outcome.estimators.items():
             checks = [check for check in outcome.checks if check.estimator in (label, None)]
             yield {
                 "format": FORMAT,
                 "scenario": case.name,
                 **setting,
-                "seed": outcome.scenario.seed if case.is_simulated else None,
+                "seed": run.seed if case.has_seeds else None,
                 "estimator": label,
                 "passed": not any(check.fails_the_run for check in checks),
                 "failed_checks": " ".join(check.name for check in checks if not check.passed),

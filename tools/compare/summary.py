@@ -28,8 +28,15 @@ def summarize(samples: Sequence[Sample], design: Design, metrics: Sequence[str])
 
 def _remarks(sample: Sample) -> Iterator[str]:
     first = sample.case.runs[0]
-    if first.recording is not None:
-        yield "This is a recording, so there is one run, and no seeds."
+    if not first.depends_on_seed:
+        where = f"{sample.case.title} is" if first.events and sample.case.setting else "This is"
+        kind = "a recording without a random event" if first.events else "a recording"
+        yield f"{where} {kind}, so there is one run, and no seeds."
+    elif first.recording is not None:
+        yield (
+            "This is a recording, so seeds change only the noise of its events. "
+            "What is found holds for this one drive."
+        )
     posing = [entry for entry in first.estimators if not entry.is_mapper]
     if 0 < len(odometries := [e.label for e in posing if e.frame == Frame.ODOMETRY]) < len(posing):
         yield (

@@ -78,8 +78,11 @@ def _as_json(figure: go.Figure | None) -> str | None:
 def _facts(result: Result) -> list[str]:
     start, end = result.recording.span
     truth, scenario = result.recording.truth, result.scenario
+    source = "simulated" if scenario.recording is None else "recorded"
+    if scenario.recording is not None and scenario.events:
+        source += ", then given faults"
     return [
-        f"simulated with seed {scenario.seed}" if scenario.recording is None else "recorded",
+        f"{source} with seed {scenario.seed}" if scenario.depends_on_seed else source,
         *([] if truth is None else [f"{truth.distances()[-1]:.0f} m"]),
         f"{(end - start) / NANOSECONDS:.0f} s",
         f"Trailbed {version('trailbed')}",

@@ -17,6 +17,9 @@ _SERIES_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4
 _EVENT_COLOURS = {"slip": "#8c6239", "lighting": "#4b3f8f", "kidnap": "#b3123b"}
 _OTHER_EVENT_COLOUR = "#667085"
 _MOST_POINTS = 2000
+_LABEL_WIDTH = 0.1
+"""As a share of the time axis."""
+_LABEL_ROWS = 4
 
 
 def series_colour(index: int) -> str:
@@ -55,8 +58,11 @@ def time_figure(recording: Recording, y_title: str, height: int) -> go.Figure:
     figure.update_xaxes(range=[0.0, (end - start) / NANOSECONDS])
     figure.update_yaxes(showgrid=True)
     figure.update_layout(shapes=event_shapes(recording, "x", "y"))
-    for index, episode in enumerate(recording.episodes):
+    free_from = [start] * _LABEL_ROWS
+    for episode in recording.episodes:
         first, colour = (episode.start - start) / NANOSECONDS, event_colour(episode.kind)
+        row = int(np.argmin([max(free, episode.start) for free in free_from]))
+        free_from[row] = episode.start + round(_LABEL_WIDTH * (end - start))
         figure.add_annotation(
             text=as_text(episode.kind),
             x=first,
@@ -64,7 +70,7 @@ def time_figure(recording: Recording, y_title: str, height: int) -> go.Figure:
             y=1.0,
             yref="paper",
             yanchor="top",
-            yshift=-16 * (index % 2),
+            yshift=-16 * row,
             showarrow=False,
             font_color=colour,
         )

@@ -95,9 +95,7 @@ class Jury:
         for evidence, seed in wanted:
             drives[digest(evidence.question.content), seed].append(evidence)
         scenarios = [
-            narrowed(
-                scenario_of(group[0].question.content, seed), [e.question.label for e in group]
-            )
+            narrowed(_drive(group[0].question.content, seed), [e.question.label for e in group])
             for (_, seed), group in drives.items()
         ]
         outcomes = self._batch.run(scenarios, lambda share: self._announce(self.stage, share))
@@ -108,6 +106,12 @@ class Jury:
 
 def scenario_of(content: Mapping[str, object], seed: int | None = None) -> Scenario:
     return resolve(YamlDocument(deepcopy(content), str(content.get("name", "scenario"))), seed)
+
+
+def _drive(content: Content, seed: int) -> Scenario:
+    """Where the seed changes nothing, all get the same one, so that the batch runs it once."""
+    scenario = scenario_of(content, seed)
+    return scenario if scenario.depends_on_seed else scenario.model_copy(update={"seed": 0})
 
 
 def _checks_on(label: str, outcome: Outcome) -> list[Check] | None:

@@ -37,6 +37,8 @@ class Shrinker:
         scenario = scenario_of(self._harsh)
         for index in reversed(range(len(scenario.events))):
             self._try(partial(_remove, ["events"], index))
+        if scenario.recording is not None:
+            return self._harsh
         for index in reversed(range(len(scenario.drive.stops))):
             self._try(partial(_remove, ["drive", "stops"], index))
         for share in _SHARES_OF_THE_DRIVE:

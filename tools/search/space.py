@@ -32,8 +32,6 @@ class Space:
         self._overrides, self.axes = overrides, list(axes)
         self.corners: list[Point] = list(product((0.0, 1.0), repeat=len(axes)))
         self.scenario, *_ = [self._resolved(corner)[1] for corner in self.corners]
-        if self.scenario.recording is not None:
-            raise InputError("is a recording, and a search needs a simulated drive", source)
         checks = self.scenario.expect.keys() - self.scenario.known_failures.keys()
         checked = {name.partition(".")[0] for name in checks}
         self.labels = [each.label for each in self.scenario.estimators if each.label in checked]

@@ -39,18 +39,23 @@ def _conclusion(space: Space, boundary: Boundary, finding: Finding | None) -> st
     if finding is not None:
         shrunk, check = scenario_of(finding.content), finding.check
         where = "from" if boundary.rays else "everywhere, even at"
+        drive = "on the recording" if shrunk.recording else f"in {shrunk.course().finish:.0f} m"
+        seeds = f"on {len(finding.failing_seeds)} of {len(finding.seeds)} seeds"
         return (
             f"{label} fails {where} {format_setting(space.setting_at(finding.point))}. "
-            f"{scenario_file(label)} shows it in {shrunk.course().finish:.0f} m,"
-            f"{_events_left(len(shrunk.events), len(space.scenario.events))} on "
-            f"{len(finding.failing_seeds)} of {len(finding.seeds)} seeds. "
+            f"{scenario_file(label)} shows it {drive},"
+            f"{_events_left(len(shrunk.events), len(space.scenario.events))} "
+            f"{seeds if shrunk.depends_on_seed else 'whatever the seed'}. "
             f"{check.name}: {check.complaint}"
         )
     verdicts = {evidence.verdict for evidence in boundary.probes.values()}
     if Verdict.FAILS in verdicts:
+        terrain = (
+            "" if space.scenario.recording else ", or one terrain for all (--set world.seed=1),"
+        )
         return (
             f"{label} failed in the search, but fresh seeds did not confirm it. "
-            "More seeds, or one terrain for all (--set world.seed=1), give steadier verdicts."
+            f"More seeds{terrain} give steadier verdicts."
         )
     if Verdict.HOLDS not in verdicts:
         return f"{label} could not be judged, since the vehicle never got through."

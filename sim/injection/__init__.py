@@ -1,0 +1,1 @@
+"""Events that are injected into a drive after it was recorded."""

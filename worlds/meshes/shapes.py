@@ -77,7 +77,7 @@ def _made(path: Path, scale: float, is_y_up: bool) -> Shape:
 
 def _simplified(corners: Floats, size: float) -> tuple[Floats, Ints]:
     """Vertices that share a cell of an ever coarser grid merge. Also gives the faces that last."""
-    merged, kept, cell = corners, np.arange(len(corners)), size / 400.0
+    merged, kept, cell = corners, np.arange(len(corners)), 0.5 * size / MAX_DRAWN**0.5
     vertices = corners.reshape(-1, 3)
     while len(kept) > MAX_DRAWN:
         cells = np.floor(vertices / cell).astype(np.int64) @ [1 << 40, 1 << 20, 1]

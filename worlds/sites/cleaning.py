@@ -38,16 +38,26 @@ def _thinned(points: Floats) -> list[list[float]]:
 
 
 def _without_halts(points: list[list[float]]) -> Floats:
+    def leaving(centre: list[float], index: int, patience: int = 1) -> int:
+        """The first of `patience` points in a row that are all away from `centre`."""
+        while any(
+            math.dist(centre, p) < _STANDING_RADIUS for p in points[index : index + patience]
+        ):
+            index += 1
+        return index
+
     travelled = np.cumsum([0.0, *map(math.dist, points, points[1:])])
-    kept, first = [], 0
+    kept: list[list[float]] = []
+    first = 0
     while first < len(points):
-        end = first + 1
-        while end < len(points) and math.dist(points[first], points[end]) < _STANDING_RADIUS:
-            end += 1
+        point, end = points[first], leaving(points[first], first)
         if travelled[end - 1] - travelled[first] > _WANDERING:
-            kept.append(np.median(points[first:end], axis=0).tolist())
-            first = end
-        else:
-            kept.append(points[first])
-            first += 1
+            # A halt is met at its rim, and all of it shows only from its middle.
+            for _ in range(2):
+                end = leaving(np.median(points[first:end], axis=0).tolist(), end, patience=3)
+            point, first = np.median(points[first:end], axis=0).tolist(), end - 1
+            while kept and math.dist(kept[-1], point) < _STANDING_RADIUS:
+                kept.pop()
+        kept.append(point)
+        first += 1
     return np.array(kept)

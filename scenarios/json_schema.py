@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from trailbed.core.formats.rig_file import Source
+from trailbed.core.formats.rig_sources import Source
 from trailbed.core.settings import Settings
 from trailbed.scenarios.entries import parse_entry
 from trailbed.scenarios.extending import EXTEND, INHERITED

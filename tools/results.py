@@ -124,6 +124,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "name": result.scenario.name,
         "seed": result.scenario.seed,
         "passed": result.passed,
+        "origin": None if (origin := result.recording.origin) is None else origin.model_dump(),
         "checks": [{"name": check.name, **asdict(check)} for check in result.checks],
         "estimators": {
             label: {

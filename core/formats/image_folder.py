@@ -1,25 +1,21 @@
 """The simplest recording: a folder of images in name order, and a `poses.tum` with a line each."""
 
-import math
 import re
 from pathlib import Path
 
 import numpy as np
 
-from trailbed.core.calibration import Pinhole, UncalibratedCamera
 from trailbed.core.errors import InputError
+from trailbed.core.formats.cameras import Images, camera_stream
 from trailbed.core.formats.images import read_image
 from trailbed.core.formats.trajectories import KITTI_PERIOD, read_trajectory
-from trailbed.core.measurements import CameraFrame
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
-from trailbed.core.recording import Recording, Stream, rate_of
+from trailbed.core.recording import Recording
 from trailbed.core.trajectory import Trajectory
 
 POSES, STREAM = "poses.tum", "camera"
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp")
 _LEFTOVER = re.compile(r"\.|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
-_FIELD_OF_VIEW = math.radians(60.0)
-"""A guess, on which no localizer that accepts such a camera depends."""
 
 
 def is_image_folder(folder: Path) -> bool:
@@ -36,23 +32,15 @@ def read_image_folder(folder: Path) -> Recording:
         notes.append(f"There is no {POSES}, so nothing can be scored. Images count as 0.1 s apart.")
     else:
         stamps = truth.stamps
-    height, width = read_image(images[0]).shape[:2]
-    focal = width / 2.0 / math.tan(_FIELD_OF_VIEW / 2.0)
-    camera = UncalibratedCamera(
-        body_from_sensor=LEVEL_FROM_OPTICAL,
-        rate=rate_of(stamps),
-        camera=Pinhole(width, height, focal, focal, (width - 1) / 2.0, (height - 1) / 2.0),
+    found = Images(
+        stamps,
+        np.zeros_like(stamps),
+        lambda index: read_image(images[index]),
+        lambda index: str(images[index]),
+        LEVEL_FROM_OPTICAL,
+        lens=None,
     )
-
-    def read(index: int) -> CameraFrame:
-        image = read_image(images[index])
-        if image.shape[:2] != (height, width):
-            size = f"{image.shape[1]}x{image.shape[0]}"
-            problem = f"is {size} pixels, but the first image is {width}x{height}"
-            raise InputError(problem, images[index])
-        return CameraFrame(int(stamps[index]), image, stream=STREAM)
-
-    return Recording({STREAM: Stream(camera, stamps, read)}, truth=truth, notes=tuple(notes))
+    return Recording({STREAM: camera_stream(STREAM, found)}, truth=truth, notes=tuple(notes))
 
 
 def _read_poses(path: Path, image_count: int) -> Trajectory:

@@ -6,13 +6,16 @@ from typing import TypeVar
 import numpy as np
 from scipy.constants import g as standard_gravity
 
-from trailbed.core.measurements import GpsFix, ImuSample, Measurement
+from trailbed.core.calibration import CameraCalibration, LidarCalibration
+from trailbed.core.measurements import GpsFix, ImuSample, Measurement, WheelSample
 from trailbed.core.recording import Recording, Stream
 
 _SAMPLES = 500
 """Of each stream, spread evenly, that are looked at."""
 _STEEPEST_TILT = np.radians(35.0)
 """Chosen: no ground vehicle leans this far for most of a drive."""
+_FASTEST_TURN, _WIDEST_STEERING = 5.0, 1.6
+"""rad/s and rad, chosen as beyond any ground vehicle."""
 _FARTHEST_FIX = 10.0
 """m, chosen: fixes that usually lie farther from the truth are in another frame."""
 
@@ -22,7 +25,12 @@ Kind = TypeVar("Kind", bound=Measurement)
 def doubts(recording: Recording) -> Iterator[str]:
     """A sentence for each."""
     for name, stream in recording.streams.items():
+        if isinstance(stream.calibration, CameraCalibration):
+            yield from _about_the_view(name, stream.calibration)
+        if isinstance(stream.calibration, CameraCalibration | LidarCalibration):
+            continue
         yield from _about_gravity(name, stream)
+        yield from _about_angles(name, stream)
         yield from _about_the_truths_frame(name, stream, recording)
 
 
@@ -33,7 +41,12 @@ def _about_gravity(name: str, stream: Stream[Measurement]) -> Iterator[str]:
         return
     up = stream.calibration.body_from_sensor.rotation @ np.median(forces, axis=0)
     strength = float(np.linalg.norm(up))
-    if not 0.7 < strength / standard_gravity < 1.3:
+    if 0.7 < strength < 1.3:
+        yield (
+            f'"{name}" feels {strength:.2f}, so it seems to be in g and not in m/s^2. '
+            'A rig file can say so, with "units: {accelerometer: g}".'
+        )
+    elif not 0.7 < strength / standard_gravity < 1.3:
         yield (
             f'"{name}" feels {strength:.2f} m/s^2, where gravity is {standard_gravity:.2f}. '
             "Its driver may use another unit, or take gravity out."
@@ -45,6 +58,38 @@ def _about_gravity(name: str, stream: Stream[Measurement]) -> Iterator[str]:
             f"{'+' if up[axis] > 0 else '-'}{'xyz'[axis]} axis, "
             f"{np.degrees(np.arccos(up[2] / strength)):.0f} degrees from +z. Estimates will be "
             'wrong until a rig file gives its true "orientation".'
+        )
+
+
+def _about_angles(name: str, stream: Stream[Measurement]) -> Iterator[str]:
+    wheels = _some(stream, WheelSample)
+    sizes = {
+        "gyro": [np.abs(each.angular_velocity).max() for each in _some(stream, ImuSample)],
+        "yaw_rate": [abs(each.yaw_rate or 0.0) for each in wheels],
+        "steering_angle": [abs(each.steering_angle or 0.0) for each in wheels],
+    }
+    for quantity, values in sizes.items():
+        unit, limit = (
+            ("deg", _WIDEST_STEERING) if quantity == "steering_angle" else ("deg/s", _FASTEST_TURN)
+        )
+        if values and (size := np.quantile(np.nan_to_num(values), 0.98)) > limit:
+            yield (
+                f'The {quantity} of "{name}" often reaches {size:.3g}, so it seems to be in '
+                f'degrees. A rig file can say so, with "units: {{{quantity}: {unit}}}".'
+            )
+    fixes = _some(stream, GpsFix)
+    if fixes and all(abs(f.latitude) <= np.pi / 2 and abs(f.longitude) <= np.pi for f in fixes):
+        yield (
+            f'The fixes of "{name}" lie in the Gulf of Guinea, so they seem to be in radians. '
+            'A rig file can say so, with "units: {latitude: rad, longitude: rad}".'
+        )
+
+
+def _about_the_view(name: str, camera: CameraCalibration) -> Iterator[str]:
+    if camera.body_from_sensor.rotation[2, 2] > np.cos(_STEEPEST_TILT):
+        yield (
+            f'"{name}" looks straight up, so its frame may be no optical frame. A rig file can '
+            'give its "orientation", where [0, 0, 0] looks ahead.'
         )
 
 

@@ -1,15 +1,19 @@
 """Exports are read back with other people's readers, and held against the recording."""
 
 import json
+from xml.etree import ElementTree
 
 import cv2
 import numpy as np
 import pytest
 import yaml
+from evo.core import metrics, sync
 from evo.tools import file_interface
 from numpy.testing import assert_allclose, assert_array_equal
+from rosbags import rosbag2
 
-from trailbed.scenarios import load
+from trailbed.core.pose import LEVEL_FROM_OPTICAL
+from trailbed.scenarios import load, run
 from trailbed.sim.simulate import simulate
 
 EVERY_SENSOR = """\
@@ -20,6 +24,12 @@ rig:
   lidars: {line: {preset: badino-left, rate: 2}}
 events: [{type: delay, sensor: gps, delay: 0.4}]
 """
+ROUND_TRIP = """\
+route: {shape: open, length: 14}
+rig: {stereo: {scale: 0.4, rate: 8, camera: {distortion: [-0.1, 0.02, 0, 0]}}}
+events: [{type: delay, sensor: gps, delay: 0.4}]
+"""
+FILTERS = ["ekf-local", "ekf-global", "inertial-ekf"]
 
 
 def rows(path):
@@ -71,6 +81,51 @@ def test_a_kitti_export_runs_like_a_real_sequence(trailbed, tmp_path):
     assert trailbed("run", "sequence", "--estimators", "stereo-odometry", "--out", "out").code == 0
     found = json.loads((tmp_path / "out" / "result.json").read_text())["estimators"]
     assert found["stereo-odometry"]["metrics"]["ate_max"] < 0.3
+
+
+@pytest.mark.regression
+@pytest.mark.parametrize("layout", ["asl", "mcap", "kitti"])
+def test_a_drive_that_is_read_back_gives_the_same_estimates(trailbed, tmp_path, layout):
+    (tmp_path / "a.yaml").write_text(ROUND_TRIP)
+    assert trailbed("simulate", "a.yaml", "--format", layout, "--out", "out").code == 0
+    estimators = ["stereo-odometry"] + (FILTERS if layout != "kitti" else [])
+    direct, again = (
+        run(load(tmp_path / each, estimators=estimators)) for each in ("a.yaml", "out")
+    )
+    for label in estimators:
+        one, other = (each.estimators[label].online for each in (direct, again))
+        if layout == "kitti":
+            # Its body is the camera.
+            mount = direct.recording.calibration.sensors["stereo"].body_from_sensor
+            one = one.of_attached(mount @ LEVEL_FROM_OPTICAL.inverse())
+            one = one.moved(one.pose(0).inverse())
+        assert_array_equal(one.stamps, other.stamps)
+        print(layout, label, np.abs(one.positions - other.positions).max())
+        assert_allclose(one.positions, other.positions, atol=1e-6)
+
+
+def test_evo_reads_the_bags_truth_and_our_trajectories_and_agrees_with_our_ate(trailbed, tmp_path):
+    (tmp_path / "a.yaml").write_text("{route: {shape: open, length: 12}, rig: {stereo: null}}")
+    assert trailbed("simulate", "a.yaml", "--format", "mcap", "--out", "bag").code == 0
+    assert trailbed("run", "bag", "--estimators", "ekf-global", "--out", "out").code == 0
+    ours = json.loads((tmp_path / "out" / "result.json").read_text())["estimators"]["ekf-global"]
+    with rosbag2.Reader(tmp_path / "bag") as reader:
+        truth = file_interface.read_bag_trajectory(reader, "/truth")
+    assert trailbed("trajectory", "convert", "out/ekf-global/online.tum", "online.csv").code == 0
+    for estimate in (
+        file_interface.read_tum_trajectory_file(tmp_path / "out" / "ekf-global" / "online.tum"),
+        file_interface.read_euroc_csv_trajectory(tmp_path / "online.csv"),
+    ):
+        ape = metrics.APE()
+        ape.process_data(sync.associate_trajectories(truth, estimate))
+        theirs = ape.get_statistic(metrics.StatisticsType.rmse)
+        assert theirs == pytest.approx(ours["metrics"]["ate_rmse"], abs=2e-3)
+
+    assert trailbed("trajectory", "convert", "out/ekf-global/online.tum", "track.gpx").code == 0
+    points = ElementTree.parse(tmp_path / "track.gpx").findall(".//{*}trkpt")
+    last = rows(tmp_path / "out" / "ekf-global" / "geodetic.csv")[-1]
+    place = [points[-1].get("lat"), points[-1].get("lon"), points[-1].findtext("{*}ele")]
+    assert_allclose(np.array(place, float), np.array(last[1:4], float), rtol=1e-6, atol=0)
 
 
 def test_someone_elses_sequence_is_not_overwritten(trailbed, blank_sequence):

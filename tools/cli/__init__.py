@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from trailbed.core.errors import TrailbedError
-from trailbed.tools.cli import experiments, mapping, utilities
+from trailbed.tools.cli import experiments, mapping, recordings, utilities
 from trailbed.tools.exit_codes import ExitCode
 
 app = typer.Typer(
@@ -24,12 +24,14 @@ app.command()(experiments.search)
 app.command()(experiments.baseline)
 app.command()(utilities.new)
 app.command("list")(utilities.list_names)
-app.command()(utilities.simulate)
+app.command()(recordings.simulate)
+app.command()(recordings.info)
 app.command()(utilities.preview)
 app.command()(utilities.bench)
 app.command("eval")(utilities.evaluate)
 app.command()(mapping.disparity)
 app.add_typer(mapping.map_app, name="map")
+app.add_typer(recordings.trajectory_app, name="trajectory")
 
 
 def _print_version(wanted: bool) -> None:

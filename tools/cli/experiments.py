@@ -15,7 +15,7 @@ def run(
     assignments: Assignments = None,
     rig: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A bag's topics and mounts, or a rig to simulate."),
+        typer.Option(metavar="FILE", help="A log's sensors and mounts, or a rig to simulate."),
     ] = None,
     teach: Annotated[
         Path | None,

@@ -16,11 +16,6 @@ class Align(StrEnum):
     SIM3 = "sim3"
 
 
-class Layout(StrEnum):
-    ASL = "asl"
-    KITTI = "kitti"
-
-
 class MeshFormat(StrEnum):
     GLB = "glb"
     PLY = "ply"
@@ -62,21 +57,6 @@ def list_names(
     print_listing(what, as_json)
 
 
-def simulate(
-    scenario: Annotated[str, typer.Argument(help="A scenario file or a bundled name.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the recording.")],
-    layout: Annotated[
-        Layout, typer.Option("--format", case_sensitive=False, help="The folder's layout.")
-    ] = Layout.ASL,
-    seed: Seed = None,
-    assignments: Assignments = None,
-) -> None:
-    """Write a scenario's sensor data and truth, for other programs to read."""
-    from trailbed.tools.commands.simulate import export
-
-    raise typer.Exit(export(scenario, out, layout.value, seed, assignments or []))
-
-
 def preview(
     source: Annotated[
         str,
@@ -107,13 +87,16 @@ def bench(
         typer.Argument(
             metavar="NAME",
             help="By default: render, drive, filter, sweep, memory, images, slam, elas, insertion "
-            "and mapping. Longer: slam-trails, slam-light, slam-remedies, slam-places and "
-            "slam-growth.",
+            "and mapping. Longer: slam-trails, slam-light, slam-remedies, slam-places, "
+            "slam-growth, topometric, topometric-parts, keyframe-pnp, keyframe-pnp-light, vibml "
+            "and vibgl-sizes.",
         ),
     ] = None,
     real: Annotated[
         list[Path] | None,
-        typer.Option(metavar="RECORDING", help="A real drive, for images, slam and insertion."),
+        typer.Option(
+            metavar="RECORDING", help="A real drive, for images, slam, insertion and keyframe-pnp."
+        ),
     ] = None,
     pairs: Annotated[
         list[Path] | None,
@@ -121,7 +104,7 @@ def bench(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
-    """Measure speed, memory, images, SLAM and mapping on this machine, beside their targets."""
+    """Measure speed, memory, images and accuracy on this machine, beside their targets."""
     from trailbed.tools.commands.bench import run_benchmarks
 
     raise typer.Exit(run_benchmarks(names or [], real or [], pairs or [], as_json))

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trailbed.core.errors import InputError
-from trailbed.core.formats.asl.writing import DESCRIPTION, ROOT, write_asl
+from trailbed.core.formats.asl.writing import ROOT, write_asl
+from trailbed.core.formats.bags.writing import METADATA, STORAGE, write_mcap
+from trailbed.core.formats.description import DESCRIPTION
 from trailbed.core.formats.kitti.odometry import POSES
 from trailbed.core.formats.kitti.writing import write_sequence
 from trailbed.core.formats.output_folder import check_writable, replacing
+from trailbed.core.formats.rig_file import RIG_FILE
 from trailbed.core.recording import Recording
 from trailbed.core.threads import library_threads
 from trailbed.core.time import NANOSECONDS
@@ -32,6 +35,7 @@ _LAYOUTS = {
         write_asl, (f"{ROOT}/{DESCRIPTION}", f"{ROOT}/cam0/data.csv", f"{ROOT}/imu0/data.csv")
     ),
     "kitti": _Layout(write_sequence, ("calib.txt", "times.txt", POSES)),
+    "mcap": _Layout(write_mcap, (METADATA, STORAGE, RIG_FILE)),
 }
 
 

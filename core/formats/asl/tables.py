@@ -1,13 +1,14 @@
 """The columns of each `data.csv`. Those that EuRoC has are named and ordered as it has them."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats
-from trailbed.core.measurements import GpsFix, ImuSample, RtkPose, WheelSample
+from trailbed.core.measurements import Estimate, GpsFix, ImuSample, RtkPose, WheelSample
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 
@@ -25,9 +26,7 @@ _COVARIANCE = [f"cov_{pair} [m^2]" for pair in ("ee", "en", "eu", "nn", "nu", "u
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
     """Each row starts with its stamp. Numbers keep all their digits, and None is left blank."""
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(",".join(["#timestamp [ns]", *columns]) + "\n")
-        for row in rows:
-            file.write(",".join("" if cell is None else str(cell) for cell in row) + "\n")
+        file.writelines(_lines(columns, rows))
 
 
 def write_imu(folder: Path, samples: Iterable[ImuSample]) -> None:
@@ -48,8 +47,9 @@ def write_imu(folder: Path, samples: Iterable[ImuSample]) -> None:
 
 
 def write_wheels(folder: Path, samples: Iterable[WheelSample]) -> None:
-    rows = ([sample.stamp, sample.speed, sample.steering_angle] for sample in samples)
-    write_csv(folder / "data.csv", ["speed [m s^-1]", "steering_angle [rad]"], rows)
+    rows = ([each.stamp, each.speed, each.steering_angle, each.yaw_rate] for each in samples)
+    columns = ["speed [m s^-1]", "steering_angle [rad]", "yaw_rate [rad s^-1]"]
+    write_csv(folder / "data.csv", columns, rows)
 
 
 def write_gps(folder: Path, fixes: Iterable[GpsFix]) -> None:
@@ -61,31 +61,41 @@ def write_gps(folder: Path, fixes: Iterable[GpsFix]) -> None:
     write_csv(folder / "data.csv", columns, rows)
 
 
-def write_rtk(folder: Path, reports: Iterable[RtkPose]) -> None:
+def write_poses(folder: Path, reports: Iterable[Estimate]) -> None:
     def rows() -> Iterator[Row]:
         for report in reports:
             if (pose := report.tracked_pose) is not None:
-                known = report.covariance
-                variances = [None] * 6 if known is None else np.diag(known).tolist()
+                known, fix = report.covariance, report.fix if isinstance(report, RtkPose) else None
                 placement = [*pose.translation.tolist(), *_quaternions(pose.rotation).tolist()]
-                yield [report.stamp, *placement, *variances, report.fix]
+                yield [
+                    report.stamp,
+                    *placement,
+                    *([None] * 21 if known is None else _triangle(known)),
+                    fix,
+                ]
 
-    variances = _vector("var_p", "m^2") + _vector("var_r", "rad^2")
-    write_csv(folder / "data.csv", [*_POSE, *variances, "fix"], rows())
+    axes = combinations_with_replacement(("x", "y", "z", "rx", "ry", "rz"), 2)
+    write_csv(folder / "data.csv", [*_POSE, *(f"cov_{a}_{b}" for a, b in axes), "fix"], rows())
 
 
-def write_truth(folder: Path, truth: Trajectory) -> None:
+def format_euroc(truth: Trajectory) -> str:
     """The IMU's true biases are no part of a recording, so their six columns are zero."""
     columns = _POSE + _vector("v_RS_R", "m s^-1")
     columns += _vector("b_w_RS_S", "rad s^-1") + _vector("b_a_RS_S", "m s^-2")
     states = np.hstack([truth.positions, _quaternions(truth.rotations), _velocities(truth)])
     stamps = truth.stamps.tolist()
     rows = ([stamp, *state.tolist(), *[0] * 6] for stamp, state in zip(stamps, states, strict=True))
-    write_csv(folder / "data.csv", columns, rows)
+    return "".join(_lines(columns, rows))
+
+
+def _lines(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
+    yield ",".join(["#timestamp [ns]", *columns]) + "\n"
+    for row in rows:
+        yield ",".join("" if cell is None else str(cell) for cell in row) + "\n"
 
 
 def _triangle(covariance: Floats) -> list[float]:
-    return covariance[np.triu_indices(3)].tolist()
+    return covariance[np.triu_indices(len(covariance))].tolist()
 
 
 def _quaternions(rotations: Floats) -> Floats:

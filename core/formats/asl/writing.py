@@ -17,21 +17,20 @@ from trailbed.core.calibration import (
 )
 from trailbed.core.formats.asl import tables
 from trailbed.core.formats.asl.sensor_files import write_sensor_file
+from trailbed.core.formats.description import write_description
 from trailbed.core.formats.images import write_png
-from trailbed.core.formats.yaml_document import format_yaml
-from trailbed.core.measurements import Measurement
+from trailbed.core.measurements import GpsFix, ImuSample, Measurement, RtkPose, WheelSample
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream, rate_of
 from trailbed.core.threads import parallel_batches
 
-FORMAT = 1
-ROOT, DESCRIPTION = "mav0", "recording.yaml"
-_TRUTH = "state_groundtruth_estimate0"
+ROOT, TRUTH = "mav0", "state_groundtruth_estimate0"
 _TABLES: dict[str, Callable[[Path, Iterable[Any]], None]] = {
     "imu": tables.write_imu,
     "wheels": tables.write_wheels,
     "gps": tables.write_gps,
-    "rtk": tables.write_rtk,
+    "rtk": tables.write_poses,
+    "pose": tables.write_poses,
 }
 
 
@@ -39,7 +38,10 @@ def write_asl(recording: Recording, folder: Path, progress: Callable[[float], No
     """The stereo pair is `cam0` and `cam1`. Other sensors are numbered by kind, in their order."""
     root, numbers = folder / ROOT, Counter[str]()
     root.mkdir()
-    total = sum(len(stream) for name, stream in recording.streams.items() if name not in _TABLES)
+    in_files = CameraCalibration | LidarCalibration
+    total = sum(
+        len(each) for each in recording.streams.values() if isinstance(each.calibration, in_files)
+    )
     written = count(1)
 
     def tally() -> None:
@@ -66,17 +68,25 @@ def write_asl(recording: Recording, folder: Path, progress: Callable[[float], No
             _describe(path := new_folder("lidar"), "lidar", name, stream)
             _write_files(stream, {path: "ranges"}, tally)
         else:
-            _describe(path := new_folder(name), name, name, stream)
-            _TABLES[name](path, stream)
+            kind = _kind_of_table(name, stream)
+            _describe(path := new_folder(kind), kind, name, stream)
+            _TABLES[kind](path, stream)
 
     if recording.truth is not None:
-        (root / _TRUTH).mkdir()
-        tables.write_truth(root / _TRUTH, recording.truth)
+        (root / TRUTH).mkdir()
+        (root / TRUTH / "data.csv").write_bytes(tables.format_euroc(recording.truth).encode())
         at_body = SensorCalibration(
             body_from_sensor=Pose.identity(), rate=rate_of(recording.truth.stamps)
         )
-        write_sensor_file(root / _TRUTH, "visual-inertial", "truth", at_body)
-    (root / DESCRIPTION).write_text(format_yaml(_description(recording)), encoding="utf-8")
+        write_sensor_file(root / TRUTH, "visual-inertial", "truth", at_body)
+    write_description(recording, root)
+
+
+def _kind_of_table(name: str, stream: Stream[Measurement]) -> str:
+    if not len(stream):
+        return name if name in _TABLES else "pose"
+    kinds = {ImuSample: "imu", WheelSample: "wheels", GpsFix: "gps", RtkPose: "rtk"}
+    return kinds.get(type(stream.read(0)), "pose")
 
 
 def _describe(folder: Path, kind: str, name: str, stream: Stream[Measurement]) -> None:
@@ -105,16 +115,3 @@ def _write_files(
 
     for _ in parallel_batches(write, range(len(stream))):
         done()
-
-
-def _description(recording: Recording) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "origin": None if recording.origin is None else recording.origin.model_dump(),
-        "jumps": [] if recording.truth is None else list(recording.truth.jumps),
-        "events": [
-            {"type": episode.kind, "from": episode.start, "to": episode.end}
-            for episode in recording.episodes
-        ],
-        "notes": list(recording.notes),
-    }

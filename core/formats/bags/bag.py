@@ -13,7 +13,7 @@ from trailbed.core.arrays import Floats, Stamps, read_only
 from trailbed.core.errors import InputError
 from trailbed.core.formats.bags.frames import FrameTree
 from trailbed.core.formats.bags.messages import LAYOUTS, Layout, transform_row
-from trailbed.core.formats.bags.storage import list_topics, read_messages, storage_files
+from trailbed.core.formats.bags.storage import Cursor, list_topics, read_messages, storage_files
 from trailbed.core.time import NANOSECONDS
 
 MAX_MESSAGES = 20_000_000
@@ -49,6 +49,10 @@ class Bag:
             for topic, found in self.topics.items()
             if found.message_type == "TFMessage" and topic.endswith(f"/{name}")
         ]
+
+    def cursor(self, topic: str) -> Cursor:
+        """On a topic that is among the `logs`."""
+        return Cursor(self.path, topic, self.topics[topic].message_type, self.logs[topic].received)
 
     def decode(self, topics: Collection[str]) -> None:
         """Add these to `logs`, or to `frames` if they hold transforms."""

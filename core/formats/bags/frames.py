@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trailbed.core.formats.bags.messages import POSITION, QUATERNION, Row
+from trailbed.core.formats.bags.messages import Row
+from trailbed.core.formats.logs.rows import POSITION, QUATERNION
 from trailbed.core.pose import Pose
 
 _TOLERANCE = 1e-6

@@ -1,18 +1,17 @@
-"""Each message type that is understood, as one row of numbers, and the columns of those rows."""
+"""Each message type that is understood, as one row of numbers. `logs.rows` names most columns."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 Row: TypeAlias = Iterable[float]
 
-GYRO, ACCELEROMETER, ORIENTATION = slice(0, 3), slice(3, 6), slice(6, 10)
-GYRO_VARIANCE, ACCELEROMETER_VARIANCE, ORIENTATION_VARIANCE = 10, 11, 12
-
-GEODETIC, FIX_COVARIANCE, FIX_STATUS, FIX_COVARIANCE_TYPE = slice(0, 3), slice(3, 12), 12, 13
-
-# An Odometry's row is a pose's and then a twist's, so a twist's columns count from the end.
-POSITION, QUATERNION, POSE_COVARIANCE = slice(0, 3), slice(3, 7), slice(7, 43)
-SPEED, SIDEWAYS_SPEED, YAW_RATE = -3, -2, -1
+TWIST = slice(-3, None)
+"""An Odometry's row is a pose's and then a twist's."""
+INFO_SIZE, INFO_BINNING, INFO_K, INFO_R = slice(0, 2), slice(2, 4), slice(4, 13), slice(13, 22)
+INFO_P, INFO_D, INFO_MODEL = slice(22, 34), slice(34, 42), 42
+DISTORTION_MODELS = ("", "plumb_bob", "radtan", "rational_polynomial", "equidistant", "fisheye")
+FIRST_FISHEYE = DISTORTION_MODELS.index("equidistant")
 
 
 class Layout(NamedTuple):
@@ -61,6 +60,26 @@ def _odometry(odometry: Any) -> Row:
     return *_uncertain_pose(odometry), *_twist(odometry.twist.twist)
 
 
+def _steering(joints: Any) -> Row:
+    named = zip(joints.name, joints.position, strict=False)
+    angles = [angle for name, angle in named if "steer" in name.lower()]
+    return (sum(angles) / len(angles) if angles else math.nan,)
+
+
+def _camera_info(info: Any) -> Row:
+    # ROS 1 has these names in capitals.
+    k, r, p, d = (getattr(info, name if hasattr(info, name) else name.upper()) for name in "krpd")
+    model = info.distortion_model.lower()
+    number = DISTORTION_MODELS.index(model) if model in DISTORTION_MODELS else -1
+    sizes = info.width, info.height, info.binning_x, info.binning_y
+    return *sizes, *k, *r, *p, *[*d, *[0.0] * 8][:8], number
+
+
+def _nothing(message: Any) -> Row:
+    """Large messages are read again when they are played."""
+    return (0.0,)
+
+
 def transform_row(transform: Any) -> Row:
     """Laid out as a pose."""
     return *_vector(transform.translation), *_quaternion(transform.rotation)
@@ -80,4 +99,7 @@ LAYOUTS = {
     ),
     "PoseStamped": Layout(lambda message: _pose(message.pose), lambda message: ""),
     "PoseWithCovarianceStamped": Layout(_uncertain_pose, lambda message: ""),
+    "JointState": Layout(_steering, _header_frame),
+    "CameraInfo": Layout(_camera_info, _header_frame),
+    **dict.fromkeys(("Image", "CompressedImage", "PointCloud2"), Layout(_nothing, _header_frame)),
 }

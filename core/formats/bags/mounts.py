@@ -4,23 +4,24 @@ from collections.abc import Mapping
 
 from trailbed.core.formats.bags.bag import Bag
 from trailbed.core.formats.bags.frames import tidy_frame
-from trailbed.core.formats.rig_file import PoseSource, RecordedRig, Source, WheelSource
+from trailbed.core.formats.rig_file import RecordedRig
+from trailbed.core.formats.rig_sources import PoseSource, Source, WheelSource
 from trailbed.core.formats.yaml_document import Place
 from trailbed.core.pose import Pose
 from trailbed.core.rotations import rpy_from_rotation
 
 
 def place_sources(
-    bag: Bag, rig: RecordedRig, topics: Mapping[Place, str], notes: list[str]
+    bag: Bag, rig: RecordedRig, sources: Mapping[Place, Source], notes: list[str]
 ) -> dict[Place, Source]:
-    """The sources with their topics, and with all that is known of their mounts."""
+    """The sources with all that is known of their mounts."""
     placed = {}
-    for place, topic in topics.items():
-        source, frame = rig.sources[place], tidy_frame(bag.logs[topic].frame)
-        found: dict[str, object] = {"topic": topic}
+    for place, source in sources.items():
+        frame, found = tidy_frame(bag.logs[source.where].frame), dict[str, object]()
         if source.position is None or source.orientation is None:
             mount = _body_from(frame, source, bag, rig.body_frame)
             if mount is not None:
+                mount @= source.mount_from_sensor.inverse()
                 found["position"] = source.position or _rounded(*mount.translation)
                 found["orientation"] = source.orientation or _rounded(
                     *rpy_from_rotation(mount.rotation)

@@ -1,82 +1,62 @@
 """A bag and a rig, as a recording."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from trailbed.core.errors import InputError
-from trailbed.core.formats.bags.bag import open_bag
-from trailbed.core.formats.bags.clocks import Clock, synchronise
+from trailbed.core.arrays import Floats
+from trailbed.core.formats.bags.bag import Bag, open_bag
+from trailbed.core.formats.bags.clocks import Clock, Timing, synchronise
+from trailbed.core.formats.bags.frame_streams import FrameStreams
+from trailbed.core.formats.bags.messages import TWIST
 from trailbed.core.formats.bags.mounts import place_sources
-from trailbed.core.formats.bags.streams import (
-    Samples,
-    gps_stream,
-    imu_stream,
-    pose_stream,
-    wheel_stream,
-)
 from trailbed.core.formats.bags.topics import choose_topics
-from trailbed.core.formats.plausibility import doubts
-from trailbed.core.formats.rig_file import GpsSource, ImuSource, RecordedRig, RigError, WheelSource
-from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.measurements import Estimate, GpsFix, Measurement
-from trailbed.core.recording import Recording, Stream
-from trailbed.core.trajectory import Trajectory
+from trailbed.core.formats.logs.assembly import assembled
+from trailbed.core.formats.logs.streams import Samples, stream_of
+from trailbed.core.formats.rig_file import RecordedRig
+from trailbed.core.formats.rig_sources import CameraSource, LidarSource, StereoSource, WheelSource
+from trailbed.core.recording import Recording
 
 
 def read_bag(path: Path, rig: RecordedRig) -> tuple[Recording, RecordedRig]:
     """Also gives the rig with the topics, mounts and origin that were found in the bag."""
     bag, notes = open_bag(path), list[str]()
-    topics = choose_topics(bag, rig)
-    bag.decode([*topics.values(), *bag.transform_topics("tf_static")])
-    sources = place_sources(bag, rig, topics, notes)
+    sources = choose_topics(bag, rig, notes)
+    topics = {topic: source for source in sources.values() for topic in source.topics}
+    bag.decode([*topics, *bag.transform_topics("tf_static")])
+    sources = place_sources(bag, rig, sources, notes)
     clocks = {
-        str(place[-1]): Clock(topic, bag.logs[topic], sources[place].clock_offset)
-        for place, topic in topics.items()
+        topic: Clock(topic, bag.logs[topic], source.clock_offset)
+        for topic, source in topics.items()
+        if bag.topics[topic].message_type != "CameraInfo"
     }
     timings = synchronise(clocks, notes)
 
-    streams = {}
+    frames, found = FrameStreams(bag, timings, notes), {}
     for place, source in sources.items():
-        name = str(place[-1])
-        (stamps, delays), rows = timings[name], clocks[name].log.rows
-        order = np.argsort(stamps, kind="stable")
-        stream = _stream(Samples(name, source, stamps[order], delays[order], rows[order], notes))
-        if len(stream):
-            streams[name] = stream
-        elif name == "truth":
-            raise RigError(f"{source.topic} holds no valid pose", path, place)
-    if not streams:
-        raise InputError(f"holds no usable measurement. {' '.join(notes)}", path)
-
-    truth = _trajectory(streams.pop("truth")) if "truth" in streams else None
-    origin = rig.origin or _first_fix(streams)
-    notes += doubts(Recording(streams, origin, truth))
-    recording = Recording(streams, origin, truth, notes=tuple(dict.fromkeys(notes)))
-    return recording, rig.with_sources(sources).model_copy(update={"origin": origin})
+        name, topic = str(place[-1]), source.where
+        if isinstance(source, StereoSource):
+            stream = frames.stereo(source)
+        elif isinstance(source, CameraSource):
+            stream = frames.camera(name, source)
+        elif isinstance(source, LidarSource):
+            source, stream = frames.lidar(name, source)
+        else:
+            is_twist = isinstance(source, WheelSource)
+            rows = _wheel_rows(bag, source, timings) if is_twist else bag.logs[topic].rows
+            stream = stream_of(Samples.in_order(name, source, *timings[topic], rows, notes))
+        found[place] = source, stream
+    return assembled(path, rig, found, notes)
 
 
-def _stream(samples: Samples) -> Stream[Measurement]:
-    match samples.source:
-        case ImuSource() as source:
-            return imu_stream(samples, source)
-        case GpsSource() as source:
-            return gps_stream(samples, source)
-        case WheelSource():
-            return wheel_stream(samples)
-    return pose_stream(samples)
-
-
-def _trajectory(stream: Stream[Measurement]) -> Trajectory:
-    """Of several poses with one stamp, the first counts."""
-    distinct = stream.select(np.append(True, np.diff(stream.stamps) > 0))
-    poses = [said.pose for said in distinct if isinstance(said, Estimate) and said.pose]
-    return Trajectory.from_poses(distinct.stamps, poses)
-
-
-def _first_fix(streams: dict[str, Stream[Measurement]]) -> GeodeticOrigin | None:
-    for stream in streams.values():
-        if isinstance(fix := stream.read(0), GpsFix):
-            latitude, longitude, altitude = fix.latitude, fix.longitude, fix.altitude
-            return GeodeticOrigin(latitude=latitude, longitude=longitude, altitude=altitude)
-    return None
+def _wheel_rows(bag: Bag, source: WheelSource, timings: Mapping[str, Timing]) -> Floats:
+    stamps, angles = timings[source.where].stamps, np.nan
+    if source.steering is not None:
+        joints, moments = bag.logs[source.steering].rows[:, 0], timings[source.steering].stamps
+        known = np.argsort(moments, kind="stable")
+        if len(known := known[np.isfinite(joints[known])]):
+            angles = np.interp(stamps - stamps[0], moments[known] - stamps[0], joints[known])
+    return np.column_stack(
+        [bag.logs[source.where].rows[:, TWIST], np.broadcast_to(angles, len(stamps))]
+    )

@@ -1,11 +1,13 @@
-"""Getting messages out of a bag. Only this module uses `rosbags`, and not before it must."""
+"""Getting messages out of a bag. `rosbags` is not imported before it must be."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Collection, Generator, Iterator
+from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from trailbed.core.arrays import Stamps
 from trailbed.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
 _ROS1_MARK = b"#ROSBAG V"
 _ROS2_MARKS = {".mcap": b"\x89MCAP", ".db3": b"SQLite format 3"}
 _ROS1_TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+_RECENT = 6
+"""Messages that are kept, because threads ask for them slightly out of order."""
 
 
 class Topic(NamedTuple):
@@ -55,16 +59,73 @@ def read_messages(
 ) -> Iterator[tuple[str, int, Any]]:
     """Topic, receive time and message, of the `wanted` pairs of topic and type, in one pass."""
     with _opened(path) as reader:
-        is_ros1 = not _is_ros2(path)
-        types = _standard_types(is_ros1)
-        decode = types.deserialize_ros1 if is_ros1 else types.deserialize_cdr
-        connections = [
-            connection
-            for connection in reader.connections
-            if (absolute(connection.topic), _short(connection.msgtype)) in wanted
-        ]
-        for connection, received, data in reader.messages(connections):
-            yield absolute(connection.topic), received, decode(data, connection.msgtype)
+        yield from _decoded(reader, path, wanted)
+
+
+class Cursor:
+    """One topic's messages by their number, from any thread. It is quick in rising order."""
+
+    def __init__(self, path: Path, topic: str, message_type: str, received: Stamps) -> None:
+        self._path, self._wanted, self._received = path, [(topic, message_type)], received
+        self._lock, self._recent = threading.Lock(), dict[int, Any]()
+        self._next = 0
+        self._messages: Generator[Any, int | None] | None = None
+
+    def message(self, number: int) -> Any:
+        with self._lock:
+            try:
+                return self._recent[number] if number in self._recent else self._read(number)
+            except BaseException:
+                self._messages = None
+                raise
+
+    def _read(self, number: int) -> Any:
+        start = None
+        if self._messages is None or not 0 <= number - self._next <= _RECENT:
+            start = int(self._received[number])
+            self._next = int(self._received.searchsorted(start))
+        if self._messages is None:
+            self._messages = _seekable(self._path, self._wanted)
+            next(self._messages)
+        while self._next <= number:
+            self._recent[self._next], start = self._messages.send(start), None
+            self._next += 1
+            if len(self._recent) > _RECENT:
+                del self._recent[next(iter(self._recent))]
+        return self._recent[number]
+
+
+def first_message(path: Path, topic: str, message_type: str) -> Any:
+    with closing(_seekable(path, [(topic, message_type)])) as messages:
+        next(messages)
+        return messages.send(0)
+
+
+def _seekable(path: Path, wanted: Collection[tuple[str, str]]) -> Generator[Any, int | None]:
+    """The messages in turn. Send it a receive time, the first time too, to go on from there."""
+    with _opened(path) as reader:
+        start = yield None
+        while True:
+            for _, _, message in _decoded(reader, path, wanted, start):
+                if (start := (yield message)) is not None:
+                    break
+            else:
+                raise EOFError("a message of its index is missing")
+
+
+def _decoded(
+    reader: Any, path: Path, wanted: Collection[tuple[str, str]], start: int | None = None
+) -> Iterator[tuple[str, int, Any]]:
+    is_ros1 = not _is_ros2(path)
+    types = _standard_types(is_ros1)
+    decode = types.deserialize_ros1 if is_ros1 else types.deserialize_cdr
+    connections = [
+        connection
+        for connection in reader.connections
+        if (absolute(connection.topic), _short(connection.msgtype)) in wanted
+    ]
+    for connection, received, data in reader.messages(connections, start):
+        yield absolute(connection.topic), received, decode(data, connection.msgtype)
 
 
 def absolute(topic: str) -> str:

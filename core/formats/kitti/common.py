@@ -13,6 +13,8 @@ from trailbed.core.measurements import StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream, rate_of
 
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
+
 
 class CalibrationFile:
     """Lines of `name: numbers`."""
@@ -36,6 +38,9 @@ class CalibrationFile:
             raise InputError(f"{name} must be {rows * columns} numbers", self.path, line)
         return matrix
 
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in self._entries
+
     def pose(self) -> Pose:
         return Pose(self.matrix("R", 3, 3), self.matrix("T", 1, 3)[0])
 
@@ -48,6 +53,15 @@ class CalibrationFile:
                 self._entries[right_name.lower()][0],
             )
         return left, right
+
+
+def pinhole_of(projection: Floats, shape: tuple[int, ...]) -> Pinhole:
+    return Pinhole(shape[1], shape[0], *projection[[0, 1, 0, 1], [0, 1, 2, 2]].tolist())
+
+
+def at_its_centre(projection: Floats, body_from_first: Pose) -> Pose:
+    offset = np.linalg.lstsq(projection[:, :3], projection[:, 3])[0]
+    return body_from_first @ Pose(np.eye(3), -offset)
 
 
 def numbered_files(folder: Path, *suffixes: str) -> dict[int, Path]:
@@ -83,8 +97,8 @@ class ImagePairs:
     """The frames that have both a left and a right image."""
 
     def __init__(self, left_folder: Path, right_folder: Path) -> None:
-        self._left = numbered_files(left_folder, ".png", ".jpg", ".jpeg")
-        self._right = numbered_files(right_folder, ".png", ".jpg", ".jpeg")
+        self._left = numbered_files(left_folder, *IMAGE_SUFFIXES)
+        self._right = numbered_files(right_folder, *IMAGE_SUFFIXES)
         self.frames = [frame for frame in self._left if frame in self._right]
         if not self.frames:
             raise InputError(f"has no frame in common with {left_folder.name}", right_folder)
@@ -93,16 +107,16 @@ class ImagePairs:
         self._shape = read_grey(self._left[self.frames[0]]).shape
 
     def stream(
-        self, stamps: Stamps, projections: tuple[Floats, Floats], body_from_camera: Pose
+        self, stamps: Stamps, projections: tuple[Floats, Floats], body_from_first: Pose
     ) -> Stream[StereoFrame]:
+        """`body_from_first` is the mount of camera 0, from which every projection counts."""
         left, right = projections
-        height, width = self._shape
-        fx, fy, cx, cy = left[[0, 1, 0, 1], [0, 1, 2, 2]].tolist()
+        camera = pinhole_of(left, self._shape)
         calibration = StereoCalibration(
-            body_from_sensor=body_from_camera,
+            body_from_sensor=at_its_centre(left, body_from_first),
             rate=rate_of(stamps),
-            camera=Pinhole(width, height, fx, fy, cx, cy),
-            baseline=float(left[0, 3] - right[0, 3]) / fx,
+            camera=camera,
+            baseline=float(left[0, 3] - right[0, 3]) / camera.fx,
         )
 
         def read(index: int) -> StereoFrame:

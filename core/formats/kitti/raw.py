@@ -9,42 +9,72 @@ import numpy as np
 from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.errors import InputError
 from trailbed.core.formats.kitti.common import (
+    IMAGE_SUFFIXES,
     CalibrationFile,
     ImagePairs,
     numbered_files,
     stamps_of,
 )
+from trailbed.core.formats.kitti.extras import (
+    COLOUR_STREAMS,
+    LIDAR_STREAM,
+    colour_stream,
+    velodyne_stream,
+)
 from trailbed.core.formats.kitti.oxts import COLUMNS, recording_from_oxts
 from trailbed.core.formats.table import MAX_BYTES, read_table
 from trailbed.core.formats.text import read_text
+from trailbed.core.measurements import Measurement
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
-from trailbed.core.recording import Recording
+from trailbed.core.recording import Recording, Stream
 
+_CAMERAS = "calib_cam_to_cam.txt"
 _DATE_AND_TIME = re.compile(r"((?:19|2[01])\d\d-\d\d-\d\d)[ T]+(\d\d:\d\d:\d\d(?:\.\d+)?)")
 
 
 def is_drive(folder: Path) -> bool:
-    return (folder / "image_00").is_dir() or (folder / "oxts").is_dir()
+    return any((folder / name).is_dir() for name in ("image_00", "image_02", "oxts"))
 
 
 def read_drive(folder: Path) -> Recording:
-    has_oxts = (folder / "oxts").is_dir()
-    if has_oxts:
+    if (folder / "oxts").is_dir():
         recording = recording_from_oxts(*_read_oxts(folder / "oxts"))
     else:
         recording = Recording({}, notes=("There is no oxts folder, so nothing can be scored.",))
-    if not (folder / "image_00").is_dir():
-        return recording
+    notes = list(recording.notes)
+    streams = {**recording.streams, **_camera_streams(folder, notes)}
+    if (scans := folder / "velodyne_points").is_dir():
+        files = numbered_files(scans / "data", ".bin")
+        stamps = _read_timestamps(scans / "timestamps.txt", [*files])
+        streams[LIDAR_STREAM] = velodyne_stream([*files.values()], stamps, _body_from_lidar(folder))
+    return replace(recording, streams=streams, notes=tuple(notes))
 
-    cameras = _calibration_file(folder, "calib_cam_to_cam.txt")
-    pairs = ImagePairs(folder / "image_00" / "data", folder / "image_01" / "data")
-    stereo = pairs.stream(
-        _read_timestamps(folder / "image_00" / "timestamps.txt", pairs.frames),
-        cameras.projections("P_rect_00", "P_rect_01"),
-        _imu_from_camera(folder, cameras) if has_oxts else LEVEL_FROM_OPTICAL,
+
+def _camera_streams(drive: Path, notes: list[str]) -> dict[str, Stream[Measurement]]:
+    """Without the grey pair, the colour pair stands in for it."""
+    folders, streams = (
+        [drive / f"image_0{number}" for number in range(4)],
+        dict[str, Stream[Measurement]](),
     )
-    streams = {**recording.streams, "stereo": stereo}
-    return replace(recording, streams=streams, notes=recording.notes + pairs.notes)
+    if not any(map(Path.is_dir, folders[::2])):
+        return streams
+    cameras, mount = _calibration_file(drive, _CAMERAS), LEVEL_FROM_OPTICAL
+    if (drive / "oxts").is_dir():
+        mount = _body_from_lidar(drive) @ _camera_from_lidar(drive).inverse()
+    left = 0 if folders[0].is_dir() else 2
+    if left == 0 or folders[3].is_dir():
+        pairs = ImagePairs(folders[left] / "data", folders[left + 1] / "data")
+        stamps = _read_timestamps(folders[left] / "timestamps.txt", pairs.frames)
+        projections = cameras.projections(f"P_rect_0{left}", f"P_rect_0{left + 1}")
+        streams["stereo"] = pairs.stream(stamps, projections, mount)
+        notes += pairs.notes
+    for number, name in enumerate(COLOUR_STREAMS, 2):
+        if folders[number].is_dir():
+            files = numbered_files(folders[number] / "data", *IMAGE_SUFFIXES)
+            stamps = _read_timestamps(folders[number] / "timestamps.txt", [*files])
+            projection = cameras.matrix(f"P_rect_0{number}", 3, 4)
+            streams[name] = colour_stream(name, [*files.values()], stamps, projection, mount)
+    return streams
 
 
 def _calibration_file(drive: Path, name: str) -> CalibrationFile:
@@ -52,11 +82,18 @@ def _calibration_file(drive: Path, name: str) -> CalibrationFile:
     return CalibrationFile(next((place for place in places if place.exists()), places[-1]))
 
 
-def _imu_from_camera(drive: Path, cameras: CalibrationFile) -> Pose:
-    rectified_from_camera = Pose(cameras.matrix("R_rect_00", 3, 3), np.zeros(3))
-    camera_from_lidar = _calibration_file(drive, "calib_velo_to_cam.txt").pose()
-    lidar_from_imu = _calibration_file(drive, "calib_imu_to_velo.txt").pose()
-    return (rectified_from_camera @ camera_from_lidar @ lidar_from_imu).inverse()
+def _camera_from_lidar(drive: Path) -> Pose:
+    """Camera 0, rectified."""
+    rectification = _calibration_file(drive, _CAMERAS).matrix("R_rect_00", 3, 3)
+    return (
+        Pose(rectification, np.zeros(3)) @ _calibration_file(drive, "calib_velo_to_cam.txt").pose()
+    )
+
+
+def _body_from_lidar(drive: Path) -> Pose:
+    if (drive / "oxts").is_dir():
+        return _calibration_file(drive, "calib_imu_to_velo.txt").pose().inverse()
+    return LEVEL_FROM_OPTICAL @ _camera_from_lidar(drive)
 
 
 def _read_oxts(folder: Path) -> tuple[Stamps, Floats]:

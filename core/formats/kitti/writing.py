@@ -1,6 +1,7 @@
 """Writing a recording's stereo pairs as a sequence of the odometry benchmark."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from trailbed.core.calibration import StereoCalibration
 from trailbed.core.errors import InputError
+from trailbed.core.formats.description import write_description
 from trailbed.core.formats.images import write_png
 from trailbed.core.formats.kitti.odometry import POSES
 from trailbed.core.formats.trajectories import format_kitti
@@ -29,6 +31,7 @@ def write_sequence(recording: Recording, folder: Path, progress: Callable[[float
 
     times = "".join(f"{format_seconds(stamp)}\n" for stamp in frames.stamps.tolist())
     (folder / "times.txt").write_bytes(times.encode())
+    write_description(replace(recording, origin=None), folder)
     (folder / "calib.txt").write_bytes(_calibration(stereo).encode())
 
     def write(index: int) -> Pose | None:

@@ -1,5 +1,6 @@
 import shutil
 
+import cv2
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -79,3 +80,55 @@ def test_a_damaged_sequence_is_refused_by_file(blank_sequence, name, content, me
 def test_a_link_to_a_drive_finds_the_files_beside_the_real_one(request, drive, tmp_path):
     (tmp_path / "link").symlink_to(request.getfixturevalue(drive))
     assert open_recording(tmp_path / "link").truth is not None
+
+
+def test_colour_cameras_and_the_lidar_agree_with_the_devkits_projection(kitti_raw, tmp_path):
+    drive = tmp_path / "drive"
+    drive.mkdir()
+    for source in (*kitti_raw.parent.glob("calib_*"), kitti_raw / "oxts"):
+        (drive / source.name).symlink_to(source)
+    for name in ("image_02", "image_03", "velodyne_points"):
+        (drive / name / "data").mkdir(parents=True)
+        (drive / name / "timestamps.txt").symlink_to(kitti_raw / "image_00" / "timestamps.txt")
+    point = np.array([10.0, 2.0, -1.0, 1.0], "<f4")
+    point.tofile(drive / "velodyne_points" / "data" / "0000000003.bin")
+    for name in ("image_02", "image_03"):
+        cv2.imwrite(
+            drive / name / "data" / "0000000003.png", np.full((4, 6, 3), [1, 2, 3], np.uint8)
+        )
+
+    streams = open_recording(drive).streams
+    lidar, camera = streams["lidar"].calibration, streams["colour-right"].calibration
+    assert streams["colour-left"].read(0).image[0, 0].tolist() == [3, 2, 1]
+    assert streams["stereo"].calibration.baseline == pytest.approx(0.53, abs=0.01)
+    points = streams["lidar"].read(0).ranges[..., None] * lidar.directions
+    camera_from_lidar = camera.body_from_sensor.inverse() @ lidar.body_from_sensor
+    found = camera.camera.matrix @ camera_from_lidar.apply(np.nansum(points, axis=(0, 1)))
+
+    lines = (
+        line.split(":")
+        for file in drive.glob("calib_*cam.txt")
+        for line in file.read_text().splitlines()
+    )
+    values = {name: np.array(text.split(), float) for name, text, *rest in lines if not rest}
+    in_camera = values["R"].reshape(3, 3) @ point[:3] + values["T"]
+    expected = values["P_rect_03"].reshape(3, 4) @ [
+        *values["R_rect_00"].reshape(3, 3) @ in_camera,
+        1,
+    ]
+    assert found / found[2] == pytest.approx(expected / expected[2], abs=1.3)
+
+
+def test_a_sequences_scans_sit_where_tr_says_and_a_cut_one_is_refused(blank_sequence):
+    (blank_sequence / "velodyne").mkdir()
+    np.array([5, 0, 0, 1], "<f4").tofile(scan := blank_sequence / "velodyne" / "000001.bin")
+    assert "lidar" not in open_recording(blank_sequence).streams
+    with (blank_sequence / "calib.txt").open("a") as file:
+        file.write("Tr: 0 -1 0 0 0 0 -1 -0.1 1 0 0 -0.3\n")
+    lidar = open_recording(blank_sequence).streams["lidar"]
+    assert lidar.calibration.body_from_sensor.apply(np.array([5, 0, 0])) == pytest.approx(
+        [4.7, 0, 0.1]
+    )
+    scan.write_bytes(bytes(20))
+    with pytest.raises(InputError, match=r"000001\.bin: is cut short"):
+        lidar.read(0)

@@ -1,6 +1,8 @@
 import pytest
 
-from tests.core.formats.bags.writing import SECOND, START, at, fix, imu, read_back
+from tests.core.formats.bags.writing import SECOND, START, at, fix, imu, read_back, write_bag
+from trailbed.core.formats.recordings import open_whole
+from trailbed.core.formats.rig_file import RecordedRig
 
 TIMES = [at(tenth / 10) for tenth in range(10)]
 
@@ -38,8 +40,11 @@ def test_a_faulty_clock_is_mended_with_a_note(tmp_path, stamps, remark):
 
 @pytest.mark.parametrize(("ahead", "offset"), [(0.25, 0.25), (-5, 0)])
 def test_the_rigs_clock_offset_is_believed(tmp_path, ahead, offset):
-    messages = [*map(imu, TIMES), *fixes([time + int(ahead * SECOND) for time in TIMES])]
-    recording = read_back(tmp_path, messages, gps={"clock_offset": offset})
+    messages = [
+        each for t in range(20) for each in (imu(at(t)), fix(at(t + ahead), received=at(t)))
+    ]
+    path = write_bag(tmp_path / "log.bag", messages)
+    recording = open_whole(path, RecordedRig(gps={"clock_offset": offset})).recording
     assert recording.streams["gps"].stamps[0] == at(ahead - offset)
     assert not recording.notes
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.core.formats.bags.writing import at, fix, imu, odometry, transform, write_bag
 from trailbed.core.errors import InputError
-from trailbed.core.formats.recordings import open_recording
+from trailbed.core.formats.recordings import open_recording, open_whole
 from trailbed.core.formats.rig_file import RecordedRig
 
 MESSAGES = [
@@ -46,7 +46,7 @@ def test_the_huskys_gyro_turns_with_its_wheels_once_it_is_mounted(husky):
 
 def test_a_real_mcap_gives_odometry_and_poses_in_simulated_time(real_data):
     rig = RecordedRig.model_validate({"poses": {"amcl": "/amcl_pose"}, "truth": "/amcl_pose"})
-    recording = open_recording(real_data / "bags" / "nav2_turtlebot.mcap", rig)
+    recording = open_whole(real_data / "bags" / "nav2_turtlebot.mcap", rig).recording
     wheels, amcl = recording.streams["wheels"], recording.streams["amcl"]
     assert (len(wheels), len(amcl)) == (2639, 135)
     assert (wheels.stamps[0], amcl.stamps[0]) == (928_800_000_000, 924_102_000_000)

@@ -103,7 +103,12 @@ def test_a_body_with_another_name_is_asked_for(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("force", "remark"), [((0, 0, -9.8), "-z axis, 180 degrees"), ((0, 0, 1), "another unit")]
+    ("force", "remark"),
+    [
+        ((0, 0, -9.8), "-z axis, 180 degrees"),
+        ((0, 0, 1), "in g and not"),
+        ((0, 0, 0.1), "take gravity out"),
+    ],
 )
 def test_odd_gravity_is_remarked_on(tmp_path, force, remark):
     (note,) = read_back(tmp_path, [imu(NOW, force=force)]).notes

@@ -69,6 +69,33 @@ def fix(stamp, topic="/fix", frame="base_link", **fields):
     return stamped(topic, "sensor_msgs/msg/NavSatFix", stamp, frame, **good | fields)
 
 
+def image(stamp, pixels, topic="/camera/image_raw", frame="optical", encoding="mono8", **fields):
+    height, width = pixels.shape[:2]
+    content = np.ascontiguousarray(pixels).view(np.uint8).reshape(height, -1)
+    padded = np.pad(content, ((0, 0), (0, 3)))
+    fields |= {"height": height, "width": width, "step": padded.shape[1], "data": padded}
+    return stamped(topic, "sensor_msgs/msg/Image", stamp, frame, encoding=encoding, **fields)
+
+
+def camera_info(stamp, size, matrix, topic="/camera/camera_info", baseline=0.0, **fields):
+    projection = matrix @ np.column_stack([np.eye(3), [-baseline, 0, 0]])
+    plain = {"k": matrix, "r": np.eye(3), "p": projection, "distortion_model": "plumb_bob"}
+    plain |= {"width": size[0], "height": size[1]}
+    return stamped(topic, "sensor_msgs/msg/CameraInfo", stamp, "optical", **plain | fields)
+
+
+def cloud(stamp, points, topic="/points", frame="base_link", kind="<f4"):
+    """With an intensity before the coordinates."""
+    size, content = np.dtype(kind).itemsize, np.pad(points, ((0, 0), (1, 0))).astype(kind)
+    fields = [
+        {"name": name, "offset": size * index, "datatype": 7 + size // 8, "count": 1}
+        for index, name in enumerate(["intensity", "x", "y", "z"])
+    ]
+    layout = {"height": 1, "width": len(points), "point_step": 4 * size, "fields": fields}
+    layout |= {"is_bigendian": kind[0] == ">", "data": content.view(np.uint8)}
+    return stamped(topic, "sensor_msgs/msg/PointCloud2", stamp, frame, **layout)
+
+
 def transform(stamp, parent, child, position, rpy=(0, 0, 0), topic="/tf_static"):
     link = {"header": header(stamp, parent), "child_frame_id": child}
     link["transform"] = {"translation": xyz(position), "rotation": quaternion(rpy)}
@@ -112,12 +139,16 @@ def _types(is_ros1):
 
 def _build(types, kind, given):
     """What is not given is zero, as in a message that a ROS 1 node has just made."""
-    fields = {}
+    fields, given = {}, given | {name.upper(): given[name] for name in "dkrp" if name in given}
     for name, (node, detail) in types.fielddefs[kind][1]:
         if node == Nodetype.NAME:
             fields[name] = _build(types, detail, given.get(name, {}))
         elif node == Nodetype.ARRAY:
             fields[name] = np.resize(np.array(given.get(name, 0.0), float), detail[1])
+        elif node == Nodetype.SEQUENCE and detail[0][0] == Nodetype.BASE:
+            plain = detail[0][1][0]
+            listed = given.get(name, [])
+            fields[name] = listed if plain == "string" else np.array(listed, plain).ravel()
         elif node == Nodetype.SEQUENCE:
             fields[name] = [_build(types, detail[0][1], item) for item in given[name]]
         else:

@@ -1,4 +1,4 @@
-"""From a topic's rows to measurements, by the conventions that the message definitions state."""
+"""From a log's rows to measurements, by the conventions that ROS's message definitions state."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -9,15 +9,26 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Mask, Stamps, read_only
 from trailbed.core.calibration import ImuCalibration, SensorCalibration, WheelCalibration
-from trailbed.core.formats.bags import messages as columns
-from trailbed.core.formats.rig_file import GpsSource, ImuSource, Source
-from trailbed.core.measurements import Estimate, FixType, GpsFix, ImuSample, WheelSample
+from trailbed.core.formats.logs import rows as columns
+from trailbed.core.formats.rig_sources import (
+    GpsSource,
+    ImuSource,
+    Source,
+    TabularSource,
+    WheelSource,
+)
+from trailbed.core.measurements import (
+    Estimate,
+    FixType,
+    GpsFix,
+    ImuSample,
+    Measurement,
+    WheelSample,
+)
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream, rate_of
 
-_NOT_MEASURED = -1.0
-"""As the first entry of one of an Imu's covariances."""
-_NO_FIX, _FIRST_AUGMENTED_FIX, _UNKNOWN_COVARIANCE = -1, 1, 0
+_RTK = {columns.RTK_FIXED: FixType.RTK_FIXED, columns.RTK_FLOAT: FixType.RTK_FLOAT}
 _UNKNOWN_HEIGHT_VARIANCE = 1e6
 """m^2"""
 _MOST_SLIDING = 0.05
@@ -37,18 +48,27 @@ class Samples:
     rows: Floats
     notes: list[str]
 
-    @property
-    def body_from_sensor(self) -> Pose:
-        zero = (0.0, 0.0, 0.0)
-        return Pose.from_rpy(self.source.position or zero, self.source.orientation or zero)
+    @classmethod
+    def in_order(
+        cls,
+        name: str,
+        source: Source,
+        stamps: Stamps,
+        delays: Stamps,
+        rows: Floats,
+        notes: list[str],
+    ) -> "Samples":
+        order = np.argsort(stamps, kind="stable")
+        return cls(name, source, stamps[order], delays[order], rows[order], notes)
 
     def calibration(self, kind: type[SensorCalibration], **figures: Any) -> SensorCalibration:
         rate = rate_of(np.unique(self.stamps))
-        return kind(body_from_sensor=self.body_from_sensor, rate=rate, **figures)
+        return kind(body_from_sensor=self.source.body_from_sensor, rate=rate, **figures)
 
     def note(self, which: Mask, remark: str) -> None:
         if which.any():
-            share = f"{which.sum():,} of {len(which):,} messages on {self.source.topic}"
+            what = "messages on" if self.source.topic else "rows of"
+            share = f"{which.sum():,} of {len(which):,} {what} {self.source.where}"
             self.notes.append(f"{share} {remark}.")
 
     def without(self, which: Mask, fault: str) -> "Samples":
@@ -58,7 +78,18 @@ class Samples:
         return replace(self, stamps=stamps, delays=self.delays[keep], rows=rows)
 
 
-def imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
+def stream_of(samples: Samples) -> Stream[Measurement]:
+    match samples.source:
+        case ImuSource() as source:
+            return _imu_stream(samples, source)
+        case GpsSource() as source:
+            return _gps_stream(samples, source)
+        case WheelSource() as source:
+            return _wheel_stream(samples, source)
+    return _pose_stream(samples)
+
+
+def _imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
     """What the unit says it does not measure is NaN, and an attitude None."""
     parts = {
         "angular velocity": (columns.GYRO, columns.GYRO_VARIANCE),
@@ -66,18 +97,19 @@ def imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
     }
     is_broken = np.zeros(len(samples.rows), bool)
     for values, variance in parts.values():
-        is_absent = samples.rows[:, variance] == _NOT_MEASURED
+        is_absent = samples.rows[:, variance] == columns.NOT_MEASURED
         is_broken |= ~is_absent & ~_are_numbers(samples.rows[:, values])
     samples = samples.without(is_broken, "hold values that are not numbers")
     stamps, rows, name = samples.stamps, samples.rows, samples.name
     for quantity, (values, variance) in parts.items():
-        is_absent = rows[:, variance] == _NOT_MEASURED
+        is_absent = rows[:, variance] == columns.NOT_MEASURED
         samples.note(is_absent, f"have no {quantity}")
         rows[is_absent, values] = np.nan
-    readings = read_only(rows[:, : columns.ACCELEROMETER.stop].copy())
+    factors = np.repeat([source.factor("gyro"), source.factor("accelerometer")], 3)
+    readings = read_only(rows[:, : columns.ACCELEROMETER.stop] * factors)
 
     has_attitude = _are_rotations(rows[:, columns.ORIENTATION])
-    has_attitude &= rows[:, columns.ORIENTATION_VARIANCE] != _NOT_MEASURED
+    has_attitude &= rows[:, columns.ORIENTATION_VARIANCE] != columns.NOT_MEASURED
     attitudes = np.zeros((len(rows), 3))
     if has_attitude.any():
         # In gimbal lock the angles are not unique, but they still give the right rotation.
@@ -91,36 +123,43 @@ def imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
         attitude = attitudes[i] if has_attitude[i] else None
         return ImuSample(int(stamps[i]), rates, force, attitude, stream=name)
 
-    noise = source.model_dump(exclude={*Source.model_fields})
+    noise = source.model_dump(exclude={*TabularSource.model_fields})
     return Stream(samples.calibration(ImuCalibration, **noise), stamps, read, samples.delays)
 
 
-def wheel_stream(samples: Samples) -> Stream[WheelSample]:
+def _wheel_stream(samples: Samples, source: WheelSource) -> Stream[WheelSample]:
     is_broken = ~_are_numbers(samples.rows[:, [columns.SPEED]])
     samples = samples.without(is_broken, "have a speed that is not a number")
     stamps, name = samples.stamps, samples.name
-    twists = samples.rows[:, [columns.SPEED, columns.YAW_RATE]]
+    factors = [source.factor(each) for each in ("speed", "yaw_rate", "steering_angle")]
+    twists = samples.rows[:, [columns.SPEED, columns.YAW_RATE, columns.STEERING_ANGLE]] * factors
     if len(twists) and not twists[:, 0].any():
-        samples.notes.append(f"The speed on {samples.source.topic} is always zero.")
+        samples.notes.append(f"The speed on {source.where} is always zero.")
     is_sliding = np.abs(samples.rows[:, columns.SIDEWAYS_SPEED]) > np.abs(twists[:, 0]) + 0.1
     if is_sliding.sum() > _MOST_SLIDING * len(twists):
         samples.note(is_sliding, "go more sideways than ahead, so they may be in the world's axes")
     # A twist cannot say that it lacks a part, so a speedometer leaves the yaw rate at zero.
-    has_yaw_rate = _are_numbers(twists[:, 1:]) & twists[:, 1].any()
+    has_yaw_rate = _are_numbers(twists[:, 1:2]) & twists[:, 1].any()
+    is_steered = _are_numbers(twists[:, 2:])
+    if is_steered.any() and source.wheelbase is None:
+        samples.notes.append(f'The steering angles of "{name}" need a "wheelbase" in a rig file.')
 
     def read(i: int) -> WheelSample:
-        speed, yaw_rate = twists[i].tolist()
-        yaw_rate = yaw_rate if has_yaw_rate[i] else None
-        return WheelSample(int(stamps[i]), speed, yaw_rate=yaw_rate, stream=name)
+        speed, yaw_rate, angle = twists[i].tolist()
+        yaw_rate, angle = yaw_rate if has_yaw_rate[i] else None, angle if is_steered[i] else None
+        return WheelSample(int(stamps[i]), speed, angle, yaw_rate, stream=name)
 
-    return Stream(samples.calibration(WheelCalibration), stamps, read, samples.delays)
+    calibration = samples.calibration(WheelCalibration, wheelbase=source.wheelbase)
+    return Stream(calibration, stamps, read, samples.delays)
 
 
-def gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
+def _gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
+    factors = [source.factor(each) for each in ("latitude", "longitude", "altitude")]
+    samples.rows[:, columns.GEODETIC] *= factors
     latitudes, longitudes, _ = samples.rows[:, columns.GEODETIC].T
     has_fix = (np.abs(latitudes) <= 90.0) & (longitudes >= -180.0) & (longitudes <= 360.0)
     has_fix &= (latitudes != 0.0) | (longitudes != 0.0)
-    has_fix &= samples.rows[:, columns.FIX_STATUS] != _NO_FIX
+    has_fix &= samples.rows[:, columns.FIX_STATUS] != columns.NO_FIX
     samples = samples.without(~has_fix, "have no fix")
     stamps, rows, name = samples.stamps, samples.rows, samples.name
     geodetic, covariances = rows[:, columns.GEODETIC], _fix_covariances(samples, source)
@@ -135,9 +174,9 @@ def gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
 
     def read(i: int) -> GpsFix:
         latitude, longitude, altitude = geodetic[i].tolist()
-        is_augmented = rows[i, columns.FIX_STATUS] >= _FIRST_AUGMENTED_FIX
-        fix = FixType.DIFFERENTIAL if is_augmented else FixType.AUTONOMOUS
-        stamp = int(stamps[i])
+        stamp, status = int(stamps[i]), rows[i, columns.FIX_STATUS]
+        is_augmented = status >= columns.AUGMENTED
+        fix = _RTK.get(status, FixType.DIFFERENTIAL if is_augmented else FixType.AUTONOMOUS)
         return GpsFix(stamp, latitude, longitude, altitude, covariances[i], fix, stream=name)
 
     return Stream(samples.calibration(SensorCalibration), stamps, read, samples.delays)
@@ -145,7 +184,7 @@ def gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
 
 def _fix_covariances(samples: Samples, source: GpsSource) -> Floats:
     covariances = samples.rows[:, columns.FIX_COVARIANCE].reshape(-1, 3, 3).copy()
-    is_known = samples.rows[:, columns.FIX_COVARIANCE_TYPE] != _UNKNOWN_COVARIANCE
+    is_known = samples.rows[:, columns.FIX_COVARIANCE_TYPE] != columns.UNKNOWN_COVARIANCE
     is_known &= np.isfinite(covariances[:, :2, :2]).all(axis=(1, 2))
     is_known &= (covariances[:, 0, 0] > 0.0) & (covariances[:, 1, 1] > 0.0)
     level, upright = source.horizontal_error, source.vertical_error
@@ -156,13 +195,13 @@ def _fix_covariances(samples: Samples, source: GpsSource) -> Floats:
     return covariances
 
 
-def pose_stream(samples: Samples) -> Stream[Estimate]:
+def _pose_stream(samples: Samples) -> Stream[Estimate]:
     """Poses of the body, in the topic's own frame."""
     is_pose = _are_numbers(samples.rows[:, columns.POSITION])
     is_pose &= _are_rotations(samples.rows[:, columns.QUATERNION])
     samples = samples.without(~is_pose, "hold no valid pose")
     stamps, rows, name = samples.stamps, samples.rows, samples.name
-    part_from_body = samples.body_from_sensor.inverse()
+    part_from_body = samples.source.body_from_sensor.inverse()
 
     def read(i: int) -> Estimate:
         rotation = Rotation.from_quat(rows[i, columns.QUATERNION]).as_matrix()
@@ -177,7 +216,7 @@ def pose_stream(samples: Samples) -> Stream[Estimate]:
 
 def _moved_covariance(entries: Floats, lever_arm: Floats) -> Floats | None:
     """Of a point `lever_arm` away, which an error in rotation displaces. None if none is stated."""
-    if not entries.any() or entries[0] == _NOT_MEASURED:
+    if not entries.any() or entries[0] == columns.NOT_MEASURED:
         return None
     if not lever_arm.any():
         return entries.reshape(6, 6).copy()

@@ -1,0 +1,89 @@
+"""Cutting a real recording to the time that its sensors share."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from trailbed.core.arrays import Stamps
+from trailbed.core.calibration import SensorCalibration
+from trailbed.core.errors import InputError
+from trailbed.core.recording import Recording, rate_of
+from trailbed.core.time import NANOSECONDS, format_seconds, to_stamp
+
+_SLACK, _SLACK_PERIODS = 0.5, 2.0
+"""Streams never start and end together. They may differ by so many seconds, or periods."""
+
+
+def overlapping(recording: Recording, path: Path) -> Recording:
+    """Fixes and poses come and go by nature, so they do not shorten the others."""
+    for problem in clashes(recording):
+        raise InputError(problem, path)
+    clocks, notes = _clocks(recording), []
+    steady = {
+        name: stream.stamps
+        for name, stream in recording.streams.items()
+        if type(stream.calibration) is not SensorCalibration and len(stream) > 1
+    }
+    if not steady:
+        return recording
+    late, early = max(steady, key=lambda n: steady[n][0]), min(steady, key=lambda n: steady[n][-1])
+    start, end = int(steady[late][0]), int(steady[early][-1])
+    first, last = recording.span
+    if first < start - _slack(steady[late]):
+        notes.append(f'"{late}" starts {_seconds(start - first)} after the first stream.')
+        first = start
+    if last > end + _slack(steady[early]):
+        notes.append(f'"{early}" ends {_seconds(last - end)} before the last stream.')
+        last = end
+    if notes:
+        notes = [f"{' '.join(notes)} Only the {_seconds(last - first)} that overlap are used."]
+        recording = _between(recording, first, last)
+    for name in clocks.keys() - steady.keys():
+        covered = min(clocks[name][-1], last) - max(clocks[name][0], first)
+        if last - first - covered > 2 * _slack(clocks[name]):
+            notes.append(
+                f'"{name}" covers only {_seconds(covered)} of the {_seconds(last - first)}.'
+            )
+    return replace(recording, notes=(*recording.notes, *sorted(notes)))
+
+
+def clashes(recording: Recording) -> Iterator[str]:
+    """A sentence, if two streams have no time in common."""
+    clocks = _clocks(recording)
+    late, early = max(clocks, key=lambda n: clocks[n][0]), min(clocks, key=lambda n: clocks[n][-1])
+    if clocks[late][0] - clocks[early][-1] > max(_slack(clocks[late]), _slack(clocks[early])):
+        ahead = format_seconds(int(clocks[late][0] - clocks[early][0]))[:-6]
+        yield (
+            f'"{early}" ends before "{late}" starts, so their clocks disagree. If they started '
+            f'together, a rig file can give "{late}" a "clock_offset" of {ahead}.'
+        )
+
+
+def _clocks(recording: Recording) -> dict[str, Stamps]:
+    clocks = {name: stream.stamps for name, stream in recording.streams.items() if len(stream)}
+    return clocks if recording.truth is None else clocks | {"truth": recording.truth.stamps}
+
+
+def _between(recording: Recording, first: int, last: int) -> Recording:
+    streams = {
+        name: stream.select((stream.stamps >= first) & (stream.stamps <= last))
+        for name, stream in recording.streams.items()
+    }
+    truth = recording.truth
+    if truth is not None:
+        # With a pose beyond each end, between which the others lie.
+        begin, end = np.searchsorted(truth.stamps, [first + 1, last]).tolist()
+        truth = truth.select(slice(max(begin - 1, 0), end + 1))
+    return replace(
+        recording, streams={name: each for name, each in streams.items() if len(each)}, truth=truth
+    )
+
+
+def _slack(stamps: Stamps) -> int:
+    return to_stamp(max(_SLACK, _SLACK_PERIODS / rate_of(np.unique(stamps))))
+
+
+def _seconds(duration: float) -> str:
+    return f"{max(duration, 0) / NANOSECONDS:.1f} s"

@@ -1,0 +1,245 @@
+"""What the rig of a real log says of each sensor: where its data is, and where it sits."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from trailbed.core.calibration import ImuCalibration
+from trailbed.core.errors import unknown
+from trailbed.core.formats.logs.units import UNITS, tidy_unit
+from trailbed.core.formats.yaml_document import tidy_key
+from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
+from trailbed.core.settings import SettingError, Settings
+
+_ANGLE = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(°|deg|degrees?|rad|radians?)", re.IGNORECASE)
+
+
+def _in_radians(given: Any) -> Any:
+    written = _ANGLE.fullmatch(given.strip()) if isinstance(given, str) else None
+    if written is None:
+        return given
+    return float(written[1]) * (1.0 if written[2].lower().startswith("rad") else math.pi / 180.0)
+
+
+def _within_a_turn(angle: float) -> float:
+    if abs(angle) > math.tau:
+        raise ValueError(f'{angle:g} rad is more than a turn. For degrees, write "{angle:g} deg".')
+    return angle
+
+
+def _without_metres(given: Any) -> Any:
+    return re.sub(r"(?<=[\d.])\s*[mM]$", "", given) if isinstance(given, str) else given
+
+
+_Angle = Annotated[float, BeforeValidator(_in_radians), AfterValidator(_within_a_turn)]
+_Offset = Annotated[float, Field(ge=-100.0, le=100.0), BeforeValidator(_without_metres)]
+_Topic = Annotated[str, Field(min_length=1)]
+Column = str | int
+"""Its name in the header, or its number from 1."""
+
+
+class Source(Settings):
+    """What is left as null is taken from the log. A topic or a file's name may stand alone."""
+
+    label: ClassVar[str]
+    """What messages call its kind."""
+    mount_from_sensor: ClassVar[Pose] = Pose.identity()
+
+    topic: _Topic | None = None
+    position: tuple[_Offset, _Offset, _Offset] | None = Field(
+        None, description="m, forward, left and up from the body's origin"
+    )
+    orientation: tuple[_Angle, _Angle, _Angle] | None = Field(
+        None, description="rad, roll, pitch and yaw. A positive pitch looks down."
+    )
+    clock_offset: float | None = Field(
+        None, ge=-4e9, le=4e9, description="s, by which its stamps are ahead of the true time"
+    )
+
+    @property
+    def where(self) -> str:
+        return str(self.topic)
+
+    @property
+    def topics(self) -> list[str]:
+        """All that are read for it."""
+        return list(filter(None, [self.topic]))
+
+    @property
+    def body_from_sensor(self) -> Pose:
+        zero = (0.0, 0.0, 0.0)
+        mount = Pose.from_rpy(self.position or zero, self.orientation or zero)
+        return mount @ self.mount_from_sensor
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_name(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        return {"file" if PurePath(given).suffix else "topic": given}
+
+
+class TabularSource(Source):
+    """One that a text file can hold too."""
+
+    quantities: ClassVar[Mapping[str, int]] = {}
+    """With how many columns each takes."""
+
+    file: str | None = Field(None, min_length=1, description="in the recording's folder")
+    columns: dict[str, tuple[Column, ...]] = Field(
+        default_factory=dict, description="by quantity, where the header does not show it"
+    )
+    units: dict[str, str] = Field(default_factory=dict, description="by quantity, likewise")
+
+    @property
+    def where(self) -> str:
+        return str(self.file or self.topic)
+
+    def factor(self, quantity: str) -> float:
+        """To our unit."""
+        return UNITS[quantity][self.units[quantity]] if quantity in self.units else 1.0
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _as_many_as_it_takes(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given or {}
+        columns = {}
+        for spelling, written in given.items():
+            quantity = cls._quantity(spelling, cls.quantities)
+            columns[quantity] = listed = written if isinstance(written, list | tuple) else [written]
+            count = cls.quantities[quantity]
+            if len(listed) != count and (quantity, len(listed)) != ("time", 2):
+                raise SettingError(f"takes {count} of the columns, not {len(listed)}", spelling)
+        return columns
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _known_units(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given or {}
+        units = {}
+        for spelling, written in given.items():
+            quantity = cls._quantity(spelling, cls.quantities.keys() & UNITS.keys())
+            units[quantity] = tidy_unit(str(written))
+            if units[quantity] not in UNITS[quantity]:
+                problem = f'unknown unit "{written}". Choose from {", ".join(UNITS[quantity])}.'
+                raise SettingError(problem, spelling)
+        return units
+
+    @staticmethod
+    def _quantity(spelling: str, known: Any) -> str:
+        if tidy_key(spelling) not in known:
+            raise SettingError(unknown("quantity", spelling, known), spelling)
+        return tidy_key(spelling)
+
+
+class ImuSource(TabularSource):
+    """The defaults are those of `ImuCalibration`."""
+
+    label = "an IMU"
+    quantities: ClassVar = {
+        "time": 1,
+        "gyro": 3,
+        "accelerometer": 3,
+        "attitude": 3,
+        "quaternion": 4,
+    }
+
+    gyro_noise: float = Field(
+        ImuCalibration.gyro_noise, ge=0.0, le=1.0, description="rad/s/sqrt(Hz)"
+    )
+    gyro_bias: float = Field(
+        ImuCalibration.gyro_bias, ge=0.0, le=1.0, description="rad/s, at power-on"
+    )
+    gyro_bias_walk: float = Field(
+        ImuCalibration.gyro_bias_walk, ge=0.0, le=1.0, description="rad/s^2/sqrt(Hz)"
+    )
+    accelerometer_noise: float = Field(
+        ImuCalibration.accelerometer_noise, ge=0.0, le=10.0, description="m/s^2/sqrt(Hz)"
+    )
+    accelerometer_bias: float = Field(
+        ImuCalibration.accelerometer_bias, ge=0.0, le=10.0, description="m/s^2, at power-on"
+    )
+    accelerometer_bias_walk: float = Field(
+        ImuCalibration.accelerometer_bias_walk, ge=0.0, le=10.0, description="m/s^3/sqrt(Hz)"
+    )
+
+
+class WheelSource(TabularSource):
+    label = "wheel odometry"
+    quantities = dict.fromkeys(("time", "speed", "yaw_rate", "steering_angle"), 1)
+
+    wheelbase: float | None = Field(None, gt=0.0, le=30.0, description="m, for steering angles")
+    steering: _Topic | None = Field(None, description='a JointState with joints named "steer..."')
+
+    @property
+    def topics(self) -> list[str]:
+        return list(filter(None, [self.topic, self.steering]))
+
+
+class GpsSource(TabularSource):
+    """The errors are for fixes that state none. Chosen, for a receiver without corrections."""
+
+    label = "a GPS receiver"
+    quantities = dict.fromkeys(
+        ("time", "latitude", "longitude", "altitude", "horizontal_error", "vertical_error"), 1
+    )
+
+    horizontal_error: float = Field(2.5, gt=0.0, le=1000.0, description="m, deviation")
+    vertical_error: float = Field(5.0, gt=0.0, le=1000.0, description="m, deviation")
+
+
+class PoseSource(TabularSource):
+    """The mount is that of the part whose pose it gives."""
+
+    label = "poses"
+
+
+class CameraSource(Source):
+    """Without an orientation it looks ahead."""
+
+    label = "a camera"
+    mount_from_sensor = LEVEL_FROM_OPTICAL
+
+    info: _Topic | None = Field(None, description="its CameraInfo. By default that beside it.")
+    rectified: bool | None = Field(None, description='by default, whether the topic says "rect"')
+
+    @property
+    def topics(self) -> list[str]:
+        return list(filter(None, [self.topic, self.info]))
+
+
+class StereoSource(CameraSource):
+    """`topic`, `info` and the mount are the left camera's."""
+
+    label = "a stereo pair"
+
+    right: _Topic | None = None
+    right_info: _Topic | None = None
+
+    @property
+    def topics(self) -> list[str]:
+        return list(filter(None, [self.topic, self.info, self.right, self.right_info]))
+
+
+class LidarSource(Source):
+    """Each point goes to the nearest of the directions that these give."""
+
+    label = "a lidar"
+
+    elevations: tuple[_Angle, ...] | None = Field(
+        None, min_length=1, max_length=1024, description="rad, of each beam"
+    )
+    azimuths: tuple[_Angle, _Angle] | None = Field(
+        None, description="rad, of the first and the last step, anticlockwise from x"
+    )
+    steps: int | None = Field(None, ge=1, le=8192, description="count, in a sweep")
+    sweep_time: float = Field(
+        0.0, ge=0.0, le=10.0, description="s, around the stamp. With 0, no skew is corrected."
+    )
+    max_range: float = Field(200.0, gt=0.0, le=10_000.0, description="m")

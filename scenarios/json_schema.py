@@ -106,7 +106,7 @@ class _WithShortForms(GenerateJsonSchema):
         model: type[Settings] = schema["cls"]
         mapping = super().model_schema(schema)
         if issubclass(model, Source):
-            return {"anyOf": [mapping, {"type": "string", "pattern": "^/"}]}
+            return {"anyOf": [mapping, {"type": "string", "pattern": r"^/|\.\w+$"}]}
         if model.preset_folder is None:
             return mapping
         presets = [{"enum": model.preset_names()}, _FILE]

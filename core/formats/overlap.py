@@ -12,6 +12,7 @@ from trailbed.core.errors import InputError
 from trailbed.core.recording import Recording, rate_of
 from trailbed.core.time import NANOSECONDS, format_seconds, to_stamp
 
+MAX_HOURS = 100
 _SLACK, _SLACK_PERIODS = 0.5, 2.0
 """Streams never start and end together. They may differ by so many seconds, or periods."""
 
@@ -50,8 +51,15 @@ def overlapping(recording: Recording, path: Path) -> Recording:
 
 
 def clashes(recording: Recording) -> Iterator[str]:
-    """A sentence, if two streams have no time in common."""
+    """A sentence for what makes its times unusable."""
     clocks = _clocks(recording)
+    for name, stamps in clocks.items():
+        if (hours := (stamps[-1] - stamps[0]) / NANOSECONDS / 3600.0) > MAX_HOURS:
+            leap = int(np.diff(stamps).argmax()) + 1
+            yield (
+                f'"{name}" spans {hours:,.0f} hours, and the limit is {MAX_HOURS}. '
+                f"Its longest pause follows its measurement {leap:,}: was its clock set there?"
+            )
     late, early = max(clocks, key=lambda n: clocks[n][0]), min(clocks, key=lambda n: clocks[n][-1])
     if clocks[late][0] - clocks[early][-1] > max(_slack(clocks[late]), _slack(clocks[early])):
         ahead = format_seconds(int(clocks[late][0] - clocks[early][0]))[:-6]

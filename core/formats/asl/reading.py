@@ -46,6 +46,7 @@ def read_asl(root: Path) -> Recording:
             if folders and folders[0][0] == kind == "cam"
             else None
         )
+        stream: Stream[Measurement]
         if partner is not None and _are_a_pair(sensor, partner):
             name, stream = "stereo", stereo_stream(_images(sensor), _images(partner), notes)
             folders.pop(0)

@@ -87,6 +87,7 @@ class FrameStreams:
         row = self._bag.logs[topic].rows[-1]
         matrix, projection = row[messages.INFO_K].reshape(3, 3), row[messages.INFO_P].reshape(3, 4)
         model = int(row[messages.INFO_MODEL])
+        turn: Floats
         if source.rectified and projection[0, 0]:
             lens, turn = Lens(_pinhole(projection, row)), np.eye(3)
         else:

@@ -43,8 +43,9 @@ def read_bag(path: Path, rig: RecordedRig) -> tuple[Recording, RecordedRig]:
         elif isinstance(source, LidarSource):
             source, stream = frames.lidar(name, source)
         else:
-            is_twist = isinstance(source, WheelSource)
-            rows = _wheel_rows(bag, source, timings) if is_twist else bag.logs[topic].rows
+            rows = bag.logs[topic].rows
+            if isinstance(source, WheelSource):
+                rows = _wheel_rows(bag, source, timings)
             stream = stream_of(Samples.in_order(name, source, *timings[topic], rows, notes))
         found[place] = source, stream
     return assembled(path, rig, found, notes)

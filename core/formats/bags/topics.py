@@ -43,7 +43,7 @@ def choose_topics(bag: Bag, rig: RecordedRig, notes: list[str]) -> dict[Place, S
     """A sensor that the rig does not mention and the bag does not have is left out."""
     sources = {place: _checked(bag, place, source) for place, source in rig.sources.items()}
     taken = {topic for source in sources.values() for topic in source.topics}
-    chosen, ambiguous = dict[Place, Source](), {}
+    chosen, ambiguous = dict[Place, Source](), dict[str, list[str]]()
     for place, source in sources.items():
         free = [source.topic] if source.topic else _candidates(bag, place, source, taken)
         if (

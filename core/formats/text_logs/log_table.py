@@ -5,18 +5,21 @@ import math
 import re
 from array import array
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.errors import InputError
+from trailbed.core.formats.logs.units import UNITS, tidy_unit
 from trailbed.core.formats.text import MEGABYTE, read_text
 
 MAX_BYTES = 1000 * MEGABYTE
 _MAX_TITLE_LINES, _SAMPLED_LINES, _LONGEST_LINE = 200, 9, 100_000
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
+_UNITS = {"", "-"}.union(*UNITS.values())
 _BLANKS = ("", "n/a", "na", "null", "none", "-")
 
 
@@ -91,9 +94,10 @@ class LogTable:
                 names.pop()
             if width - 1 <= len(names) <= width and len(names) > 1:
                 fitting.append(names)
-        if len(fitting) > 1 and fitting[-1][0].strip("[]()") in ("s", "ms", "us", "ns", "sec"):
-            units = (unit.strip("[]()") for unit in fitting[-1])
-            return [f"{name} [{unit}]" for name, unit in zip(fitting[-2], units, strict=False)]
+        units = [name.strip("[]()") for name in fitting[-1]] if len(fitting) > 1 else []
+        if units and 2 * sum(tidy_unit(unit) in _UNITS for unit in units) > len(units):
+            both = zip_longest(fitting[-2], units, fillvalue="")
+            return [f"{name} [{unit}]" for name, unit in both]
         return fitting[-1] if fitting else []
 
     def _lines(self) -> Iterator[tuple[int, str]]:

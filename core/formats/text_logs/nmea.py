@@ -150,7 +150,9 @@ def _day(year: int, month: int, day: int) -> int:
 def _position(fields: list[str]) -> tuple[float, float]:
     """Of degrees and minutes run together, each followed by its hemisphere."""
     angles = []
-    for written, side, sides in ((*fields[:2], ["S", "N"]), (*fields[2:], ["W", "E"])):
+    for written, side, sides in zip(
+        fields[::2], fields[1::2], (["S", "N"], ["W", "E"]), strict=True
+    ):
         degrees, minutes = divmod(float(written), 100.0)
         if not minutes < 60.0:
             raise ValueError

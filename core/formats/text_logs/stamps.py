@@ -76,6 +76,8 @@ def _decimal(columns: Columns, column: int, row: int) -> Decimal:
 def _dated(columns: Columns, row: int) -> int:
     """Without a zone it is UTC."""
     text = columns.texts[0][row].upper().removesuffix("UTC").strip()
+    # With dots the day comes first everywhere. With slashes it does not, so those are refused.
+    text = re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", text)
     try:
         dated = f"1970-01-01 {text.zfill(8)}" if _TIME_OF_DAY.fullmatch(text) else text
         moment = datetime.fromisoformat(re.sub(r" (\d):", r" 0\1:", dated.replace("/", "-")))

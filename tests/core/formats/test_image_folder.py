@@ -59,3 +59,11 @@ def test_an_image_of_another_size_is_named(tmp_path):
     cv2.imwrite(fill(tmp_path) / "a2.png", np.zeros((10, 10), np.uint8))
     with pytest.raises(InputError, match=r"a2.png: is 10x10 pixels"):
         list(open_recording(tmp_path).streams["camera"])
+
+
+@pytest.mark.parametrize("suffix", [".png", ".jpg"])
+def test_an_image_that_states_a_huge_size_is_refused_before_it_is_decoded(tmp_path, suffix):
+    content = cv2.imencode(suffix, np.zeros((0x123, 8), np.uint8))[1].tobytes()
+    (tmp_path / f"0{suffix}").write_bytes(content.replace(b"\x01\x23", b"\xea\x60", 1))
+    with pytest.raises(InputError, match="60,000 pixels, and the limit is 16,384"):
+        open_recording(tmp_path)

@@ -70,6 +70,7 @@ def test_a_table_reads_the_same_however_it_was_saved(
         lambda i: START * 1000 + i * 10,
         lambda i: f"2023-11-14T22:13:20.0{i}Z",
         lambda i: f"2023-11-14 23:13:20.0{i}+01:00",
+        lambda i: f"14.11.2023 22:13:20.0{i}",
     ],
 )
 def test_times_are_read_in_any_unit(stamp):
@@ -82,6 +83,8 @@ def test_units_come_from_the_header_or_the_rig():
     rows = [[row[0], *(np.array(row, float) * scale)[1:]] for row in ROWS]
     named = ["t (s)", "wx [°/s]", "wy [°/s]", "wz [°/s]", "ax_g", "ay_g", "az_g"]
     assert_is_the_imu(opened({"imu.csv": table(named, *rows)}))
+    units = ["s", *["deg/s"] * 3, *["g"] * 3]
+    assert_is_the_imu(opened({"imu.csv": table(HEADER, units, *rows)}))
     bare = {"imu.csv": table(HEADER, *rows)}
     assert_is_the_imu(opened(bare, imu={"units": {"gyro": "deg/s", "accelerometer": "G"}}))
     notes = " ".join(opened(bare).notes)
@@ -119,6 +122,7 @@ def test_one_wide_table_holds_sensors_of_different_rates():
         ({"odom.csv": "t,speed [furlongs]\n0,1\n"}, 'the unit of "speed .furlongs." is not known'),
         ({"odom.csv": "t,v,speed\n0,1,1\n"}, '"v" and "speed" could each hold the speed'),
         ({"odom.csv": "t,v\n0,1\n9e12,1\n"}, "does not show their unit.*units: {time: ms}"),
+        ({"odom.csv": "t [s],v\n0,1\n1,1\n2e9,1\n"}, "555,556 hours.*follows its measurement 2"),
         ({"imu_a.csv": "", "imu_b.csv": ""}, 'several files could be "imu": imu_a.csv, imu_b.csv'),
         ({"data.csv": "t,v\n0,1\n"}, 'nothing shows which sensor.*"imu: data.csv"'),
         ({"a.csv": "", "rig.yaml": "\nimu: ../a.csv"}, "rig.yaml:2: imu: unknown file"),

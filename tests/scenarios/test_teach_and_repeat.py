@@ -271,7 +271,7 @@ def test_kitti_taught_on_the_left_camera_and_repeated_on_the_right(request, tmp_
 
 
 @pytest.mark.regression
-@pytest.mark.parametrize("name", ["autumn-to-snow", "taught-kidnapping"])
+@pytest.mark.parametrize("name", ["autumn-to-snow", "taught-kidnapping", "stuck-after-kidnapping"])
 def test_the_bundled_scenarios_pass(name):
     result = run(name)
     assert result.passed, result.checks

@@ -74,6 +74,7 @@ def test_a_small_rover_with_light_wheels_is_stable():
     assert np.abs(np.diff(column(rover.recording.streams["wheels"], "speed"))).max() < 0.1
 
 
+@pytest.mark.regression
 def test_no_two_drives_share_a_line_in_one_world():
     def line(seed, width=3.2):
         world = {"seed": 3, "trail_width": width}
@@ -111,6 +112,7 @@ def test_reversing_backs_along_the_trail_and_meets_its_events_again(vehicle):
     assert len(recording.episodes) == 3
 
 
+@pytest.mark.regression
 def test_a_drive_equals_a_fresh_one_in_a_silent_process(tmp_path, pytestconfig):
     record(seed=1)
     script = (

@@ -7,6 +7,7 @@ from trailbed.scenarios import load, run
 from trailbed.scenarios.metrics import metrics_of
 
 
+@pytest.mark.regression
 def test_a_new_scenario_passes_and_a_new_estimator_follows_its_drive(trailbed):
     assert trailbed("new", "scenario", "drives/first").code == 0
     code, out, _ = trailbed("new", "estimator", "wheel_odometry")

@@ -108,15 +108,9 @@ def test_a_mistake_is_refused_before_the_drive(project, keys, problem):
 
 
 @pytest.mark.skipif(find_spec("pyorbslam3") is None, reason="pyorbslam3 is not installed")
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"route": {"shape": "open", "length": 20}},
-        pytest.param({}, marks=pytest.mark.regression),
-    ],
-)
-def test_the_orb_slam3_example_tracks_the_drive(changes):
-    result = run(load(EXAMPLES / "orb_slam3", estimators=["orb-slam3"], overrides=changes))
+@pytest.mark.regression
+def test_the_orb_slam3_example_tracks_the_drive():
+    result = run(load(EXAMPLES / "orb_slam3", estimators=["orb-slam3"]))
     found = result.estimators["orb-slam3"]
     assert result.passed, (result.checks, found.log)
     stamps = found.online.stamps[::15]

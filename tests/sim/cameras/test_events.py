@@ -89,6 +89,7 @@ def test_motion_blurs_images_at_dusk_and_not_by_day(world):
     assert sharpness(19.75, True) < 0.9 * sharpness(19.75, False)
 
 
+@pytest.mark.regression
 def test_the_two_cameras_differ_in_gain_by_the_set_deviation(world):
     def ratio(seed):
         camera = {"gamma": 1, "gain_error": 0.1, "exposure_lag": 0}

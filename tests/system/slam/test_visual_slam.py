@@ -93,6 +93,7 @@ def test_a_second_look_keeps_the_map_when_the_strongest_corners_have_all_changed
     assert (regions(True), regions(False)) == (1, 2)
 
 
+@pytest.mark.regression
 def test_further_laps_reuse_the_first_one_s_points_and_the_map_stops_growing():
     once, twice, often = (mapped(LAP * laps)[0] for laps in (1, 2, 4))
     assert len(often.closures) == 1

@@ -95,6 +95,7 @@ def test_the_result_is_the_same_for_any_number_of_threads(matcher, monkeypatch):
     assert np.mean(np.isfinite(found[200:])) > 0.8
 
 
+@pytest.mark.regression
 @pytest.mark.parametrize("name", ["cones", "teddy", "kitti-2012-000070"])
 def test_real_pairs_are_matched_as_well_as_by_libelas(real_data, name):
     pytest.importorskip("elas", reason="libelas is not installed: make .venv/installed-peers")

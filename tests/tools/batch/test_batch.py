@@ -65,6 +65,7 @@ def test_an_edit_during_a_sweep_stops_it_and_leaves_the_cache_right(project, tmp
     assert errors == pytest.approx([1.0] * 3, abs=0.1)
 
 
+@pytest.mark.regression
 def test_an_estimator_runs_again_when_the_one_that_feeds_it_changes(project, tmp_path):
     fusing = {"name": "ekf-global", "inputs": {"gps": None, "counted": {"mode": "absolute"}}}
 
@@ -79,6 +80,7 @@ def test_an_estimator_runs_again_when_the_one_that_feeds_it_changes(project, tmp
     assert (before, error()) == pytest.approx((1.0, 3.0), abs=0.1)
 
 
+@pytest.mark.regression
 def test_a_run_that_kills_its_worker_fails_alone_and_is_not_kept(project, tmp_path):
     (project.folder / "fatal.py").write_text(
         "import os\nfrom counted import Counted\n"

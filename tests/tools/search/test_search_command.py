@@ -82,6 +82,7 @@ def test_over_two_keys_it_traces_the_boundary_from_whichever_corner_is_mild(sear
     assert "<b>skew" not in page
 
 
+@pytest.mark.regression
 def test_where_nothing_fails_no_scenario_is_written(search):
     ending = search("--vary", f"{EAST}=0..20")
     assert (ending.code, found("skewed")["failure"]) == (0, None)

@@ -106,7 +106,9 @@ class RouteSettings(Settings):
         return is_generated if self.shape is None else self.shape != "open"
 
     def gpx_track(self) -> Track | None:
-        return self.gpx and track_of(self.gpx, self.track, self.closed, self.length)
+        if self.gpx is None:
+            return None
+        return track_of(self.gpx, self.track, self.closed, self.length)
 
 
 def lay_out(settings: RouteSettings, seed: int) -> Route:

@@ -14,13 +14,13 @@ from trailbed.worlds.meshes.settings import MAX_PROPS, MeshProp
 from trailbed.worlds.meshes.shapes import shape_of
 from trailbed.worlds.props import Props, PropSettings
 from trailbed.worlds.route_layout import RouteSettings
-from trailbed.worlds.sites.site import Site, SiteSettings
+from trailbed.worlds.sites.site import PRESET_FOLDER, Site, SiteSettings
 from trailbed.worlds.terrain import SurfacePatch, Terrain
 from trailbed.worlds.visit import Visit
 
 
 class WorldSettings(PropSettings, SiteSettings):
-    preset_folder = Path(__file__).parent / "presets"
+    preset_folder = PRESET_FOLDER
 
     seed: Seed | None = Field(None, description="fixes the world, whatever the scenario's seed")
     props: tuple[MeshProp, ...] = Field((), max_length=MAX_PROPS, description="from mesh files")

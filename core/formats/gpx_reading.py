@@ -31,8 +31,10 @@ class GpxTrack(NamedTuple):
 
 def read_gpx(path: Path) -> list[GpxTrack]:
     """Its tracks. If it has none, its routes, or else its waypoints as one."""
-    reader = _Reader(path)
-    reader.parse(_DECLARATION.sub(r"\1", _text(path)))
+    reader, text = _Reader(path), _text(path)
+    if not text.strip():
+        raise InputError("is empty", path)
+    reader.parse(_DECLARATION.sub(r"\1", text))
     for kind in ("trk", "rte", "gpx"):
         if found := [each for each in reader.lines if each.kind == kind and len(each.places) > 1]:
             return [GpxTrack(each.name, np.array(each.places)) for each in found]

@@ -52,6 +52,11 @@ def test_the_origin_is_on_the_ground_at_the_tracks_start_or_the_terrains_middle(
         )
 
 
+def test_a_presets_own_origin_gives_way_to_the_files(site):
+    desert = load(site, overrides={"world.preset": "desert"})
+    assert desert.world.origin == load(site).world.origin
+
+
 def test_a_stated_origin_leaves_the_track_where_it_is(site):
     scenario = load(site, overrides={"world.origin": {"latitude": 46, "longitude": 15}})
     np.testing.assert_allclose(
@@ -89,10 +94,12 @@ def test_what_cannot_be_driven_is_refused_on_loading(site, overrides, message):
         load(site, overrides=overrides)
 
 
-def test_a_track_needs_a_terrain_that_knows_where_it_is(site):
+def test_a_terrain_without_coordinates_takes_no_track_and_is_noted(site):
     site.with_name("field.prj").unlink()
     with pytest.raises(InputError, match=r"site.yaml:2: world.terrain: .*no coordinate system"):
         load(site)
+    (note,) = load(site, overrides={"route": [[0, 0], [30, 0]]}).site().notes()
+    assert "GPS fixes are not the site's" in note
 
 
 def test_notes_tell_where_the_world_departs_from_the_files(site):
@@ -120,19 +127,20 @@ def test_paths_hold_in_a_stored_or_an_extending_scenario_elsewhere(site, tmp_pat
         assert load(tmp_path / name).content() == scenario.content()
 
 
-@pytest.mark.parametrize("name", ["field.asc", "field.prj", "drive.gpx", "crate.obj", "crate.mtl"])
-def test_cached_results_and_maps_expire_with_each_file(site, name):
-    def keys():
-        scenario = load(site)
-        return Fingerprints().by_label(scenario), Teaching(scenario)._shared_key
+def test_cached_results_and_maps_expire_with_each_file(site):
+    scenario, watcher = load(site), Fingerprints()
 
-    before, watcher = keys(), Fingerprints()
-    watcher.by_label(load(site))
-    assert keys() == before
-    with site.with_name(name).open("a") as file:
-        file.write("\n")
-    assert all(new != old for new, old in zip(keys(), before, strict=True))
-    with pytest.raises(InputError, match=f"{name}: changed while runs"):
+    def keys():
+        return Fingerprints().by_label(scenario)["ekf-local"], Teaching(scenario)._shared_key
+
+    watcher.by_label(scenario)
+    seen = {*keys(), *keys()}
+    for name in ("field.asc", "field.prj", "drive.gpx", "crate.obj", "crate.mtl"):
+        with site.with_name(name).open("a") as file:
+            file.write("\n")
+        seen |= {*keys()}
+    assert len(seen) == 2 * 6
+    with pytest.raises(InputError, match=r"field.asc: changed while runs"):
         watcher.refuse_changed_files()
 
 

@@ -91,9 +91,7 @@ def _left_of(route: Route, station: float) -> Floats:
 
 
 def _hatch_made_up_land(sheet: _Sheet, area: Area, land: Land) -> None:
-    rows, columns = np.indices(sheet.picture.shape[:2])
-    on_hatch = (rows + columns) % _HATCH_SPACING == 0
-    rows, columns = rows[on_hatch], columns[on_hatch]
+    rows, columns = np.nonzero(np.indices(sheet.picture.shape[:2]).sum(0) % _HATCH_SPACING == 0)
     offsets = sheet.pixel * np.column_stack([columns + 0.5, -rows - 0.5])
     is_made_up = ~land.is_measured(offsets + np.array([area.west, area.north]))
     sheet.picture[rows[is_made_up], columns[is_made_up]] //= 2

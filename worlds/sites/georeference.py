@@ -18,18 +18,18 @@ class Georeference:
     def __init__(self, grid: HeightGrid, path: Path) -> None:
         assert grid.crs is not None
         self._map_from_cell, self._shape = grid.map_from_cell, np.array(grid.heights.shape[::-1])
-        self._middle = self._to_map((self._shape[None] - 1.0) / 2.0)[0]
+        x, y = self._middle = self._to_map((self._shape[None] - 1.0) / 2.0)[0]
         unit = grid.crs.axis_info[0].unit_conversion_factor
         self._turn = math.tau / unit if grid.crs.is_geographic else None
         try:
             choices = Transformer.from_crs(grid.crs, "EPSG:4326", always_xy=True)
-            longitude, latitude = choices.transform(*self._middle, errcheck=True)
+            longitude, latitude = choices.transform(x, y, errcheck=True)
             # PROJ would choose a datum shift for each point, with a step where their areas meet.
             has_several = choices.definition.startswith("unavailable")
             self._transformer = choices.get_last_used_operation() if has_several else choices
         except ProjError:
             longitude = latitude = math.nan
-        if not (abs(latitude) <= 90.0 and abs(longitude) <= 360.0):
+        if not (abs(latitude) <= 90.0 and self._leads_back(latitude, longitude)):
             problem = f'its coordinates lie nowhere on Earth in "{grid.crs.name}". Give "crs".'
             raise InputError(problem, path)
         self.centre: tuple[float, float] = latitude, math.remainder(longitude, 360.0)
@@ -49,6 +49,12 @@ class Georeference:
             f"latitudes {min(latitudes):.5f} to {max(latitudes):.5f} and "
             f"longitudes {min(longitudes):.5f} to {max(longitudes):.5f}"
         )
+
+    def _leads_back(self, latitude: float, longitude: float) -> bool:
+        """Outside its domain, a projection still gives numbers."""
+        with np.errstate(invalid="ignore"):
+            cell = self.cells_of(np.array([[latitude, longitude]]))
+        return bool(np.all(np.abs(cell - self._shape / 2.0) < self._shape / 2.0))
 
     def _to_map(self, cells: Floats) -> Floats:
         return cells @ self._map_from_cell[:, :2].T + self._map_from_cell[:, 2]

@@ -1,6 +1,7 @@
 """Where on Earth a world lies, and where its route runs there."""
 
 import math
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from trailbed.core.formats.terrain.settings import TerrainFile
+from trailbed.core.formats.yaml_document import read_yaml
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import SettingError
@@ -18,6 +20,7 @@ from trailbed.worlds.sites.placing import GRADE_SPAN, grades, placed_gently
 from trailbed.worlds.surfaces import TRACTION
 from trailbed.worlds.terrain import TerrainSettings
 
+PRESET_FOLDER = Path(__file__).parents[1] / "presets"
 _PENN_HILLS = GeodeticOrigin(latitude=40.46, longitude=-79.79, altitude=300.0)
 _NOTABLE_STRAY = 2.0
 """m"""
@@ -46,7 +49,7 @@ class Site:
 
     def __init__(self, world: SiteSettings, route: RouteSettings, seed: int) -> None:
         self._world, self._settings, self._track = world, route, route.gpx_track()
-        is_stated = _place_of(world.origin) != _place_of(_PENN_HILLS)
+        is_stated = _place_of(world.origin) not in _preset_places()
         self.origin = world.origin if is_stated or self._track is None else self._track.start
         self.land = None if world.terrain is None else self._land(world.terrain, is_stated)
         if self.land is not None:
@@ -96,6 +99,11 @@ class Site:
                 'For the real slopes, give the world a "terrain".'
             )
         if self.land is not None:
+            if _place_of(self.origin) in _preset_places():
+                notes.append(
+                    f"{self.land.path.name} has no coordinate system, so GPS fixes are not the "
+                    'site\'s. Give it a "crs", or its middle as the world\'s "origin".'
+                )
             points = self.route.point(np.arange(0.0, self.route.length))
             if made_up := np.sum(~self.land.is_measured(points)):
                 notes.append(
@@ -132,7 +140,7 @@ class Site:
                     "world",
                     "origin",
                 )
-            altitudes = self.land and self.land.altitudes(track.points(self.origin))
+            altitudes = self.land.altitudes(track.points(self.origin)) if self.land else None
             return Route(track.points(self.origin, altitudes), settings.closed)
         route = lay_out(settings, seed)
         if self.land is None or settings.waypoints is not None:
@@ -149,6 +157,15 @@ class Site:
         if self._track is not None:
             return 'Give a "length" that ends before that.'
         return 'Change the route, or move it with the world\'s "origin".'
+
+
+@cache
+def _preset_places() -> set[tuple[float, float]]:
+    """The origins that nobody chose for their site, and that give way to a file's."""
+    written = (read_yaml(path).content.get("origin") for path in PRESET_FOLDER.glob("*.yaml"))
+    return {
+        *map(_place_of, [_PENN_HILLS, *map(GeodeticOrigin.model_validate, filter(None, written))])
+    }
 
 
 def _place_of(origin: GeodeticOrigin) -> tuple[float, float]:

@@ -92,16 +92,19 @@ def _chosen(tracks: Sequence[GpxTrack], number: int | None, path: Path) -> Float
 
 def _flattened(places: Floats) -> Floats:
     """By bearing and distance from the first, which unlike a tangent plane holds any track."""
-    starts = np.tile(places[0, 1::-1], (len(places), 1)).T
-    bearings, _, distances = _EARTH.inv(*starts, places[:, 1], places[:, 0])
+    from_latitude, from_longitude = np.tile(places[0, :2], (len(places), 1)).T
+    bearings, _, distances = _EARTH.inv(from_longitude, from_latitude, places[:, 1], places[:, 0])
     return (distances * [np.sin(np.radians(bearings)), np.cos(np.radians(bearings))]).T
 
 
 def _on_earth(points: Floats, first: Floats) -> Floats:
     """Inverse of `_flattened`."""
-    starts, (east, north) = np.tile(first[1::-1], (len(points), 1)).T, points.T
+    (from_latitude, from_longitude), (east, north) = (
+        np.tile(first[:2], (len(points), 1)).T,
+        points.T,
+    )
     bearings, distances = np.degrees(np.arctan2(east, north)), np.hypot(east, north)
-    longitudes, latitudes, _ = _EARTH.fwd(*starts, bearings, distances)
+    longitudes, latitudes, _ = _EARTH.fwd(from_longitude, from_latitude, bearings, distances)
     return np.column_stack([latitudes, longitudes])
 
 

@@ -1,6 +1,7 @@
 """Mesh files as coloured triangles. trimesh parses them."""
 
 import io
+import logging
 import os
 import re
 import struct
@@ -22,6 +23,9 @@ MAX_TRIANGLES = 2_000_000
 _PLAIN_GREY = 0.3
 _GAMMA = 2.2
 
+# Without a handler, what trimesh can do without is printed with a traceback.
+logging.getLogger("trimesh").addHandler(logging.NullHandler())
+
 
 class MeshFile(NamedTuple):
     corners: Floats
@@ -35,8 +39,7 @@ class MeshFile(NamedTuple):
 def read_mesh(path: Path) -> MeshFile:
     if (suffix := path.suffix.lower()) not in SUFFIXES:
         raise InputError(f"is no mesh file, which would end in {', '.join(SUFFIXES)}", path)
-    is_text = suffix in (".obj", ".gltf")
-    content = read_text(path, MAX_BYTES).encode() if is_text else read_bytes(path, MAX_BYTES)
+    content = _content(path)
     _refuse_cut_off(content, path)
     neighbours = _Neighbours(path)
     try:
@@ -45,6 +48,8 @@ def read_mesh(path: Path) -> MeshFile:
             corners, colours = _triangles(scene, path)
     except InputError:
         raise
+    except (ImportError, UnicodeError):  # It asks for a further package to guess an encoding.
+        raise InputError("is damaged: it has stray bytes in its text", path) from None
     except Exception as error:  # trimesh's parsers raise whatever a damaged file leads them to.
         cause = " ".join(str(error).split())[:80] or type(error).__name__
         raise InputError(f"is damaged or cut off: {cause}", path) from None
@@ -66,9 +71,20 @@ class _Neighbours(trimesh.resolvers.FilePathResolver):
         # A path from the author's disk means the file of that name beside the mesh.
         is_beside = written.is_absolute() or not (self._folder / written).is_file()
         path = Path(os.path.normpath(self._folder / (written.name if is_beside else written)))
-        content = read_bytes(path, MAX_BYTES)
+        content = _content(path)
         self.files[path] = None
         return content
+
+
+def _content(path: Path) -> bytes:
+    """With any text in UTF-8."""
+    content, suffix = read_bytes(path, MAX_BYTES), path.suffix.lower()
+    if suffix in (".obj", ".mtl", ".gltf") or (suffix == ".stl" and b"\0" not in content):
+        return read_text(path, MAX_BYTES).encode()
+    if suffix == ".ply":
+        header, end, body = content.partition(b"end_header")
+        return header.decode("ascii", "ignore").encode() + end + body
+    return content
 
 
 def _refuse_cut_off(content: bytes, path: Path) -> None:
@@ -80,8 +96,15 @@ def _refuse_cut_off(content: bytes, path: Path) -> None:
     if path.suffix.lower() == ".ply":
         header, _, body = content.partition(b"end_header")
         counts = re.findall(rb"^element\s+\w+\s+(\d{1,18})", header, re.MULTILINE)
-        is_ascii = b"format ascii" in header
-        if sum(map(int, counts)) > (len(body.strip().splitlines()) if is_ascii else len(body)):
+        room = len(body)
+        if b"format ascii" in header:
+            lines = body.strip().split(b"\n")
+            corners, *rest = lines[-1].split() or [b"0"]
+            is_short = (
+                b"element face" in header and corners.isdigit() and len(rest) < int(corners[:9])
+            )
+            room = len(lines) - is_short
+        if sum(map(int, counts)) > room:
             raise InputError("is damaged or cut off: it holds less than its header says", path)
 
 

@@ -79,6 +79,8 @@ def _read_raster(path: Path) -> Raster:
             start = file.read(4)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
+    if not start:
+        raise InputError("is empty", path)
     if start.startswith((b"PK\3\4", b"\x1f\x8b")):
         raise InputError("is an archive. Unpack it first.", path)
     if driver := driver_for(path, start):

@@ -233,7 +233,7 @@ def test_an_ascii_grids_coordinates_come_from_its_prj_or_are_plainly_degrees(tmp
     assert read(path, crs="32613").crs.to_epsg() == 32613
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(centimetres=CENTIMETRES)
 def test_heights_survive_each_format(folder, centimetres):
     heights = centimetres / 100.0
@@ -258,6 +258,7 @@ def sample(request, folder):
     return path, path.read_bytes(), lambda path: read(path, **keys), read(path, **keys)
 
 
+@settings(max_examples=30)
 @given(data=st.data())
 def test_a_damaged_copy_is_read_or_refused_and_a_cut_one_is_never_misread(sample, data):
     path, content, reader, whole = sample

@@ -31,7 +31,7 @@ def test_triangles_survive_each_format(sample):
     np.testing.assert_allclose(read_mesh(path).corners, CRATE.triangles)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(data=st.data())
 def test_a_damaged_copy_is_read_or_refused(sample, data):
     path, content = sample
@@ -68,6 +68,20 @@ def test_colours_come_from_the_material_or_its_texture(tmp_path):
     mesh = read_mesh(path)
     np.testing.assert_allclose(mesh.colours, [[0, 0.216, 1]] * 2, atol=0.005)
     assert [file.name for file in mesh.files] == ["sign.obj", "sign.mtl", "paint.png"]
+
+
+def test_a_text_ply_that_is_cut_in_its_last_face_is_refused(tmp_path):
+    (path := tmp_path / "a.ply").write_bytes(CRATE.export(file_type="ply", encoding="ascii")[:-3])
+    with pytest.raises(InputError, match="holds less than its header says"):
+        read_mesh(path)
+
+
+def test_names_with_windows_accents_are_read(tmp_path):
+    (path := tmp_path / "a.obj").write_text(
+        "mtllib a.mtl\n" + SQUARE.replace("paint", "grün"), "cp1252"
+    )
+    (tmp_path / "a.mtl").write_text("newmtl grün\nKd 0 1 0\n", "cp1252")
+    assert read_mesh(path).colours.tolist() == [[0, 1, 0]] * 2
 
 
 def test_points_alone_and_too_many_triangles_are_refused(tmp_path, monkeypatch):

@@ -19,6 +19,7 @@ from trailbed.scenarios.schema import FORMAT, Scenario
 from trailbed.sim.events import EVENT_TYPES
 from trailbed.system.registry import ESTIMATORS
 from trailbed.worlds.route_layout import RouteSettings
+from trailbed.worlds.world import WorldSettings
 
 Schema = dict[str, Any]
 
@@ -114,6 +115,9 @@ class _WithShortForms(GenerateJsonSchema):
         mapping.pop("required", None)  # The preset may have them.
         if model is RouteSettings:
             presets += [mapping["properties"][key]["anyOf"][0] for key in ("shape", "waypoints")]
+            presets.append({"type": "string", "pattern": r"\.gpx$"})
+        if model is WorldSettings:
+            presets.append({"type": "string", "pattern": r"\.(tiff?|asc|png|hgt)$"})
         return {"anyOf": [mapping, *presets]}
 
     def float_schema(self, schema: Any) -> Schema:

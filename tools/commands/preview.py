@@ -5,6 +5,7 @@ from pathlib import Path
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.images import write_png
 from trailbed.core.formats.output_folder import check_writable, replacing
+from trailbed.core.formats.terrain.settings import SUFFIXES
 from trailbed.core.formats.yaml_document import YamlDocument
 from trailbed.scenarios.library import bundled
 from trailbed.scenarios.loading import read_scenario, resolve_drive
@@ -59,6 +60,8 @@ def _document(source: str) -> YamlDocument:
     name, path, worlds = source.lower(), Path(source), WorldSettings.preset_names()
     if name in worlds and not path.is_file():
         return YamlDocument({"name": name, "world": name}, source)
+    if name.endswith(SUFFIXES):
+        return YamlDocument({"name": path.stem, "world": str(path.absolute())}, source)
     if name not in bundled() and not path.exists() and source == path.stem:
         raise InputError(unknown("scenario or world", source, [*bundled(), *worlds]))
     return read_scenario(source)

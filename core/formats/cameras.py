@@ -140,6 +140,8 @@ def _guessed_lens(image: Image) -> Lens:
 
 def _pairs(left: Images, right: Images, notes: list[str]) -> Ints:
     """(2, pairs): the numbers of the images that were taken together."""
+    if not len(left.stamps) or not len(right.stamps):
+        return np.empty((2, 0), np.int64)
     partners = np.searchsorted(right.stamps, left.stamps - _SAME_MOMENT).clip(
         0, len(right.stamps) - 1
     )

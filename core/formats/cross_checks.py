@@ -1,10 +1,11 @@
-"""Holding one sensor's speed or rate of turn against another's, for wrong units and clocks."""
+"""Holding one sensor against another, for wrong units, clocks and calibrations."""
 
 import math
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -14,9 +15,10 @@ from trailbed.core.calibration import (
     SensorCalibration,
     WheelCalibration,
 )
-from trailbed.core.measurements import GpsFix, ImuSample, Measurement, WheelSample
+from trailbed.core.measurements import GpsFix, ImuSample, Measurement, StereoFrame, WheelSample
 from trailbed.core.recording import Recording, Stream
 from trailbed.core.time import NANOSECONDS
+from trailbed.core.undistortion import undistorted
 
 _STEP, _SMOOTHING, _LONGEST_LAG, _MOST_STEPS = 0.1, 2.0, 40.0, 36_000
 """s, s, s and a count. The lag takes in the 18 s of GPS time and the 37 s of TAI."""
@@ -27,6 +29,7 @@ _SCALES = {
     3.6: "as km/h are against m/s",
     -1.0: "so one is mounted the other way round",
 }
+_LEAST_SIDE, _ENOUGH_MATCHES, _ROW_TOLERANCE = 100, 30, 1.5
 _MOVING = 1.0
 """m/s, above which a track shows a heading."""
 
@@ -65,6 +68,26 @@ def disagreements(recording: Recording) -> Iterator[str]:
         speeds[name], turns[name] = _of_track(stamps - start, positions)
     yield from _compared("speed", speeds)
     yield from _compared("rate of turn", turns)
+    if stereo := undistorted(recording).streams.get("stereo"):
+        yield from _about_rows(stereo.read(len(stereo) // 2))
+
+
+def _about_rows(pair: Measurement) -> Iterator[str]:
+    assert isinstance(pair, StereoFrame)
+    if min(pair.left.shape) < _LEAST_SIDE:
+        return
+    (left, left_bits), (right, right_bits) = (
+        cv2.ORB.create().detectAndCompute(each, None) for each in (pair.left, pair.right)
+    )
+    if min(len(left), len(right)) < _ENOUGH_MATCHES:
+        return
+    matches = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(left_bits, right_bits)
+    gaps = [left[m.queryIdx].pt[1] - right[m.trainIdx].pt[1] for m in matches if m.distance < 40]
+    if len(gaps) >= _ENOUGH_MATCHES and (gap := np.median(np.abs(gaps))) > _ROW_TOLERANCE:
+        yield (
+            f'The rows of "stereo" differ by {gap:.1f} pixels after rectification. Its calibration '
+            'is wrong, or a bag\'s rig must say whether the images are "rectified" already.'
+        )
 
 
 def _yaw_rate(sample: WheelSample, wheelbase: float | None) -> float:

@@ -59,16 +59,18 @@ def _with_rig(read: Callable[[Path, RecordedRig], tuple[Recording, RecordedRig]]
     """A rig that is given changes the one in the recording's folder."""
 
     def read_with_own(path: Path, rig: RecordedRig | None) -> tuple[Recording, RecordedRig]:
-        if not (path / RIG_FILE).is_file():
+        own = path / RIG_FILE if path.is_dir() else path.with_name(RIG_FILE)
+        # One that merely lies beside a file may be another recording's.
+        if not own.is_file() or (rig is not None and not path.is_dir()):
             return read(path, rig or RecordedRig())
-        rigs = read_rig(path / RIG_FILE), rig or RecordedRig()
+        rigs = read_rig(own), rig or RecordedRig()
         content = merged(*(each.model_dump(exclude_unset=True) for each in rigs))
         try:
             return read(path, RecordedRig.model_validate(content))
         except RigError as error:
             if rig is not None:
                 raise
-            raise read_rig_document(path / RIG_FILE).error(error.place, error.problem) from None
+            raise read_rig_document(own).error(error.place, error.problem) from None
 
     return read_with_own
 

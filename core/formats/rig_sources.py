@@ -148,6 +148,7 @@ class ImuSource(TabularSource):
         "accelerometer": 3,
         "attitude": 3,
         "quaternion": 4,
+        "orientation_variance": 1,
     }
 
     gyro_noise: float = Field(
@@ -188,7 +189,7 @@ class GpsSource(TabularSource):
     label = "a GPS receiver"
     quantities = dict.fromkeys(
         ("time", "latitude", "longitude", "altitude", "horizontal_error", "vertical_error"), 1
-    )
+    ) | {"variances": 3, "status": 1}
 
     horizontal_error: float = Field(2.5, gt=0.0, le=1000.0, description="m, deviation")
     vertical_error: float = Field(5.0, gt=0.0, le=1000.0, description="m, deviation")

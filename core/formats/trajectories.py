@@ -22,11 +22,12 @@ _KITTI_WIDTH = 12
 _STAMPED_COLUMNS = {8: [0, 1, 2, 3, 4, 5, 6, 7], 17: [0, 1, 2, 3, 5, 6, 7, 4]}
 """By the width of a TUM or EuRoC file: where the stamp, x, y, z, qx, qy, qz and qw are."""
 _STAMP_NAME = r".*(time|stamp).*|ts?(_[mun]?s)?|sec(ond)?s?"
-_POSITION_NAMES = [rf"(t|p|.*pos.*|p_.*|tran.*)?[_. ]?{axis}(_m)?" for axis in "xyz"]
+_POSITION_NAMES = [rf"(t|p|.*pos.*|p_.*|tran.*)?[_./ ]?{axis}(_m)?" for axis in "xyz"]
 _QUATERNION_NAMES = [rf"(q|r|.*orient).*{axis}" for axis in "xyzw"]
 _AMBIGUOUS_NAMES = {
     r"q\w*[0-4]": "does not say where w is. Name the columns qx, qy, qz and qw.",
     r".*[xyz]\W*[\[(_](mm|cm|km|ft)\W*": "is not in metres. Convert it.",
+    r"(lat(itude)?|lon(gitude)?)\b.*": "is a place on the Earth. Give x, y and z in metres.",
     r"n(ano)?secs?": "splits the stamp in two. Give it in one column.",
 }
 _ROTATION_TOLERANCE = 0.02
@@ -139,8 +140,11 @@ def _named_columns(table: Table) -> list[int] | None:
         names = [re.sub(r"\s*[\[(].*", "", name) for name in header]
         quaternion = [_first_named(names, pattern) for pattern in _QUATERNION_NAMES]
         if -1 not in quaternion:
+            names = ["" if column in quaternion else name for column, name in enumerate(names)]
             position = [_first_named(names, pattern) for pattern in _POSITION_NAMES]
-            stamp = max(_first_named(names, _STAMP_NAME), 0)
+            # Beside the time of receipt, a message's own stamp is the one that counts.
+            own = _first_named(names, r".*header.stamp")
+            stamp = own if own >= 0 else max(_first_named(names, _STAMP_NAME), 0)
             columns = [stamp, *([1, 2, 3] if -1 in position else position), *quaternion]
             if len(set(columns)) < len(columns):
                 problem = "its header must name a time, x, y and z beside the quaternion"

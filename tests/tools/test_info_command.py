@@ -23,7 +23,7 @@ def write_logs(folder, speed=1.0, gyro=1.0, gps_ahead=0.0):
             np.c_[SECONDS, zero, zero, gyro * RATES, zero, zero, zero + 9.8],
         ),
         "wheels": ("t,speed", np.delete(np.c_[SECONDS, speed * SPEEDS], range(500, 529), axis=0)),
-        "gps": ("t,lat,lon,alt,eph", np.c_[SECONDS + gps_ahead, fixes, zero + 1][::10]),
+        "gps": ("t [s],lat,lon,alt,eph", np.c_[SECONDS + gps_ahead, fixes, zero + 1][::10]),
     }
     for name, (header, rows) in tables.items():
         np.savetxt(folder / f"{name}.csv", rows, "%.9f", ",", header=header)

@@ -44,6 +44,8 @@ _IS_FISHEYE = {
     "none": False,
     "equidistant": True,
 }
+_CAMERA_CHAIN = "dso/camchain.yaml"
+"""Kalibr's result, which TUM-VI has in place of these files."""
 _LARGEST_VALUE, _MOST_DIRECTIONS = 1e9, 10_000_000
 
 
@@ -53,12 +55,15 @@ class SensorFile:
         self._document = YamlDocument({}, self.path)
         self.body_from_sensor = LEVEL_FROM_OPTICAL if kind == "cam" else Pose.identity()
         if self.path.exists():
-            # OpenCV's first line is no valid YAML.
-            text = re.sub(r"^%YAML.*", "", read_text(self.path, MAX_BYTES), flags=re.IGNORECASE)
-            self._document = parse_yaml(text, self.path)
-            if not isinstance(self._document.content, dict):
-                raise self._document.error((), 'expected keys such as "T_BS:"')
-            self.body_from_sensor = self._mount()
+            self._document = _read(self.path)
+            self.body_from_sensor = self._mount("T_BS")
+        elif kind == "cam" and (chain := folder.parent.parent / _CAMERA_CHAIN).is_file():
+            whole = _read(chain)
+            if not isinstance(own := value_of(whole.content, folder.name), dict):
+                raise whole.error((), f'has no "{folder.name}"')
+            own["distortion_coefficients"] = value_of(own, "distortion_coeffs")
+            self._document = YamlDocument(own, chain)
+            self.body_from_sensor = self._mount("T_cam_imu").inverse()
         else:
             notes.append(
                 f"{folder.name} has no sensor.yaml, so its mount and calibration are unknown."
@@ -115,13 +120,13 @@ class SensorFile:
             raise self._document.error(("intrinsics",), "are not those of a camera")
         return lens
 
-    def _mount(self) -> Pose:
-        matrix = self._numbers("T_BS", 16).reshape(4, 4)
+    def _mount(self, key: str) -> Pose:
+        matrix = self._numbers(key, 16).reshape(4, 4)
         rotation = matrix[:3, :3].copy()
         if (skew := np.abs(rotation @ rotation.T - np.eye(3)).max()) > 0.01 or np.linalg.det(
             rotation
         ) < 0:
-            raise self._document.error(("T_BS",), "is not the matrix of a pose")
+            raise self._document.error((key,), "is not the matrix of a pose")
         return Pose(
             rotation if skew < 1e-12 else Rotation.from_matrix(rotation).as_matrix(), matrix[:3, 3]
         )
@@ -141,6 +146,14 @@ class SensorFile:
             pass
         wanted = "a number" if count == 1 else f"{count or 'a list of'} numbers"
         raise self._document.error((key,), f"must be {wanted}")
+
+
+def _read(path: Path) -> YamlDocument:
+    # OpenCV's first line is no valid YAML.
+    text = re.sub(r"^%YAML.*", "", read_text(path, MAX_BYTES), flags=re.IGNORECASE)
+    if not isinstance((document := parse_yaml(text, path)).content, dict):
+        raise document.error((), 'expected keys such as "intrinsics:"')
+    return document
 
 
 def write_sensor_file(folder: Path, kind: str, stream: str, sensor: SensorCalibration) -> None:

@@ -1,6 +1,7 @@
 """When each message was measured and when it arrived, on one clock for all topics."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,14 @@ class Clock(NamedTuple):
 
 def synchronise(clocks: Mapping[str, Clock], notes: list[str]) -> dict[str, Timing]:
     """The common clock is that of the topic whose stamps are nearest to the recorder's."""
-    stamps, usable, lags = {}, {}, dict[str, int]()
+    stamps, usable, waits = {}, {}, {}
     for name, clock in clocks.items():
         stamps[name] = clock.log.stamps - to_stamp(clock.offset or 0.0)
         usable[name] = _usable_stamps(clock, notes)
         if usable[name].any():
-            waits = np.sort((clock.log.received - stamps[name])[usable[name]])
-            lags[name] = int(waits[len(waits) // 2])
+            received = clock.log.received[usable[name]]
+            waits[name] = received, received - stamps[name][usable[name]]
+    lags = _usual_lags(waits)
     common = min(lags.values(), key=abs, default=0)
     recorder_ahead = common if abs(common) > _LONGEST_LATENCY else 0
     if recorder_ahead:
@@ -58,6 +60,26 @@ def synchronise(clocks: Mapping[str, Clock], notes: list[str]) -> dict[str, Timi
             )
         timings[name] = Timing(measured, clock.log.received - recorder_ahead - measured)
     return timings
+
+
+def _usual_lags(waits: Mapping[str, tuple[Stamps, Stamps]]) -> dict[str, int]:
+    """From each topic's receive times, and how far its stamps were behind them.
+
+    Each is held against the longest topic at the same moments, since simulated time may run slow.
+    """
+    if not waits:
+        return {}
+    moments, behind = max(waits.values(), key=lambda each: np.ptp(each[0]))
+    start, usual = moments[0], _median(behind)
+    drift = partial(np.interp, xp=moments - start, fp=behind - usual)
+    return {
+        name: _median(own - np.rint(drift(received - start)).astype(np.int64))
+        for name, (received, own) in waits.items()
+    }
+
+
+def _median(values: Stamps) -> int:
+    return int(np.sort(values)[len(values) // 2])
 
 
 def _usable_stamps(clock: Clock, notes: list[str]) -> Mask:

@@ -103,13 +103,14 @@ class FrameStreams:
 
     def _left_from_right(self, source: StereoSource, left: _Info, right: _Info) -> Pose:
         """By the projections' baseline, or else by the transforms."""
-        if 0.0 < abs(baseline := right.offset - left.offset) < 100.0:
+        # Some drivers give it the wrong sign.
+        if 0.0 < (baseline := right.offset - left.offset) < 100.0:
             along = Pose(np.eye(3), np.array([baseline, 0.0, 0.0]))
             return left.camera_from_rectified @ along @ right.camera_from_rectified.inverse()
         self._bag.decode(self._bag.transform_topics("tf"))
         frames = (self._bag.logs[str(topic)].frame for topic in (source.topic, source.right))
         if (found := self._bag.frames.find(*frames)) is None or not found.translation.any():
-            problem = f"neither {source.right_info} nor the transforms give the baseline"
+            problem = f"neither {source.right_info} nor the transforms give a baseline to the right"
             raise InputError(
                 f'{problem}. With "stereo: null" in a rig, it is left out.', self._bag.path
             )

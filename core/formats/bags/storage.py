@@ -193,5 +193,6 @@ def _explain(error: Exception, path: Path) -> str:
     if "not supported" in cause or "Unrecognized" in cause or isinstance(error, PermissionError):
         return f"cannot be read: {cause}"
     if _is_ros2(path):
-        return f"is cut short or damaged ({cause})"
+        remedy = "mcap recover" if path.suffix.lower() == ".mcap" else "ros2 bag reindex"
+        return f'is cut short or damaged ({cause}). "{remedy}" may save what is left.'
     return f'is cut short or damaged ({cause}). "rosbag reindex" may save what is left.'

@@ -1,5 +1,6 @@
 """Which topics each of a rig's sources is read from."""
 
+import re
 from collections.abc import Sequence
 
 from trailbed.core.errors import InputError, unknown
@@ -36,6 +37,13 @@ _COMPANIONS = {
     "steering": ("JointState",),
 }
 """The keys of further topics, and their types."""
+_NOT_WHAT_IT_SEEMS: dict[type[Source], str] = {
+    WheelSource: "cmd_vel|fix_vel|gps|gnss|ublox|navsat",
+    LidarSource: "depth",
+}
+"""A command, a receiver's velocity in the world's axes, and a depth camera's cloud."""
+_RECTIFIED = re.compile(r"(\b|_)rect|^/kitti/camera_", re.IGNORECASE)
+"""kitti2bag calls its rectified images raw."""
 _MOST_TOPICS_LISTED = 20
 
 
@@ -80,8 +88,10 @@ def _candidates(bag: Bag, place: Place, source: Source, taken: set[str]) -> list
     if isinstance(source, StereoSource):
         pairs = ((left, right_of(bag, left)) for left in fitting)
         fitting = [left for left, right in pairs if right and _are_calibrated(bag, left, right)]
-    # A velocity command has a measurement's type, but is none.
-    return [topic for topic in fitting if topic not in taken and "cmd_vel" not in topic]
+    mistaken = _NOT_WHAT_IT_SEEMS.get(type(source), "^$")
+    return [
+        topic for topic in fitting if topic not in taken and not re.search(mistaken, topic.lower())
+    ]
 
 
 def _are_calibrated(bag: Bag, left: str, right: str) -> bool:
@@ -92,7 +102,7 @@ def _with_companions(bag: Bag, place: Place, source: Source) -> Source:
     found: dict[str, object] = {}
     if isinstance(source, CameraSource):
         found["info"] = source.info or info_of(bag, source.where)
-        says_so = "rect" in source.where.lower()
+        says_so = bool(_RECTIFIED.search(source.where))
         found["rectified"] = says_so if source.rectified is None else source.rectified
     if isinstance(source, StereoSource):
         found["right"] = right = source.right or right_of(bag, source.where)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Floats, Stamps
+from trailbed.core.calibration import CameraCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.formats.kitti.common import (
     IMAGE_SUFFIXES,
@@ -68,13 +69,30 @@ def _camera_streams(drive: Path, notes: list[str]) -> dict[str, Stream[Measureme
         projections = cameras.projections(f"P_rect_0{left}", f"P_rect_0{left + 1}")
         streams["stereo"] = pairs.stream(stamps, projections, mount)
         notes += pairs.notes
+        _require_rectified_size(streams["stereo"], cameras, left, folders[left])
     for number, name in enumerate(COLOUR_STREAMS, 2):
         if folders[number].is_dir():
             files = numbered_files(folders[number] / "data", *IMAGE_SUFFIXES)
             stamps = _read_timestamps(folders[number] / "timestamps.txt", [*files])
             projection = cameras.matrix(f"P_rect_0{number}", 3, 4)
             streams[name] = colour_stream(name, [*files.values()], stamps, projection, mount)
+            _require_rectified_size(streams[name], cameras, number, folders[number])
     return streams
+
+
+def _require_rectified_size(
+    stream: Stream[Measurement], cameras: CalibrationFile, number: int, folder: Path
+) -> None:
+    assert isinstance(stream.calibration, CameraCalibration)
+    camera, key = stream.calibration.camera, f"S_rect_0{number}"
+    if key in cameras and (size := cameras.matrix(key, 1, 2)[0].tolist()) != [
+        camera.width,
+        camera.height,
+    ]:
+        problem = (
+            f"has images of {camera.width}x{camera.height}, but {key} is {size[0]:g}x{size[1]:g}"
+        )
+        raise InputError(f'{problem}. Use the "synced+rectified" download, as it is.', folder)
 
 
 def _calibration_file(drive: Path, name: str) -> CalibrationFile:

@@ -31,6 +31,8 @@ from trailbed.core.recording import Stream, rate_of
 _RTK = {columns.RTK_FIXED: FixType.RTK_FIXED, columns.RTK_FLOAT: FixType.RTK_FLOAT}
 _UNKNOWN_HEIGHT_VARIANCE = 1e6
 """m^2"""
+_ENOUGH_TO_TURN = 100
+"""Samples, of which one would show some noise."""
 _MOST_SLIDING = 0.05
 """The share of a drive. Chosen."""
 _LARGEST_VALUE = 1e9
@@ -107,6 +109,11 @@ def _imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
         rows[is_absent, values] = np.nan
     factors = np.repeat([source.factor("gyro"), source.factor("accelerometer")], 3)
     readings = read_only(rows[:, : columns.ACCELEROMETER.stop] * factors)
+    if len(readings) >= _ENOUGH_TO_TURN and not readings[:, columns.GYRO].any():
+        samples.notes.append(
+            f"The angular velocity on {source.where} is always zero. If the gyro has a topic of "
+            "its own, the driver must unite the two."
+        )
 
     has_attitude = _are_rotations(rows[:, columns.ORIENTATION])
     has_attitude &= rows[:, columns.ORIENTATION_VARIANCE] != columns.NOT_MEASURED
@@ -160,6 +167,9 @@ def _gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
     has_fix = (np.abs(latitudes) <= 90.0) & (longitudes >= -180.0) & (longitudes <= 360.0)
     has_fix &= (latitudes != 0.0) | (longitudes != 0.0)
     has_fix &= samples.rows[:, columns.FIX_STATUS] != columns.NO_FIX
+    samples.note(
+        np.abs(latitudes) > 1e5, 'may need "units: {latitude: 1e-7deg, longitude: 1e-7deg}"'
+    )
     samples = samples.without(~has_fix, "have no fix")
     stamps, rows, name = samples.stamps, samples.rows, samples.name
     geodetic, covariances = rows[:, columns.GEODETIC], _fix_covariances(samples, source)

@@ -13,7 +13,7 @@ _RATE = {"rad/s": 1.0, "deg/s": _DEGREE}
 _LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _ON_THE_EARTH = {"deg": 1.0, "rad": 1.0 / _DEGREE, "1e-7deg": 1e-7}
 UNITS: dict[str, dict[str, float]] = {
-    "time": {"s": NANOSECONDS, "ms": 1_000_000, "us": 1_000, "ns": 1},
+    "time": {"s": NANOSECONDS, "ms": 1_000_000, "us": 1_000, "ns": 1, "100us": 100_000},
     "gyro": _RATE,
     "accelerometer": {"m/s2": 1.0, "g": g, "mg": g / 1000.0},
     "attitude": _ANGLE,

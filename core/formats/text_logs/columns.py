@@ -7,14 +7,17 @@ from typing import NamedTuple
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.logs.units import UNITS, tidy_unit
 from trailbed.core.formats.rig_sources import Column, TabularSource
-from trailbed.core.formats.text_logs.log_table import LogTable
+from trailbed.core.formats.text_logs.log_table import Heading
 
 _NAMES: dict[str, list[str]] = {
-    "time": [r"t|ts|(.*stamp)?sec(ond)?s?|utc|.*time(stamp)?|.*stamp"],
+    "time": [r"t|ts|(.*stamp)?sec(ond)?s?|utc|.*time(stamp)?|.*stamp|millis|micros|sampletimefine"],
     "gyro": [rf"(w|g|.*gyr(o|oscope)?|omega|.*ang(ular)?vel(ocity)?|wrss){a}" for a in "xyz"],
     "accelerometer": [rf"(a|.*acc(el|eleration|elerometer)?|arss){a}" for a in "xyz"],
     "attitude": ["roll", "pitch", "yaw"],
     "quaternion": [rf"(q|quat|quaternion|.*orientation){axis}" for axis in "xyzw"],
+    "orientation_variance": [".*orientationcovariance0"],
+    "status": [".*statusstatus"],
+    "variances": [f".*positioncovariance{entry}" for entry in "048"],
     "speed": [r"v|vx|vel|velocity|(wheel|vehicle|odom|forward)?speed|.*linearx"],
     "yaw_rate": [r"yawrate|turnrate|omega|.*angularz"],
     "steering_angle": [r"steer(ing)?(angle)?"],
@@ -26,6 +29,8 @@ _NAMES: dict[str, list[str]] = {
 }
 """For each of a quantity's columns: what it may be called, in small letters and digits alone."""
 _NEEDED = ("time", "gyro", "accelerometer", "speed", "latitude", "longitude")
+_CLOCK_UNITS = {"millis": "ms", "micros": "us", "sampletimefine": "100us"}
+"""Of Arduino's counters, and of Xsens's."""
 _NANOSECONDS = r".*n(ano)?secs?"
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*[\[(](.*)[\])]\W*")
 
@@ -35,7 +40,7 @@ class Found(NamedTuple):
     unit: str | None
 
 
-def find_columns(table: LogTable, source: TabularSource, key: str) -> dict[str, Found]:
+def find_columns(table: Heading, source: TabularSource, key: str) -> dict[str, Found]:
     """By quantity. `key` is the source's in the rig."""
     found = {}
     for quantity in source.quantities:
@@ -59,7 +64,7 @@ def find_columns(table: LogTable, source: TabularSource, key: str) -> dict[str, 
     return found
 
 
-def _named(table: LogTable, column: Column) -> int:
+def _named(table: Heading, column: Column) -> int:
     if isinstance(column, int):
         if not 1 <= column <= table.width:
             raise InputError(f"has columns 1 to {table.width}, and no {column}", table.path)
@@ -70,9 +75,16 @@ def _named(table: LogTable, column: Column) -> int:
     raise InputError(unknown("column", column, table.header), table.path)
 
 
-def _recognised(table: LogTable, quantity: str, key: str) -> list[int]:
+def _recognised(table: Heading, quantity: str, key: str) -> list[int]:
     names, columns = [_name_and_unit(name, quantity)[0] for name in table.header], []
-    fractions = _matching(names, _NANOSECONDS) if quantity == "time" else []
+    fractions = []
+    if quantity == "time":
+        fractions = (
+            _matching(table.header, _NANOSECONDS)
+            if len(_matching(table.header, ".*secs?")) > 1
+            else []
+        )
+        fractions = fractions or _matching(table.header, "n(ano)?secs?")
     for pattern in _NAMES[quantity]:
         fitting = [each for each in _matching(names, pattern) if each not in fractions]
         # Beside the time of receipt, a message's own stamp is the one that counts.
@@ -83,7 +95,7 @@ def _recognised(table: LogTable, quantity: str, key: str) -> list[int]:
                 f"{listed} could each hold the {quantity}. {_advice(key, quantity)}", table.path
             )
         columns += fitting
-    if quantity == "time" and columns and re.search("secs?$", names[columns[0]]):
+    if quantity == "time" and columns:
         return columns + fractions[:1]
     return columns if len(columns) == len(_NAMES[quantity]) else []
 
@@ -92,7 +104,7 @@ def _matching(names: Sequence[str], pattern: str) -> list[int]:
     return [column for column, name in enumerate(names) if re.fullmatch(pattern, name)]
 
 
-def _unit(table: LogTable, quantity: str, column: int, key: str) -> str | None:
+def _unit(table: Heading, quantity: str, column: int, key: str) -> str | None:
     if not table.header or quantity not in UNITS:
         return None
     unit = _name_and_unit(table.header[column], quantity)[1]
@@ -116,10 +128,11 @@ def _name_and_unit(header: str, quantity: str) -> tuple[str, str]:
         for cut in (found.start() for found in re.finditer("[_ ]", header)):
             ending = tidy_unit(re.sub("_(per_)?", "/", header[cut + 1 :]))
             ending = "m/s" if (quantity, ending) == ("speed", "ms") else ending
-            if ending in UNITS.get(quantity, ()) and not header.endswith("stamp_sec"):
+            if ending in UNITS.get(quantity, ()):
                 name, unit = header[:cut], ending
                 break
-    return re.sub("[^a-z0-9]", "", name), unit
+    name = re.sub("[^a-z0-9]", "", name)
+    return name, unit or (_CLOCK_UNITS.get(name, "") if quantity == "time" else "")
 
 
 def _advice(key: str, quantity: str) -> str:

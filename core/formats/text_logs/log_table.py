@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from trailbed.core.errors import InputError
 from trailbed.core.formats.logs.units import UNITS, tidy_unit
 from trailbed.core.formats.text import MEGABYTE, read_text
 
-MAX_BYTES = 1000 * MEGABYTE
+MAX_BYTES = 500 * MEGABYTE
 _MAX_TITLE_LINES, _SAMPLED_LINES, _LONGEST_LINE = 200, 9, 100_000
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _UNITS = {"", "-"}.union(*UNITS.values())
 _BLANKS = ("", "n/a", "na", "null", "none", "-")
+
+
+class Heading(NamedTuple):
+    path: Path
+    header: list[str]
+    """In small letters. Empty if there is none."""
+    width: int
 
 
 class LogTable:
@@ -35,6 +43,10 @@ class LogTable:
             raise InputError("holds no rows of numbers", path)
         self._separator = _separator_of(samples[-2:][0])
         self.header, self._first_line, self.width = self._beginning(samples[-_SAMPLED_LINES:])
+
+    @property
+    def heading(self) -> Heading:
+        return Heading(self.path, self.header, self.width)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each with its line. A header that is repeated, as after a restart, is passed over."""

@@ -110,7 +110,11 @@ def _take(epoch: _Epoch, kind: str, fields: list[str], source: GpsSource) -> Non
         if written := fields[9]:
             year = (int(written[4:]) - 80) % 100 + 1980
             epoch.day = _day(year, int(written[2:4]), int(written[:2]))
-        if epoch.geodetic is None and fields[2] == "A":
+        if (
+            epoch.geodetic is None
+            and fields[2] == "A"
+            and fields[12:13] not in (["E"], ["M"], ["S"])
+        ):
             epoch.geodetic, epoch.status = (*_position(fields[3:7]), math.nan), layout.AUTONOMOUS
     elif kind == "ZDA" and fields[2]:
         epoch.day = _day(int(fields[4]), int(fields[3]), int(fields[2]))

@@ -13,7 +13,7 @@ from trailbed.core.formats.logs.streams import Samples, stream_of
 from trailbed.core.formats.rig_file import RIG_FILE, RecordedRig, RigError
 from trailbed.core.formats.rig_sources import GpsSource, PoseSource, Source, TabularSource
 from trailbed.core.formats.text_logs.nmea import is_nmea, read_nmea
-from trailbed.core.formats.text_logs.tables import read_sensor_table
+from trailbed.core.formats.text_logs.tables import SensorTables
 from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.core.formats.yaml_document import Place
 from trailbed.core.recording import Recording
@@ -46,30 +46,30 @@ def is_text_log(path: Path) -> bool:
 
 def read_text_logs(path: Path, rig: RecordedRig) -> tuple[Recording, RecordedRig]:
     """Also gives the rig with the files, units and origin that were found."""
-    notes, found = list[str](), {}
-    for place, (file, listed) in _choose_files(path, rig).items():
-        stamps, rows, source = _read(file, listed, place, notes)
-        stamps -= to_stamp(source.clock_offset or 0.0)
+    notes, found, chosen = list[str](), {}, _choose_files(path, rig)
+    tables = SensorTables(notes)
+    for place, (file, listed) in chosen.items():
+        if isinstance(listed, PoseSource):
+            (stamps, rows), source = _read_poses(file), listed
+        elif isinstance(listed, GpsSource) and (file.suffix.lower() == ".nmea" or is_nmea(file)):
+            (stamps, rows), source = read_nmea(file, listed, notes), listed
+        else:
+            stamps, rows, source = tables.read(file, listed, str(place[-1]))
+        stamps = stamps - to_stamp(source.clock_offset or 0.0)
         samples = Samples.in_order(str(place[-1]), source, stamps, 0 * stamps, rows, notes)
         found[place] = source, stream_of(samples)
+    unread = {*_logs_in(path)} - {file for file, _ in chosen.values()}
+    if names := sorted(file.name for file in unread if file.suffix.lower() in (*_TABLES, ".nmea")):
+        notes.append(f"These are read only if a rig file names them: {', '.join(names[:20])}.")
     return assembled(path, rig, found, notes)
 
 
-def _read(
-    file: Path, source: TabularSource, place: Place, notes: list[str]
-) -> tuple[Stamps, Floats, TabularSource]:
-    if isinstance(source, PoseSource):
-        if not (read := read_trajectory(file)).has_stamps:
-            raise InputError("has no stamps, so it cannot be laid beside the other logs", file)
-        poses = read.trajectory
-        quaternions, unstated = (
-            Rotation.from_matrix(poses.rotations).as_quat(),
-            np.zeros((len(poses), 36)),
-        )
-        return poses.stamps, np.hstack([poses.positions, quaternions, unstated]), source
-    if isinstance(source, GpsSource) and (file.suffix.lower() == ".nmea" or is_nmea(file)):
-        return *read_nmea(file, source, notes), source
-    return read_sensor_table(file, source, str(place[-1]), notes)
+def _read_poses(file: Path) -> tuple[Stamps, Floats]:
+    if not (read := read_trajectory(file)).has_stamps:
+        raise InputError("has no stamps, so it cannot be laid beside the other logs", file)
+    poses, no_covariances = read.trajectory, np.zeros((len(read.trajectory), 36))
+    quaternions = Rotation.from_matrix(poses.rotations).as_quat()
+    return poses.stamps, np.hstack([poses.positions, quaternions, no_covariances])
 
 
 def _choose_files(path: Path, rig: RecordedRig) -> dict[Place, tuple[Path, TabularSource]]:
@@ -79,8 +79,10 @@ def _choose_files(path: Path, rig: RecordedRig) -> dict[Place, tuple[Path, Tabul
         for source in rig.sources.values()
         if isinstance(source, TabularSource) and source.file
     }
-    chosen = {}
-    for place, source in rig.sources.items():
+    chosen, sources = {}, rig.sources
+    if "truth" not in rig.model_fields_set:
+        sources["truth",] = PoseSource()
+    for place, source in sources.items():
         if source.topic or (source.model_fields_set and not isinstance(source, TabularSource)):
             raise RigError("describes a topic, and this is no bag", path, place)
         if not isinstance(source, TabularSource):

@@ -28,7 +28,8 @@ def unit_of(columns: Columns, fastest: float) -> str | None:
     steps = np.diff(np.unique(times))
     usual, step = float(np.median(times)), float(np.median(steps)) if len(steps) else None
     for is_dated in (True, False):
-        for unit, size in UNITS["time"].items():
+        for unit in ("s", "ms", "us", "ns"):
+            size = UNITS["time"][unit]
             rate = fastest if step is None else NANOSECONDS / (step * size)
             slowest = 0.01 if is_dated else fastest / _SPAN
             is_plausible = slowest <= rate <= (2.0 * fastest if is_dated else fastest)

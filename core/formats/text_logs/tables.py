@@ -1,61 +1,123 @@
 """A sensor's CSV file, as stamps and the rows that `logs.streams` takes."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trailbed.core.arrays import Floats, Stamps
+from trailbed.core.arrays import Floats, Stamps, read_only
 from trailbed.core.formats.logs import rows as layout
 from trailbed.core.formats.rig_sources import GpsSource, ImuSource, TabularSource, WheelSource
 from trailbed.core.formats.text_logs.columns import find_columns
-from trailbed.core.formats.text_logs.log_table import LogTable
+from trailbed.core.formats.text_logs.log_table import Heading, LogTable
 from trailbed.core.formats.text_logs.stamps import stamps_of, unit_of
+from trailbed.core.time import NANOSECONDS
 
-_FASTEST = {ImuSource: 2500.0, WheelSource: 900.0, GpsSource: 60.0}
+_FASTEST = {ImuSource: 2500.0, WheelSource: 1050.0, GpsSource: 105.0}
 """Hz, that is plausible."""
 _UNSTATED_HEIGHT_FACTOR = 2.0
 
 
-def read_sensor_table(
-    path: Path, source: TabularSource, key: str, notes: list[str]
-) -> tuple[Stamps, Floats, TabularSource]:
-    """Also gives the source with the units that the file shows."""
-    table = LogTable(path)
-    found = find_columns(table, source, key)
-    time = found.pop("time")
-    read = table.read(time.columns, [each for one in found.values() for each in one.columns])
-    is_split = len(time.columns) == 2
-    unit = "s" if is_split else time.unit or unit_of(read, _FASTEST[type(source)])
-    stamps = stamps_of(read, unit, is_split)
-    if unit in ("ms", "us") and time.unit is None:
-        notes.append(f"The times in {path.name} are taken to be in {unit}.")
-    if table.is_cut_short:
-        notes.append(f"The last row of {path.name} is cut short, and is left out.")
-    if backward := int(np.sum(np.diff(stamps) < 0)):
-        notes.append(f"The time in {path.name} goes back {backward:,} times. Its rows were sorted.")
+class SensorTables:
+    """Of one recording. Sensors that share a column of times share its unit."""
 
-    units = {quantity: one.unit for quantity, one in found.items() if one.unit}
-    source = source.model_copy(update={"units": source.units | units})
-    ends = np.cumsum([len(one.columns) for one in found.values()])
-    values = dict(zip(found, np.hsplit(read.numbers, ends[:-1]), strict=True))
-    return stamps, _ROWS[type(source)](values, source), source
+    def __init__(self, notes: list[str]) -> None:
+        self._notes, self._time_units = notes, dict[tuple[Path, int], str | None]()
+
+    def read(
+        self, path: Path, source: TabularSource, key: str
+    ) -> tuple[Stamps, Floats, TabularSource]:
+        """Also gives the source with the units that the file shows."""
+        status = path.stat()
+        file = _File(path, status.st_size, status.st_mtime_ns)
+        found = find_columns(_heading(file), source, key)
+        time = found.pop("time")
+        clock = path, time.columns[0]
+        stated = "s" if len(time.columns) == 2 else time.unit or self._time_units.get(clock)
+        wanted = tuple(each for one in found.values() for each in one.columns)
+        read = _parsed(file, tuple(time.columns), wanted, stated, _FASTEST[type(source)])
+        self._time_units[clock] = read.time_unit
+        self._notes += read.notes
+
+        units = {quantity: one.unit for quantity, one in found.items() if one.unit}
+        ends = np.cumsum([len(one.columns) for one in found.values()])
+        values = dict(zip(found, np.hsplit(read.numbers, ends[:-1]), strict=True))
+        if "attitude" in values and "attitude" not in units and _is_in_degrees(values):
+            units["attitude"] = "deg"
+        source = source.model_copy(update={"units": source.units | units})
+        return read.stamps, _ROWS[type(source)](values, source), source
+
+
+class _File(NamedTuple):
+    """What is parsed is kept until these change, as a run checks a log before it plays it."""
+
+    path: Path
+    size: int
+    changed: int
+
+
+class _Parsed(NamedTuple):
+    stamps: Stamps
+    numbers: Floats
+    time_unit: str | None
+    notes: list[str]
+
+
+@lru_cache(maxsize=8)
+def _heading(file: _File) -> Heading:
+    return LogTable(file.path).heading
+
+
+@lru_cache(maxsize=8)
+def _parsed(
+    file: _File, time: tuple[int, ...], wanted: tuple[int, ...], stated: str | None, fastest: float
+) -> _Parsed:
+    table, name, notes = LogTable(file.path), file.path.name, []
+    read = table.read(time, wanted)
+    unit = stated or unit_of(read, fastest)
+    stamps = read_only(stamps_of(read, unit, nanoseconds=len(time) == 2))
+    if 2 * len(np.unique(stamps)) <= len(stamps) - 2:
+        raise read.error(
+            int(np.argmax(np.diff(stamps) == 0)) + 1,
+            'most times repeat. Were they rounded when it was saved? "columns: {time: ...}" in a '
+            "rig file names another column, or two for seconds and nanoseconds.",
+        )
+    is_plain = unit == "ns" or (unit == "s" and (stamps % NANOSECONDS).any())
+    if unit and not stated and not is_plain:
+        notes.append(f'The times in {name} are taken to be in {unit}. "units" can state another.')
+    if table.is_cut_short:
+        notes.append(f"The last row of {name} is cut short, and is left out.")
+    if backward := int(np.sum(np.diff(stamps) < 0)):
+        notes.append(f"The time in {name} goes back {backward:,} times. Its rows were sorted.")
+    return _Parsed(stamps, read_only(read.numbers), unit, notes)
+
+
+def _is_in_degrees(values: Mapping[str, Floats]) -> bool:
+    """Angles beyond a turn are, and so are those that only then tilt as the accelerometers do."""
+    both = np.hstack([values["attitude"], values["accelerometer"]])
+    angles, forces = np.hsplit(both[(np.abs(both) < 1e6).all(axis=1)], 2)
+    if (np.abs(angles) > 6.3).any() or not len(angles):
+        return bool(len(angles))
+    ups = (
+        Rotation.from_euler("xyz", angles, degrees=each).as_matrix()[:, 2] for each in (False, True)
+    )
+    as_radians, as_degrees = (np.vecdot(each, forces).sum() for each in ups)
+    return bool(as_degrees - as_radians > 0.01 * abs(as_degrees))
 
 
 def _imu_rows(values: Mapping[str, Floats], source: TabularSource) -> Floats:
     rows = np.zeros((len(values["gyro"]), layout.IMU_WIDTH))
     rows[:, layout.GYRO], rows[:, layout.ACCELEROMETER] = values["gyro"], values["accelerometer"]
+    rows[:, [layout.ORIENTATION_VARIANCE]] = values.get("orientation_variance", 0.0)
     if "quaternion" in values:
         rows[:, layout.ORIENTATION] = values["quaternion"]
     elif "attitude" in values:
         angles = values["attitude"] * source.factor("attitude")
-        # Beyond a turn they are degrees, whatever is said.
-        is_degrees = "attitude" not in source.units and (np.abs(angles) > 6.3).any()
-        known = (np.abs(angles) < 1e3).all(axis=1)
-        if known.any():
-            turns = Rotation.from_euler("xyz", angles[known], degrees=bool(is_degrees))
-            rows[known, layout.ORIENTATION] = turns.as_quat()
+        if (known := (np.abs(angles) < 1e3).all(axis=1)).any():
+            rows[known, layout.ORIENTATION] = Rotation.from_euler("xyz", angles[known]).as_quat()
     return rows
 
 
@@ -77,7 +139,11 @@ def _fix_rows(values: Mapping[str, Floats], source: TabularSource) -> Floats:
         [values.get(each, unknown) for each in ("latitude", "longitude", "altitude")]
     )
     upright = np.where(np.isnan(upright), _UNSTATED_HEIGHT_FACTOR * level, upright)
-    return fix_rows(geodetic, np.hstack([level, level, upright]), layout.AUTONOMOUS)
+    deviations = np.hstack([level, level, upright])
+    if "variances" in values:
+        deviations = np.sqrt(values["variances"].clip(0.0, 1e12))
+    statuses = values["status"][:, 0] if "status" in values else layout.AUTONOMOUS
+    return fix_rows(geodetic, deviations, statuses)
 
 
 def fix_rows(geodetic: Floats, deviations: Floats, statuses: Floats | int) -> Floats:

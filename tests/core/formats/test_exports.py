@@ -151,6 +151,20 @@ def test_a_damaged_asl_folder_gives_a_recording_or_an_input_error(exported, data
         file.write_bytes(whole)
 
 
+def test_kalibrs_camera_chain_stands_in_for_the_sensor_files(exported, tmp_path):
+    for name in ("cam0", "cam1"):
+        skipped = shutil.ignore_patterns("sensor.yaml")
+        shutil.copytree(exported / "mav0" / name, tmp_path / "mav0" / name, ignore=skipped)
+    lens = "intrinsics: [9, 9, 4, 3], resolution: [8, 6], distortion_model: equidistant"
+    lines = (
+        f"cam{i}: {{{lens}, distortion_coeffs: [0, 0, 0, 0], T_cam_imu: {pose.tolist()}}}\n"
+        for i, pose in enumerate([np.eye(4), np.eye(4) - 0.1 * np.eye(4, k=3)])
+    )
+    (tmp_path / "dso").mkdir()
+    (tmp_path / "dso" / "camchain.yaml").write_text("".join(lines))
+    assert open_recording(tmp_path).streams["stereo"].calibration.baseline == pytest.approx(0.1)
+
+
 def test_a_newer_export_is_refused(exported, tmp_path):
     (shutil.copytree(exported, tmp_path / "new") / "mav0" / "recording.yaml").write_text(
         "format: 2"

@@ -94,7 +94,7 @@ def test_colour_cameras_and_the_lidar_agree_with_the_devkits_projection(kitti_ra
     point.tofile(drive / "velodyne_points" / "data" / "0000000003.bin")
     for name in ("image_02", "image_03"):
         cv2.imwrite(
-            drive / name / "data" / "0000000003.png", np.full((4, 6, 3), [1, 2, 3], np.uint8)
+            drive / name / "data" / "0000000003.png", np.full((375, 1242, 3), [1, 2, 3], np.uint8)
         )
 
     streams = open_recording(drive).streams
@@ -117,6 +117,10 @@ def test_colour_cameras_and_the_lidar_agree_with_the_devkits_projection(kitti_ra
         1,
     ]
     assert found / found[2] == pytest.approx(expected / expected[2], abs=1.3)
+
+    cv2.imwrite(drive / "image_02" / "data" / "0000000003.png", np.zeros((512, 1392), np.uint8))
+    with pytest.raises(InputError, match="1392x512, but S_rect_02 is 1242x375"):
+        open_recording(drive)
 
 
 def test_a_sequences_scans_sit_where_tr_says_and_a_cut_one_is_refused(blank_sequence):

@@ -107,7 +107,7 @@ def test_one_wide_table_holds_sensors_of_different_rates():
     wheels, gps = recording.streams.values()
     assert (wheels.calibration.rate, gps.calibration.rate) == (100, 2)
     assert (wheels.read(7).speed, gps.read(2).covariance[0, 0]) == pytest.approx((10, 0.25))
-    assert "The times in all.csv are taken to be in ms." in recording.notes
+    assert recording.notes[0].startswith("The times in all.csv are taken to be in ms.")
 
 
 @pytest.mark.parametrize(
@@ -123,6 +123,7 @@ def test_one_wide_table_holds_sensors_of_different_rates():
         ({"odom.csv": "t,v,speed\n0,1,1\n"}, '"v" and "speed" could each hold the speed'),
         ({"odom.csv": "t,v\n0,1\n9e12,1\n"}, "does not show their unit.*units: {time: ms}"),
         ({"odom.csv": "t [s],v\n0,1\n1,1\n2e9,1\n"}, "555,556 hours.*follows its measurement 2"),
+        ({"odom.csv": "t,v\n" + "1.71716E+18,1\n" * 9}, "csv:3: most times repeat"),
         ({"imu_a.csv": "", "imu_b.csv": ""}, 'several files could be "imu": imu_a.csv, imu_b.csv'),
         ({"data.csv": "t,v\n0,1\n"}, 'nothing shows which sensor.*"imu: data.csv"'),
         ({"a.csv": "", "rig.yaml": "\nimu: ../a.csv"}, "rig.yaml:2: imu: unknown file"),
@@ -131,6 +132,50 @@ def test_one_wide_table_holds_sensors_of_different_rates():
 def test_what_is_unclear_is_refused_with_place_and_remedy(files, message):
     with pytest.raises(InputError, match=message):
         opened(files)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("stamp_sec,stamp_nanosec", "1,{}00000000"),
+        ("timestamp,nanosec", "1,{}00000000"),
+        ("millis", "1{}00"),
+        ("SampleTimeFine", "1{}000"),
+    ],
+)
+def test_loggers_own_clocks_are_known(names, cells):
+    rows = ([cells.format(i), 2] for i in range(5))
+    stamps = opened({"odom.csv": table([names, "speed"], *rows)}).streams["wheels"].stamps
+    assert stamps.tolist() == [10**9 + i * 10**8 for i in range(5)]
+
+
+def test_the_flags_of_rostopic_echo_count():
+    fields = ["header.stamp", "status.status", "latitude", "longitude"]
+    fields += [f"position_covariance{entry}" for entry in range(9)]
+    header, now = ["%time", *(f"field.{name}" for name in fields)], START * 10**9
+    rows = ([now + 7, now + i * 10**9, i - 1, 46, 14, *900 * np.eye(3).ravel()] for i in range(2))
+    (fix,) = opened({"fix.csv": table(header, *rows)}).streams["gps"]
+    assert (fix.stamp, fix.covariance[1, 1]) == (now + 10**9, 900)
+
+
+@pytest.mark.parametrize("factor", [1, math.degrees(1)])
+def test_the_accelerometers_show_the_unit_of_a_small_attitude(factor):
+    rows = ([i / 100, 0, 0, 0, 0, 0.49, 9.79, 0.05 * factor, 0, 0] for i in range(5))
+    imu = opened({"imu.csv": table([*HEADER, "roll", "pitch", "yaw"], *rows)}).streams["imu"]
+    assert imu.read(0).attitude == pytest.approx([0.05, 0, 0])
+
+
+def test_the_truth_is_found_by_its_name_and_other_tables_are_named():
+    poses = "0 0 0 0 0 0 0 1\n1 2 0 0 0 0 0 1\n"
+    recording = opened({"wheels.csv": speeds(0, 1), "truth.tum": poses, "xsens.csv": "a,b"})
+    assert recording.truth.distances()[-1] == 2
+    assert recording.notes == ("These are read only if a rig file names them: xsens.csv.",)
+
+
+def test_a_single_file_takes_the_rig_beside_it(tmp_path):
+    (tmp_path / "log.csv").write_text(speeds(0, 1))
+    (tmp_path / "rig.yaml").write_text("wheels: {units: {speed: mm/s}}")
+    assert open_recording(tmp_path / "log.csv").streams["wheels"].read(0).speed == 0.001
 
 
 def test_half_a_last_row_is_left_out():

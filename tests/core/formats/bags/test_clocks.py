@@ -54,3 +54,9 @@ def test_simulated_time_is_kept_and_unstamped_messages_join_it(tmp_path):
     messages = [imu(stamp, received=time) for stamp, time in zip(simulated, TIMES, strict=True)]
     for stream in read_back(tmp_path, messages + fixes([0] * 10)).streams.values():
         assert stream.stamps.tolist() == stream.arrivals.tolist() == simulated
+
+
+def test_a_topic_that_starts_late_in_slow_simulated_time_keeps_its_stamps(tmp_path):
+    messages = [imu((1 + t) * SECOND, received=at(2 * t)) for t in range(40)]
+    messages += [fix((1 + t) * SECOND, received=at(2 * t)) for t in range(20, 40)]
+    assert read_back(tmp_path, messages).streams["gps"].stamps[0] == 21 * SECOND

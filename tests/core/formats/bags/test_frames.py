@@ -22,6 +22,7 @@ from tests.core.formats.bags.writing import (
 )
 from trailbed.core.calibration import UncalibratedCamera
 from trailbed.core.errors import InputError
+from trailbed.core.formats.cross_checks import disagreements
 from trailbed.core.formats.recordings import open_recording
 
 MATRIX, SIZE = np.array([[100.0, 0, 80], [0, 100, 60], [0, 0, 1]]), (160, 120)
@@ -187,3 +188,19 @@ def test_random_damage_gives_frames_or_an_input_error(tmp_path):
         except InputError:
             refusals += 1
     assert 0 < refusals < 90
+
+
+def test_rectifying_a_rectified_pair_again_is_noticed(tmp_path, kitti_odometry):
+    stream, messages = open_recording(kitti_odometry).streams["stereo"], []
+    frame, camera = stream.read(0), stream.calibration.camera
+    for side, baseline, turn in (("left", 0.0, 0.0), ("right", 0.5, 0.006)):
+        size, rotation = (
+            (camera.width, camera.height),
+            Rotation.from_rotvec([turn, 0, 0]).as_matrix(),
+        )
+        messages += [
+            image(at(0), getattr(frame, side), f"/{side}/image_raw"),
+            camera_info(at(0), size, camera.matrix, f"/{side}/camera_info", baseline, r=rotation),
+        ]
+    assert "rectified" in next(disagreements(read_back(tmp_path, messages)))
+    assert not list(disagreements(read_back(tmp_path, messages, stereo={"rectified": True})))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from trailbed.core.arrays import Mask, Points, Stamps
+from trailbed.core.arrays import Floats, Mask, Points, Stamps
 from trailbed.core.calibration import Calibration, Sensors
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Estimate, GpsFix, Measurement
@@ -17,11 +17,14 @@ from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import LocalEkf
 from trailbed.system.filters.generalized.settings import EkfSettings
 from trailbed.system.localization.gps_poses import laid_on_fixes
+from trailbed.system.localization.route import nearest_in_time
 from trailbed.system.localization.settings import TeachPoseSettings
 from trailbed.system.localizer import MAP_FILE
 
 _ODOMETRY = EkfSettings(rate=20.0)
 _FOR_GPS_POSES = ("gps", *LocalEkf.inputs(_ODOMETRY))
+_USUAL_DEVIATIONS = {"rtk": (0.01, 0.01, 0.02), "gps": (1.0, 1.0, 1.5)}
+"""m, of teach positions that state none."""
 _SHORTEST_JUMP, _JUMP_STEPS = 3.0, 8.0
 """A step between poses is a jump if it is longer than so many metres, and so many usual steps."""
 
@@ -35,6 +38,7 @@ class RouteTeacher(Estimator):
     def __init__(self, calibration: Calibration, settings: TeachPoseSettings) -> None:
         super().__init__(calibration, settings)
         self._poses: dict[int, Pose] = {}
+        self._variances: dict[int, Floats] = {}
         self._fixes: dict[int, tuple[float, float, float]] = {}
         self._odometry = LocalEkf(calibration, _ODOMETRY) if settings.teach_poses == "gps" else None
 
@@ -52,6 +56,13 @@ class RouteTeacher(Estimator):
     def latest_position(self) -> Points | None:
         """In any frame, to tell how far the vehicle has moved."""
         return next((pose.translation for pose in reversed(self._poses.values())), None)
+
+    def deviations(self, stamps: Stamps) -> Floats:
+        """(N, 3), in metres, of the teach positions at those stamps."""
+        if not self._variances:
+            return np.tile(_USUAL_DEVIATIONS[self.settings.teach_poses or "rtk"], (len(stamps), 1))
+        stated = np.array(sorted(self._variances), np.int64)
+        return np.sqrt([self._variances[each] for each in stated[nearest_in_time(stated, stamps)]])
 
     @abstractmethod
     def look(self, measurement: Measurement) -> None:
@@ -71,6 +82,9 @@ class RouteTeacher(Estimator):
             said = self._odometry.update(measurement) if self._odometry else measurement
             if isinstance(said, Estimate) and (pose := said.tracked_pose):
                 self._poses[said.stamp] = pose
+                stated = None if self._odometry else said.covariance
+                if stated is not None and np.isfinite(stated.diagonal()[:3]).all():
+                    self._variances[said.stamp] = np.abs(stated.diagonal()[:3])
 
     def finish(self) -> None:
         stamps = sorted(self._poses)

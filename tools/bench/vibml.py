@@ -2,16 +2,18 @@
 
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from trailbed.core.errors import TrailbedError
 from trailbed.core.metrics.accuracy import position_errors
 from trailbed.core.metrics.alignment import Pairs, pair_interpolated
 from trailbed.core.metrics.availability import recoveries
 from trailbed.core.metrics.repeatability import displacement, localization_noise
+from trailbed.core.metrics.scores import UndefinedError
 from trailbed.scenarios import Result, Scenario, run
 from trailbed.tools.bench.figure import Figure, value_of
 from trailbed.tools.bench.slam import SEED
@@ -52,8 +54,7 @@ def measure_vibml(
     length: float = 3570.0, runs: int = 10, kidnappings: int = 20, starts: int = 100
 ) -> Iterator[Figure]:
     voters = _named("vibgl", _GLOBAL | {"vibgl-paper": {"preset": "paper"}})
-    repeat = run(_scenario(SEED, length, voters | _TRACKERS))
-    yield Figure("mishaps", float(repeat.mishap is not None), below=1)
+    repeat = _completed(_scenario(SEED, length, voters | _TRACKERS))
     for label in voters:
         yield from _accuracy(repeat, label)
     for label in _TRACKERS:
@@ -76,12 +77,23 @@ def measure_vibgl_sizes(length: float = 500.0) -> Iterator[Figure]:
         for label, keys in _SIZES.items()
         for spacing in (1, 5)
     }
-    found = run(_scenario(0, length, _named("vibgl", variants))).estimators
+    found = _completed(_scenario(0, length, _named("vibgl", variants))).estimators
     for label in _SIZES:
         near, far = found[f"{label}-1"], found[f"{label}-5"]
         yield Figure(f"{label}: within 5 places, 1 m apart", value_of(near, "within_5_places"))
         yield Figure("  within 1 place, 5 m apart", value_of(far, "within_1_place"))
         yield Figure("  map, 1 m apart", value_of(near, "map_size"), "MB")
+
+
+def _completed(scenario: Scenario) -> Result:
+    """Figures of a part of a drive would pass for those of the whole."""
+    result = run(scenario)
+    failures = (
+        f"{label}: {each.failure}" for label, each in result.estimators.items() if each.failure
+    )
+    if problem := result.mishap or next(failures, None):
+        raise TrailbedError(f"The benchmark's drive did not run to its end: {problem}")
+    return result
 
 
 def _named(name: str, variants: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -106,7 +118,7 @@ def _pairs(result: Result, label: str) -> Pairs:
 
 def _accuracy(result: Result, label: str) -> Iterator[Figure]:
     found = result.estimators[label]
-    yield Figure(f"{label}: mean error", value_of(found, "ate_mean"), "m")
+    yield Figure(f"{label}: mean error where it is sure", value_of(found, "ate_mean"), "m")
     for metric in ("within_1_place", "within_3_places", "within_5_places", "coverage"):
         target = _GLOBAL_TARGETS.get((label, metric))
         yield Figure(f"  {metric.replace('_', ' ')}", value_of(found, metric), at_least=target)
@@ -117,7 +129,8 @@ def _tracking(result: Result, label: str) -> Iterator[Figure]:
     found, errors = result.estimators[label], position_errors(_pairs(result, label))
     mean, share = (_MEAN_ERROR, _UNDER_A_METRE) if label == "vibpt" else (None, None)
     yield Figure(f"{label}: mean error", value_of(found, "ate_mean"), "m", below=mean)
-    yield Figure("  under 1 m", np.sum(errors < 1.0) / max(len(errors), 1), at_least=share)
+    frames = len(result.recording.streams["roof" if label == "lidar-mcl" else "stereo"])
+    yield Figure("  under 1 m, of all frames", np.sum(errors < 1.0) / frames, at_least=share)
     yield Figure("  largest", value_of(found, "ate_max"), "m")
     yield Figure("  coverage", value_of(found, "coverage"))
     yield Figure("  map", value_of(found, "map_size"), "MB")
@@ -130,7 +143,7 @@ def _kidnappings(length: float, with_maps: Mapping[str, Any], count: int) -> Ite
         {"type": "kidnap", "at": f"{firsts[each] + _LEG} m", "to": f"{firsts[each + 1]} m"}
         for each in range(count)
     ]
-    result = run(_scenario(SEED, length, with_maps, teach=None, events=events))
+    result = _completed(_scenario(SEED, length, with_maps, teach=None, events=events))
     truth, scoring = result.recording.truth, result.scenario.scoring
     assert truth is not None
     for label in with_maps:
@@ -154,11 +167,21 @@ def _repeatability(repeat: Result, with_maps: Mapping[str, Any], runs: int) -> I
         for seed in range(runs)
     }
     plan = repeat.scenario.teach.plan(repeat.scenario)
-    again = run(Scenario.model_validate(dict(plan) | {"estimators": _entries(seeded)}))
+    again = _completed(Scenario.model_validate(dict(plan) | {"estimators": _entries(seeded)}))
     for label in _COMPARED:
         replays = [_pairs(again, f"{label}-{seed}") for seed in range(runs)]
         (first_truth, first), (second_truth, second) = replays[0], _pairs(repeat, label)
-        yield Figure(f"{label}: SRPV", localization_noise([each.estimate for each in replays]), "m")
-        yield Figure("  displacement", displacement(first, first_truth, second, second_truth), "m")
-        true = displacement(first_truth, first_truth, second_truth, second_truth)
+        noise = _or_nan(localization_noise, [each.estimate for each in replays])
+        yield Figure(f"{label}: SRPV", noise, "m")
+        yield Figure(
+            "  displacement", _or_nan(displacement, first, first_truth, second, second_truth), "m"
+        )
+        true = _or_nan(displacement, first_truth, first_truth, second_truth, second_truth)
         yield Figure("  that of the true lines", true, "m")
+
+
+def _or_nan(metric: Callable[..., float], *arguments: object) -> float:
+    try:
+        return metric(*arguments)
+    except UndefinedError:
+        return math.nan

@@ -36,6 +36,7 @@ def measure_starts(result: Result, judged: Mapping[str, bool], count: int) -> It
     for label, is_judged in judged.items():
         made = list(filter(None, (start(label, first) for first in firsts)))
         wrong = sum(error > _RIGHT_PLACE for error, _ in made)
-        yield Figure(f"{label}: wrong starts, of {count}", wrong, below=1 if is_judged else None)
-        yield Figure(f"  none within {_PATIENCE:g} m", count - len(made))
+        target = 1 if is_judged else None
+        yield Figure(f"{label}: wrong starts, of {count}", wrong, below=target)
+        yield Figure(f"  none within {_PATIENCE:g} m", count - len(made), below=target)
         yield Figure("  median distance", median([each for _, each in made] or [math.nan]), "m")

@@ -1,28 +1,18 @@
-"""The odometry's recent poses, from which each sweep takes its motion."""
+"""The motion from one sweep to the next, and during each."""
 
 import math
-from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.measurements import Estimate
 from trailbed.core.pose import Pose
-from trailbed.core.time import NANOSECONDS, to_stamp
+from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.mcl.returns import MIDDLE
 from trailbed.system.localization.mcl.search import yaw_of
-
-_MEMORY = to_stamp(5.0)
-"""By which a scan may be late."""
-_BASELINE = to_stamp(0.04)
-"""Over which the last velocity is measured."""
-_FORESIGHT = to_stamp(1.0)
-"""For which that velocity is taken to hold when the odometry falls silent."""
-_FARTHEST = 1e8
-"""m. A pose beyond it is broken, as one with NaN is."""
+from trailbed.system.localization.recent_poses import RecentPoses
 
 
 class Motion(NamedTuple):
@@ -35,55 +25,22 @@ class Motion(NamedTuple):
 
 class Odometry:
     def __init__(self) -> None:
-        self._stamps: list[int] = []
-        self._poses: list[Pose] = []
+        self._recent = RecentPoses()
         self._last: tuple[int, Pose] | None = None
 
     def add(self, estimate: Estimate) -> None:
-        pose = estimate.tracked_pose
-        is_late = bool(self._stamps) and estimate.stamp <= self._stamps[-1]
-        if pose is None or is_late or not (np.abs(pose.matrix()) < _FARTHEST).all():
-            return
-        forgotten = bisect_left(self._stamps, estimate.stamp - _MEMORY)
-        del self._stamps[:forgotten], self._poses[:forgotten]
-        self._stamps.append(estimate.stamp)
-        self._poses.append(pose)
+        self._recent.add(estimate)
 
     def advance(self, moments: Stamps) -> Motion | None:
         """To a sweep that is later than the last. None if there is no pose from before its end."""
-        if not self._stamps or moments[-1] < self._stamps[0]:
+        if (span := self._recent.span) is None or moments[-1] < span[0]:
             return None
-        sweep, stamp = (
-            self._spanning(int(moments[0]), int(moments[-1])).at(moments),
-            moments[MIDDLE],
-        )
+        sweep, stamp = self._recent.at(moments), moments[MIDDLE]
         level = levelled(sweep.pose(MIDDLE))
         (then, before), self._last = self._last or (stamp, level), (int(stamp), level)
         change = before.inverse() @ level
         step = np.array([*change.translation[:2], yaw_of(change.rotation)])
         return Motion(step, (stamp - then) / NANOSECONDS, sweep.moved(level.inverse()))
-
-    def _spanning(self, start: int, end: int) -> Trajectory:
-        first = max(bisect_left(self._stamps, start) - 1, 0)
-        last = bisect_left(self._stamps, end) + 1
-        stamps, poses = self._stamps[first:last], self._poses[first:last]
-        # A scan often arrives before the pose of its last moment does.
-        if end > stamps[-1] and len(self._stamps) > 1:
-            ahead = min(end - stamps[-1], _FORESIGHT)
-            stamps, poses = [*stamps, stamps[-1] + ahead], [*poses, self._foreseen(ahead)]
-        return Trajectory.from_poses(stamps, poses)
-
-    def _foreseen(self, ahead: int) -> Pose:
-        earlier = max(bisect_left(self._stamps, self._stamps[-1] - _BASELINE) - 1, 0)
-        before, now = self._poses[earlier], self._poses[-1]
-        share = ahead / (self._stamps[-1] - self._stamps[earlier])
-        turn = Rotation.from_matrix(now.rotation @ before.rotation.T).as_rotvec()
-        # The body rocks about once a second, so its roll and pitch do not go on for long.
-        turn[:2] *= min(1.0, _BASELINE / ahead)
-        return Pose(
-            Rotation.from_rotvec(share * turn).as_matrix() @ now.rotation,
-            now.translation + share * (now.translation - before.translation),
-        )
 
 
 def about_the_vertical(yaw: float) -> Floats:

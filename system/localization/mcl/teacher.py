@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Mask, Stamps
+from trailbed.core.arrays import Mask
 from trailbed.core.calibration import Calibration, LidarCalibration, Sensors
 from trailbed.core.errors import InputError
-from trailbed.core.measurements import Estimate, LidarScan, Measurement
+from trailbed.core.measurements import LidarScan, Measurement
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.mcl.grid import Grid, GridBuilder
 from trailbed.system.localization.mcl.map_file import GridMap, write_map
@@ -24,8 +24,6 @@ from trailbed.system.localization.teacher import RouteTeacher, has_pose
 
 _LEAST_MOVE = 1.0
 """m, without which a scan adds little."""
-_USUAL_DEVIATIONS = {"rtk": (0.01, 0.01, 0.02), "gps": (1.0, 1.0, 1.5)}
-"""m, of teach positions that state none."""
 
 
 class GridTeacher(RouteTeacher):
@@ -39,7 +37,6 @@ class GridTeacher(RouteTeacher):
         )
         self._scans: list[SortedScan] = []
         self._looked_from = np.full(3, np.inf)
-        self._variances: dict[int, Floats] = {}
 
     @classmethod
     def fitted(cls, settings: GridMapSettings, sensors: Sensors) -> GridMapSettings:
@@ -49,13 +46,6 @@ class GridTeacher(RouteTeacher):
     @classmethod
     def inputs(cls, settings: GridMapSettings) -> tuple[str, ...]:
         return (*super().inputs(settings), settings.lidar or "")
-
-    def update(self, measurement: Measurement) -> None:
-        if isinstance(measurement, Estimate) and measurement.covariance is not None:
-            variances = measurement.covariance.diagonal()[:3]
-            if np.isfinite(variances).all():
-                self._variances[measurement.stamp] = np.abs(variances)
-        super().update(measurement)
 
     def look(self, scan: Measurement) -> None:
         assert isinstance(scan, LidarScan)
@@ -74,7 +64,7 @@ class GridTeacher(RouteTeacher):
         except ValueError as error:
             raise InputError(f"the teach drive gives no grid: {error}") from None
         signatures = np.array(list(self._signatures(scans, poses, places.poses)))
-        self._map = GridMap(places, self._deviations(places.poses.stamps), signatures, grid)
+        self._map = GridMap(places, self.deviations(places.poses.stamps), signatures, grid)
 
     def save_map(self, path: Path) -> None:
         write_map(path, self._map, self.calibration.origin)
@@ -113,9 +103,3 @@ class GridTeacher(RouteTeacher):
         for place, nearest in enumerate(nearest_in_time(stamps, places.stamps)):
             obstacles = scans[nearest].obstacles.placed(self._sweep(scans[nearest], poses))
             yield signature(levelled(places.pose(place)).inverse().apply(obstacles))
-
-    def _deviations(self, stamps: Stamps) -> Floats:
-        if not self._variances:
-            return np.tile(_USUAL_DEVIATIONS[self.settings.teach_poses or "rtk"], (len(stamps), 1))
-        stated = np.array(sorted(self._variances), np.int64)
-        return np.sqrt([self._variances[each] for each in stated[nearest_in_time(stated, stamps)]])

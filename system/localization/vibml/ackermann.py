@@ -61,20 +61,20 @@ class AckermannEkf:
         innovation[2] = wrap_angle(innovation[2])
         self._correct(innovation, np.eye(3), covariance)
 
-    def correct_landmarks(self, seen: RangeBearings) -> Mask:
+    def correct_landmarks(self, seen: RangeBearings, fewest: int = 1) -> Mask:
         """Equation 2, for those that fit the prediction and each other. It returns which."""
         innovations, jacobians = linearised(self.state, seen)
         used = np.ones(len(innovations), bool)
-        while used.any():
+        while used.sum() >= fewest:
             jacobian, innovation = jacobians[used].reshape(-1, 3), innovations[used].ravel()
             noise = np.diag(seen.variances[used].ravel())
             information = np.linalg.inv(jacobian @ self.covariance @ jacobian.T + noise)
             surprises = _against_the_rest(innovation, information)
             if surprises.max() <= _GATE:
                 self._correct(innovation, jacobian, noise)
-                break
+                return used
             used[np.flatnonzero(used)[surprises.argmax()]] = False
-        return used
+        return np.zeros_like(used)
 
     def _correct(self, innovation: Floats, jacobian: Floats, noise: Floats) -> None:
         cross = jacobian @ self.covariance

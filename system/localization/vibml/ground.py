@@ -24,6 +24,7 @@ class Ground:
         headings = np.arctan2(forward[:, 1], forward[:, 0])
         self.states = np.column_stack([self._poses.positions[:, :2], headings])
         """x, y and heading of each place."""
+        self._deviations = whole.deviations
         self._tree = KDTree([_with_facing(state) for state in self.states])
         self._vote_deviations = np.array([math.hypot(0.5 * whole.spacing, 0.5), _LINE, _HEADING])
 
@@ -43,11 +44,11 @@ class Ground:
         """Of the vehicle's state, given that the neurons have voted for that place."""
         return along_heading(self.states[place, 2], self._vote_deviations)
 
-    @staticmethod
-    def in_space(planar: Floats) -> Floats:
-        """An `Estimate`'s covariance."""
+    def in_space(self, planar: Floats, place: int) -> Floats:
+        """An `Estimate`'s covariance, with the error of the map there."""
         covariance = np.diag(np.square([0.0, 0.0, _HEIGHT, TILT, TILT, 0.0]))
         covariance[_PLANAR] = planar
+        covariance[:3, :3] += np.diag(self._deviations[place] ** 2)
         return covariance
 
 

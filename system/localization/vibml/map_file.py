@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trailbed.core.arrays import Floats
 from trailbed.core.formats.map_format import MapFormat, require_indices
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.metrics.places import Places
@@ -20,6 +21,7 @@ FORMAT = MapFormat(
     1,
     {
         **ROUTE_LAYOUT,
+        "deviations": ("<f4", ("places", 3)),
         "spacing": ("<f8", ()),
         "camera": ("U", ()),
         "side": ("U", ()),
@@ -41,6 +43,8 @@ FORMAT = MapFormat(
 
 class NeuralMap(NamedTuple):
     places: Places
+    deviations: Floats
+    """m, of each one's position"""
     spacing: float
     """m, usually, from one place to the next"""
     view: View
@@ -56,6 +60,7 @@ def write_map(path: Path, whole: NeuralMap, origin: GeodeticOrigin | None) -> No
     points, memories = map(np.concatenate, zip(*whole.landmarks, strict=True))
     content = route_arrays(whole.places, origin) | whole.network._asdict()
     content |= {
+        "deviations": whole.deviations,
         "spacing": whole.spacing,
         "camera": whole.view.stream,
         "side": whole.view.side.value,
@@ -89,6 +94,7 @@ def read_map(path: Path, origin: GeodeticOrigin | None) -> NeuralMap:
     parts = (np.split(column, np.cumsum(counts)[:-1]) for column in columns)
     return NeuralMap(
         places,
+        arrays["deviations"].astype(np.float64),
         spacing,
         view,
         network,

@@ -72,7 +72,7 @@ class PlaceNetwork(NamedTuple):
 
     def patterns(self, image: Image, glances: int = 1) -> Patterns:
         """For each glance the image is moved sideways, as it is by another line or heading."""
-        margin = (glances - 1) * _GLANCE // 2
+        margin = glances // 2 * _GLANCE
         layers = np.pad(self._layers(image), ((0, 0), (0, 0), (margin, margin)), "symmetric")
         views = [layers[:, :, each * _GLANCE :][:, :, :_WIDTH] for each in range(glances)]
         return patterns_of(np.reshape(views, (glances, -1)), self.wiring)

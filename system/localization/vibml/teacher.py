@@ -17,6 +17,7 @@ from trailbed.core.calibration import (
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import CameraFrame, Measurement, StereoFrame
 from trailbed.core.settings import SettingError
+from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.route import link_places, usual_step
 from trailbed.system.localization.settings import require_calibrated, taught_with
@@ -31,6 +32,7 @@ from trailbed.system.views import Side, View
 
 _SPACING = 1.0
 """m"""
+_SAME_MOMENT = to_stamp(0.2)
 
 
 class Milestones:
@@ -90,6 +92,7 @@ class PlaceTeacher(RouteTeacher):
         steps = np.linalg.norm(np.diff(places.poses.positions[places.links], axis=1), axis=2)
         self._map = NeuralMap(
             places,
+            self.deviations(places.poses.stamps),
             float(np.quantile(steps, [0.25, 0.75]).mean()),
             self._view,
             self._network,
@@ -120,6 +123,8 @@ class LandmarkTeacher(PlaceTeacher):
             raise SettingError("places its landmarks in the left image, so it must be taught that")
         if settings.colour_camera is not None:
             require_calibrated(settings.colour_camera, sensors)
+            if issubclass(sensors[settings.colour_camera], StereoCalibration):
+                raise SettingError('needs a single camera as its "colour_camera": a pair is grey')
         return settings.model_copy(update=dict(super().fitted(settings, sensors)))
 
     @classmethod
@@ -143,7 +148,7 @@ class LandmarkTeacher(PlaceTeacher):
         frame, self._waiting, colours = self._waiting, None, None
         if frame is None:
             return
-        if self._colours:
-            nearest = min(self._colours, key=lambda each: abs(each.stamp - frame.stamp))
+        nearest = min(self._colours, key=lambda each: abs(each.stamp - frame.stamp), default=None)
+        if nearest is not None and abs(nearest.stamp - frame.stamp) <= _SAME_MOMENT:
             colours = nearest.image, self.calibration.sensor(nearest.stream, CameraCalibration)
         self._landmarks[frame.stamp] = self._eyes.learn(frame, self.settings.landmarks, colours)

@@ -8,7 +8,7 @@ from trailbed.core.arrays import Floats
 from trailbed.core.measurements import StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
-from trailbed.system.localization.vibml.ackermann import AckermannEkf, Command
+from trailbed.system.localization.vibml.ackermann import AckermannEkf, Command, along_heading
 from trailbed.system.localization.vibml.challenger import Challenger
 from trailbed.system.localization.vibml.ground import Ground
 from trailbed.system.localization.vibml.landmarks import Eyes
@@ -23,6 +23,8 @@ _DRIFT = np.array([0.03, 0.02, 0.003])
 """m, m and rad, that the odometry adds along, across and in heading over a metre. Chosen."""
 _COASTING = np.array([3.0, 1.0, 0.5])
 """The same over a second without odometry."""
+_UNNOTICED_SLIP = np.array([0.15, 0.05, 0.0])
+"""The same for a frame whose landmarks are not where they should be. It lets the votes pull."""
 _TOLERANCE, _GATE = 1.5, 2.0
 """m beyond a spacing within which a vote agrees, and how many times that makes an outlier."""
 _VOTE_WORTH = 0.1
@@ -75,9 +77,11 @@ class Tracker:
         self, ekf: AckermannEkf, ballot: Ballot, frame: StereoFrame, rng: np.random.Generator
     ) -> bool:
         """It returns whether the vote or the landmarks agree with the filter."""
-        # Equation 5.
         gaps = np.linalg.norm(self.ground.states[ballot.places, :2] - ekf.state[:2], axis=1)
-        place = int(ballot.places[gaps.argmin()]) if gaps.min() <= _GATE * self._tolerance else None
+        gate = _GATE * self._tolerance
+        # Equation 5, but pooled runners-up are the winner's neighbours and flatter the filter.
+        rank = 0 if self._settings.pooling and gaps[0] <= gate else gaps.argmin()
+        place = int(ballot.places[rank]) if gaps[rank] <= gate else None
         if place is not None:
             covariance = self.ground.vote_covariance(place) / _VOTE_WORTH
             ekf.correct_pose(self.ground.states[place], covariance)
@@ -85,6 +89,8 @@ class Tracker:
             place = self.ground.nearest(ekf.state)
         if place is not None and self._settings.landmarks:
             self.landmarks_used = self._correct_by_landmarks(ekf, place, frame, rng)
+            if self.landmarks_used < _ENOUGH_LANDMARKS and self._settings.recovery:
+                ekf.covariance = ekf.covariance + along_heading(ekf.state[2], _UNNOTICED_SLIP)
         is_clear = ballot.confidence >= self._settings.min_confidence
         return (is_clear and gaps[0] <= self._tolerance) or self.landmarks_used >= _ENOUGH_LANDMARKS
 
@@ -98,7 +104,9 @@ class Tracker:
             return 0
         points_world = world_from_place.apply(landmarks.points)
         seen = range_bearings(sightings, points_world, self._eyes, self._level_from_body(ekf.state))
-        return int(ekf.correct_landmarks(seen).sum())
+        # A lone find near a wrong guess is often false, and would hold the filter there.
+        fewest = 2 if self._settings.guided_search else 1
+        return int(ekf.correct_landmarks(seen, min(fewest, len(landmarks.points))).sum())
 
     def _challenge(self, ballot: Ballot, is_borne_out: bool) -> None:
         """Outliers that agree with each other, and with the odometry, take the filter's place."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trailbed.core.calibration import CameraCalibration, Sensors
+from trailbed.core.calibration import CameraCalibration, Sensors, UncalibratedCamera
 from trailbed.core.measurements import Estimate, Measurement, Status
 from trailbed.core.randomness import random_stream
 from trailbed.system.estimator import Frame
@@ -41,8 +41,13 @@ class Vibgl(Localizer):
 
     def load_map(self, path: Path) -> None:
         whole = read_map(path, self.calibration.origin)
-        self._view = View(self.settings.camera or "", self.settings.side)
-        self._voting, self._ground = Voting(whole, self.settings), Ground(whole)
+        self._view, self._ground = (
+            View(self.settings.camera or "", self.settings.side),
+            Ground(whole),
+        )
+        # A folder's poses may be in any unit.
+        is_folder = isinstance(self.calibration.sensors[self._view.stream], UncalibratedCamera)
+        self._voting = Voting(whole._replace(spacing=1.0) if is_folder else whole, self.settings)
         self._places, self._stations = whole.places, whole.places.stations
         self._log = RecognitionLog(whole.places, (self._view, whole.view))
         self._stamp = np.iinfo(np.int64).min
@@ -59,7 +64,7 @@ class Vibgl(Localizer):
         return Estimate(
             stamp,
             self._places.poses.pose(place),
-            self._ground.in_space(self._ground.vote_covariance(place)),
+            self._ground.in_space(self._ground.vote_covariance(place), place),
             Status.TRACKING if is_sure else Status.LOST,
             {"confidence": ballot.confidence, **ranking},
         )

@@ -22,8 +22,8 @@ from trailbed.system.localizer import Localizer
 from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
 from trailbed.system.views import View
 
-_MAP_ERROR = np.diag(np.square([0.05, 0.05, 0.003]))
-"""m^2 and rad^2, that the teach poses and the mount leave in every pose. Chosen for RTK."""
+_UNSEEN_ERROR = np.diag(np.square([0.05, 0.05, 0.003]))
+"""m^2 and rad^2, that the mount and the landmarks' depths leave in every pose. Chosen."""
 
 
 class Vibpt(Localizer):
@@ -66,6 +66,10 @@ class Vibpt(Localizer):
             return self._cycle(measurement)
         return None
 
+    def finish(self) -> None:
+        if not self._odometry.has_stepped:
+            self.warn(f'"{self.settings.odometry}" had no poses for two frames in a row.')
+
     def recognition(self) -> Recognition:
         return self._log.recognition()
 
@@ -84,7 +88,7 @@ class Vibpt(Localizer):
                 stamp, None, None, self._without_pose, {"confidence": 0, "landmarks": 0}
             )
         self._without_pose = Status.LOST
-        self._log.add(stamp, ground.nearest(ekf.state), ballot.shares)
+        self._log.add(stamp, place := ground.nearest(ekf.state), ballot.shares)
         diagnostics = {"confidence": tracker.confidence, "landmarks": tracker.landmarks_used}
-        covariance = ground.in_space(ekf.covariance + _MAP_ERROR)
+        covariance = ground.in_space(ekf.covariance + _UNSEEN_ERROR, place)
         return Estimate(stamp, ground.pose(ekf.state), covariance, diagnostics=diagnostics)

@@ -44,22 +44,25 @@ def saved():
 
 @pytest.fixture
 def tracked(saved, tmp_path):
-    def track(stations, blind=(), stray=(), **settings):
+    def track(stations, blind=(), stray=(), slip=0.0, every=1, **settings):
         """With an odometry that reads 3 % long, feels no jump, and fails at the frames `blind`.
 
-        The frames `stray` show another place.
+        The frames `stray` show another place. It slips at frame 15, and speaks at `every` nth.
         """
         repeat, said = stereo_drive(stations), []
         entry = parse_entry({"name": "vibpt", **settings}).fitted(repeat.sensors)
         (path := tmp_path / "map.npz").write_bytes(saved)
         localizer = with_map(entry.kind, repeat.calibration, entry.settings, path)
         steps = np.diff(repeat.truth.positions[:, 0], prepend=0)
+        steps[15:16] += slip
         travelled = 1.03 * np.cumsum(steps * (np.abs(steps) < 2))
         shown = [70 if index in stray else each for index, each in enumerate(stations)]
         for index, frame in enumerate(stereo_drive(shown, light=0.6).streams["stereo"]):
             pose = Pose.from_rpy([0, travelled[index], 5], [0, 0, np.pi / 2])
-            localizer.update(Estimate(frame.stamp, None if index in blind else pose))
+            if index % every == 0:
+                localizer.update(Estimate(frame.stamp, None if index in blind else pose))
             said.append(localizer.update(frame))
+            assert localizer.update(frame) is None, "a frame counts once"
         found = [each.pose.translation if each.tracked_pose else [np.nan] * 3 for each in said]
         return np.linalg.norm(found - repeat.truth.positions, axis=1), said
 
@@ -86,6 +89,16 @@ def test_landmarks_beat_votes_and_odometry_alone(tracked):
     stations = np.arange(10.2, 40, 0.7)
     seeing, blind = (tracked(stations, landmarks=each)[0][15:] for each in (4, 0))
     assert 2 * seeing.mean() < blind.mean() < 0.6
+
+
+def test_a_slip_of_a_metre_is_mended_and_the_covariance_owns_up_to_it(tracked):
+    errors, said = tracked(np.arange(10, 42, 0.7), slip=1.0)
+    assert errors[-8:].max() < 0.2
+    assert np.mean(errors[15:] ** 2 / [each.covariance[0, 0] for each in said[15:]]) < 5
+
+
+def test_a_slower_odometry_will_do(tracked):
+    assert tracked(np.arange(10, 28, 0.7), every=3)[0][-8:].max() < 0.2
 
 
 def test_it_follows_a_halt_and_a_reverse(tracked):

@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -7,12 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.system.localization.wall import wall
+from trailbed.core.metrics.places import Places
+from trailbed.core.pose import Pose
+from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.vibml.ackermann import (
     AckermannEkf,
     Command,
     RangeBearings,
     linearised,
 )
+from trailbed.system.localization.vibml.ground import Ground
 from trailbed.system.localization.vibml.neurons import patterns_of, recall
 from trailbed.system.localization.vibml.place_network import NetworkSettings, PlaceNetwork
 from trailbed.system.localization.vibml.saliency import attended, saliency_map
@@ -164,3 +169,13 @@ def test_milestones_keep_their_spacing_on_average(step, spacing):
     milestones, stations = Milestones(spacing), np.arange(0, 100, step)
     picked = np.array([x for x in stations if milestones.picks(np.array([x, 0, 0]))])
     assert np.abs(picked - spacing * np.arange(len(picked))).max() <= step / 2 + 1e-6
+
+
+def test_between_places_the_pose_lies_on_their_slope_and_turns_about_its_normal():
+    taught = Pose.from_rpy([3, 4, 5], [0.1, -0.2, 2.0])
+    places = Places(Trajectory.from_poses([0], [taught]), np.empty((0, 2), int))
+    ground = Ground(SimpleNamespace(places=places, spacing=1.0, deviations=np.zeros((1, 3))))
+    pose = ground.pose(np.array([3.5, 3.7, 2.1]))
+    assert (taught.inverse() @ pose).translation[2] == pytest.approx(0, abs=1e-9)
+    assert pose.rotation[:, 2] == pytest.approx(taught.rotation[:, 2])
+    assert math.atan2(pose.rotation[1, 0], pose.rotation[0, 0]) == pytest.approx(2.1, abs=0.005)

@@ -49,10 +49,11 @@ def read_text_logs(path: Path, rig: RecordedRig) -> tuple[Recording, RecordedRig
     notes, found, chosen = list[str](), {}, _choose_files(path, rig)
     tables = SensorTables(notes)
     for place, (file, listed) in chosen.items():
-        if isinstance(listed, PoseSource):
-            (stamps, rows), source = _read_poses(file), listed
-        elif isinstance(listed, GpsSource) and (file.suffix.lower() == ".nmea" or is_nmea(file)):
-            (stamps, rows), source = read_nmea(file, listed, notes), listed
+        source = listed
+        if isinstance(source, PoseSource):
+            stamps, rows = _read_poses(file)
+        elif isinstance(source, GpsSource) and (file.suffix.lower() == ".nmea" or is_nmea(file)):
+            stamps, rows = read_nmea(file, source, notes)
         else:
             stamps, rows, source = tables.read(file, listed, str(place[-1]))
         stamps = stamps - to_stamp(source.clock_offset or 0.0)

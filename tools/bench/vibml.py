@@ -23,7 +23,12 @@ from trailbed.tools.bench.vibml_starts import measure_starts
 _RIG = {"stereo": {"width": 640, "height": 480, "rate": 10}, "lidars": {"roof": "vlp-16"}}
 _REPEAT = {"time_of_day": "10:00", "clouds": 0.1, "changed_objects": 0.2}
 """The sun is on the other side than on the teach drive, so every shadow has moved."""
-_GLOBAL = {f"vibgl-{each}": {"spacing": each} for each in (1, 5, 10, 15)}
+_GLOBAL: dict[str, dict[str, Any]] = {
+    # As in the dissertation, the most voted place always counts.
+    **{f"vibgl-{each}": {"spacing": each, "min_confidence": 0} for each in (1, 5, 10, 15)},
+    **{f"vibgl-{each}-if-sure": {"spacing": each} for each in (1, 5)},
+    "vibgl-paper": {"preset": "paper"},
+}
 _GLOBAL_TARGETS = {("vibgl-1", "within_5_places"): 0.97, ("vibgl-5", "within_1_place"): 0.85}
 _TRACKERS: dict[str, dict[str, Any]] = {
     "vibpt": {"name": "vibpt"},
@@ -35,6 +40,7 @@ _COMPARED = ("vibpt", "lidar-mcl")
 _SIZES: dict[str, dict[str, Any]] = {
     "default": {},
     "40-neurons": {"columns": 8, "rows": 5},
+    "160-neurons": {"columns": 16, "rows": 10},
     "640-neurons": {"columns": 32, "rows": 20},
     "64-synapses": {"uniform_synapses": 16, "gaussian_synapses": 48},
     "256-synapses": {"uniform_synapses": 64, "gaussian_synapses": 192},
@@ -43,6 +49,7 @@ _SIZES: dict[str, dict[str, Any]] = {
     "no-crop": {"crop": 0},
     "no-edges": {"edges": False},
     "one-glance": {"glances": 1},
+    "no-zoom": {"zoom": False},
     "paper": {"preset": "paper"},
 }
 _MEAN_ERROR, _UNDER_A_METRE, _RECOVERY_DISTANCE = 0.6, 0.75, 50.0
@@ -53,7 +60,7 @@ _LEG = 75.0
 def measure_vibml(
     length: float = 3570.0, runs: int = 10, kidnappings: int = 20, starts: int = 100
 ) -> Iterator[Figure]:
-    voters = _named("vibgl", _GLOBAL | {"vibgl-paper": {"preset": "paper"}})
+    voters = _named("vibgl", _GLOBAL)
     repeat = _completed(_scenario(SEED, length, voters | _TRACKERS))
     for label in voters:
         yield from _accuracy(repeat, label)
@@ -118,7 +125,7 @@ def _pairs(result: Result, label: str) -> Pairs:
 
 def _accuracy(result: Result, label: str) -> Iterator[Figure]:
     found = result.estimators[label]
-    yield Figure(f"{label}: mean error where it is sure", value_of(found, "ate_mean"), "m")
+    yield Figure(f"{label}: mean error", value_of(found, "ate_mean"), "m")
     for metric in ("within_1_place", "within_3_places", "within_5_places", "coverage"):
         target = _GLOBAL_TARGETS.get((label, metric))
         yield Figure(f"  {metric.replace('_', ' ')}", value_of(found, metric), at_least=target)

@@ -1,5 +1,6 @@
 """The network that tells places apart (section 3.2.1): its input layers and its synapses."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import cv2
@@ -70,12 +71,23 @@ class PlaceNetwork(NamedTuple):
     def input_size(self) -> int:
         return (6 if self.edges else 2) * _WIDTH * _HEIGHT
 
-    def patterns(self, image: Image, glances: int = 1) -> Patterns:
-        """For each glance the image is moved sideways, as it is by another line or heading."""
-        margin = glances // 2 * _GLANCE
-        layers = np.pad(self._layers(image), ((0, 0), (0, 0), (margin, margin)), "symmetric")
-        views = [layers[:, :, each * _GLANCE :][:, :, :_WIDTH] for each in range(glances)]
-        return patterns_of(np.reshape(views, (glances, -1)), self.wiring)
+    def patterns(self, image: Image, glances: int = 1, zooms: Sequence[float] = (1.0,)) -> Patterns:
+        """For each glance the image is moved sideways, as it is by another line or heading.
+
+        All glances are taken at each zoom, as from a little further on or back.
+        """
+        layers, margin, views = self._layers(image), glances // 2 * _GLANCE, []
+        for zoom in zooms:
+            zoomed = layers if zoom == 1.0 else [self._zoomed(each, zoom) for each in layers]
+            wide = np.pad(zoomed, ((0, 0), (0, 0), (margin, margin)), "symmetric")
+            views += [wide[:, :, each * _GLANCE :][:, :, :_WIDTH] for each in range(glances)]
+        return patterns_of(np.reshape(views, (len(views), -1)), self.wiring)
+
+    def _zoomed(self, layer: Floats, zoom: float) -> Floats:
+        """About the middle of the whole image."""
+        warp = cv2.getRotationMatrix2D((_WIDTH / 2.0, _HEIGHT / 2.0 / (1.0 - self.crop)), 0.0, zoom)
+        zoomed = cv2.warpAffine(layer, warp, (_WIDTH, _HEIGHT), borderMode=cv2.BORDER_REFLECT)
+        return np.asarray(zoomed, np.float32)
 
     def _layers(self, image: Image) -> list[Floats]:
         kept = image[: max(round(len(image) * (1.0 - self.crop)), 1)]

@@ -34,6 +34,7 @@ class VotingSettings(Settings):
     glances: int = Field(
         5, ge=1, le=15, description="count, of sideways shifts of the image (measured)"
     )
+    zoom: bool = Field(True, description="whether a sparse map is also tried at two zooms")
     pooling: bool = Field(True, description="whether a vote also counts for the next places")
     min_confidence: float = Field(
         0.3, ge=0.0, le=1.0, description="share, by which the winner must lead (measured)"
@@ -44,6 +45,10 @@ class VotingSettings(Settings):
 class VibglSettings(LocalizerSettings, RepeatSettings, VotingSettings, PlaceMapSettings):
     preset_folder = _PRESETS / "vibgl"
     map_format = FORMAT
+
+    # Twice as many as for `vibpt`, whose filter can afford to miss a vote.
+    columns: int = Field(20, ge=1, le=64, description="count, of neurons across (measured)")
+    rows: int = Field(16, ge=1, le=64, description="count, of neurons down (measured)")
 
 
 class VibptSettings(LocalizerSettings, VotingSettings, LandmarkMapSettings):

@@ -14,6 +14,8 @@ from trailbed.system.localization.vibml.settings import VotingSettings
 RANKED = 3
 _NEIGHBOUR_SHARE = 0.5
 """Of a vote, that also counts for the places before and after, if they are a metre away."""
+_SPARSE, _USUAL_DEPTH, _MOST_ZOOM = 3.0, 18.0, 0.25
+"""m between places, from which it pays to zoom; m to what is seen; and a share. Chosen."""
 _SAME_ANSWER = 5
 """Places along the route, which are no rivals of the winner."""
 
@@ -34,12 +36,16 @@ class Voting:
             eye_array(len(whole.landmarks), format="csr"),
         )
         share = settings.pooling * _NEIGHBOUR_SHARE / max(whole.spacing, 1.0) ** 2
+        zoom = 1.0 + min(whole.spacing / 2.0 / _USUAL_DEPTH, _MOST_ZOOM)
+        is_sparse = settings.zoom and whole.spacing >= _SPARSE
+        self._zooms = (1.0, zoom, 1.0 / zoom) if is_sparse else (1.0,)
         self._pooling, self._same = itself + share * neighbours, itself
         for _ in range(_SAME_ANSWER):
             self._same = self._same @ (itself + neighbours)
 
     def vote(self, image: Image, rng: np.random.Generator) -> Ballot:
-        memories, seen = self._map.memories, self._map.network.patterns(image, self._glances)
+        memories = self._map.memories
+        seen = self._map.network.patterns(image, self._glances, self._zooms)
         labels, _ = recall(memories, seen, rng.random(len(memories)))
         votes = np.bincount(labels, minlength=memories.shape[1])
         pooled = self._pooling @ votes

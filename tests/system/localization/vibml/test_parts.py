@@ -179,3 +179,11 @@ def test_between_places_the_pose_lies_on_their_slope_and_turns_about_its_normal(
     assert (taught.inverse() @ pose).translation[2] == pytest.approx(0, abs=1e-9)
     assert pose.rotation[:, 2] == pytest.approx(taught.rotation[:, 2])
     assert math.atan2(pose.rotation[1, 0], pose.rotation[0, 0]) == pytest.approx(2.1, abs=0.005)
+
+
+def test_a_zoomed_glance_undoes_a_step_forward():
+    network, taught = PlaceNetwork.wired(NetworkSettings()), 128 + 40 * wall(120, 0)[:, :160]
+    nearer = cv2.warpAffine(taught, cv2.getRotationMatrix2D((80, 60), 0, 1.2), (160, 120))
+    memory, seen = network.patterns(taught), network.patterns(nearer, 1, (1, 1.2, 1 / 1.2))
+    plain, wrong, right = np.bitwise_count(memory ^ seen).mean(axis=(0, 2))
+    assert right < 0.7 * plain < wrong

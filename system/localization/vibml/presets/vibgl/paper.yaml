@@ -4,5 +4,6 @@ edges: false
 uniform_synapses: 96   # for as large a memory as the three channels have
 gaussian_synapses: 288
 glances: 1
+zoom: false
 pooling: false
 min_confidence: 0

@@ -3,6 +3,7 @@ edges: false
 uniform_synapses: 96   # for as large a memory as the three channels have
 gaussian_synapses: 288
 glances: 1
+zoom: false
 pooling: false
 min_confidence: 0
 sideslip: false

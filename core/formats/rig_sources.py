@@ -78,9 +78,9 @@ class Source(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_a_name(cls, given: Any) -> Any:
-        if not isinstance(given, str):
-            return given
-        return {"file" if PurePath(given).suffix else "topic": given}
+        if isinstance(given, str) and PurePath(given).suffix:
+            return {"file": given}
+        return {"topic": given} if isinstance(given, str) and given.startswith("/") else given
 
 
 class TabularSource(Source):

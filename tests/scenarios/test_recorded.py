@@ -151,5 +151,5 @@ def test_a_rig_file_replaces_a_simulated_rig(tmp_path):
 
 
 def test_kitti_takes_no_rig(bag, blank_sequence):
-    with pytest.raises(InputError, match=r"rig\.yaml:1: .*only a bag takes a rig"):
+    with pytest.raises(InputError, match=r"rig\.yaml:1: .*only a bag or text logs take a rig"):
         load(blank_sequence, rig=bag.parent / "rig.yaml")

@@ -83,7 +83,7 @@ class Tracker:
             witness, route_filter = pair
             heard = [
                 each
-                for each in witness.testify(stamp, places)
+                for each in witness.testify(stamp, places, steps)
                 if not np.isnan(each.dissimilarities).all()
             ]
             logs = np.zeros(len(self.belief), np.float32)

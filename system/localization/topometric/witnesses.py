@@ -29,6 +29,9 @@ from trailbed.system.views import View
 _WORTH = 0.25
 """Of an independent measurement, once the view has changed as from one place to the next. A wrong
 place that looks alike goes on doing so for several metres. Chosen."""
+_CREEPING = 0.25
+"""Places in a cycle, below which a lidar counts for less. As a standing vehicle rocks, its beams
+meet other leaves, which would pass for news. Chosen."""
 
 
 class Testimony(NamedTuple):
@@ -56,7 +59,9 @@ class _ByDescriptors:
         self._likelihood = ChiSquare(taught, settings)
         self._earlier: Floats | None = None
 
-    def testify(self, view: NDArray[Any], places: Ints | slice, lag: float) -> list[Testimony]:
+    def testify(
+        self, view: NDArray[Any], places: Ints | slice, lag: float, most_novelty: float = 1.0
+    ) -> list[Testimony]:
         appearance, earlier = self._appearance, self._earlier
         if not (descriptors := appearance.described(view)).any():
             return []
@@ -64,7 +69,7 @@ class _ByDescriptors:
             1.0 if earlier is None else min(math.sqrt(each(descriptors, earlier) / self._step), 1.0)
             for each in (appearance.change, appearance.movement)
         )
-        self._earlier = descriptors
+        self._earlier, novelty = descriptors, min(novelty, most_novelty)
         appearance.get_used(novelty)
         dissimilarities = appearance.dissimilarities(descriptors, places)
         return [Testimony(dissimilarities, self._likelihood, novelty, movement, lag)]
@@ -77,13 +82,16 @@ class _ByStatistics:
         self._likelihoods = [Exponential(taught, settings) for taught in record.of_statistics]
         self._earlier = np.full(2, np.inf)
 
-    def testify(self, sums: Floats, places: Ints | slice, lag: float) -> list[Testimony]:
+    def testify(
+        self, sums: Floats, places: Ints | slice, lag: float, most_novelty: float
+    ) -> list[Testimony]:
         if np.isnan(live := mean_and_deviation(sums)).any():
             return []
         change, self._earlier = np.abs(live - self._earlier) / self._steps, live
-        novelty = min(float(change.sum()), 1.0)
+        movement = min(float(change.sum()), 1.0)
+        novelty = min(movement, most_novelty)
         return [
-            Testimony(np.abs(taught[places] - value), likelihood, novelty, novelty, lag)
+            Testimony(np.abs(taught[places] - value), likelihood, novelty, movement, lag)
             for taught, value, likelihood in zip(
                 self._statistics, live.tolist(), self._likelihoods, strict=True
             )
@@ -99,7 +107,7 @@ class CameraWitness:
         self._view = view
         self._judge = _ByDescriptors(APPEARANCES[descriptor](record.looks), record.taught, settings)
 
-    def testify(self, stamp: int, places: Ints | slice) -> list[Testimony]:
+    def testify(self, stamp: int, places: Ints | slice, steps: float) -> list[Testimony]:
         frame, self.frame = self.frame, None
         return [] if frame is None else self._judge.testify(self._view.grey(frame), places, 0.0)
 
@@ -117,9 +125,9 @@ class LidarWitness:
     def add(self, scan: LidarScan) -> None:
         self._scans.append((scan.stamp, sums_of(scan)))
 
-    def testify(self, stamp: int, places: Ints | slice) -> list[Testimony]:
-        """Of the scans up to `stamp`."""
+    def testify(self, stamp: int, places: Ints | slice, steps: float) -> list[Testimony]:
+        """Of the scans up to `stamp`, during which it moved by `steps` places."""
         sums = np.zeros(SUMS)
         while self._scans and self._scans[0][0] <= stamp:
             sums += self._scans.popleft()[1]
-        return self._judge.testify(sums, places, 0.5)
+        return self._judge.testify(sums, places, 0.5, abs(steps) / _CREEPING)

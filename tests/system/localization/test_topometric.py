@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -137,3 +139,12 @@ def test_a_long_outage_of_one_sensor_leaves_the_map_whole():
 def test_a_start_past_the_end_of_the_route_is_refused(saved):
     with pytest.raises(InputError, match="past the end"):
         repeated(saved, drive(REPEAT), mode="tracking", start=1000)
+
+
+def test_a_lidar_that_sees_change_while_the_wheels_stand_gathers_no_evidence(saved):
+    rocking = drive(50 + 0.5 * (np.arange(40) % 2))
+    parked = replace(
+        rocking, streams=rocking.streams | {"wheels": drive([50] * 40).streams["wheels"]}
+    )
+    assert not np.isnan(repeated(saved, rocking, cameras=[]).errors).all()
+    assert np.isnan(repeated(saved, parked, cameras=[]).errors).all()

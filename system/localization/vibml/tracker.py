@@ -29,7 +29,7 @@ _TOLERANCE, _GATE = 1.5, 2.0
 """m beyond a spacing within which a vote agrees, and how many times that makes an outlier."""
 _VOTE_WORTH = 0.1
 """Of an independent one. The vehicle keeps to one side of the taught line for many frames."""
-_ENOUGH_LANDMARKS, _ENOUGH_TO_DOUBT = 3, 3
+_ENOUGH_LANDMARKS, _ENOUGH_TO_DOUBT, _ENOUGH_TO_TRUST = 3, 3, 3
 _PATIENCE = 2.0
 """s, the time constant with which the confidence fades while nothing bears the filter out."""
 _LOST = 0.3
@@ -44,7 +44,8 @@ class Tracker:
         self._challenger: Challenger | None = None
         self._command = Command(0.0, 0.0)
         self._is_adrift = False
-        """Whether the odometry has failed since the filter was last borne out."""
+        """Whether the odometry has failed since several frames in a row bore the filter out."""
+        self._streak = 0
 
     def predict(self, step: Pose | None, seconds: float) -> None:
         """Without a step of the odometry, it goes on as before."""
@@ -62,8 +63,9 @@ class Tracker:
     def correct(self, ballot: Ballot, frame: StereoFrame, rng: np.random.Generator) -> None:
         self.landmarks_used = 0
         is_borne_out = self.ekf is not None and self._correct(self.ekf, ballot, frame, rng)
+        self._streak = self._streak + 1 if is_borne_out else 0
+        self._is_adrift &= self._streak < _ENOUGH_TO_TRUST
         if is_borne_out:
-            self._is_adrift = False
             self.confidence += 0.5 * (1.0 - self.confidence)
         if self.ekf is None or self._settings.recovery:
             self._challenge(ballot, is_borne_out)

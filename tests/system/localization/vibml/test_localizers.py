@@ -140,6 +140,12 @@ def test_it_is_lost_off_the_route_and_at_once_without_odometry(tracked):
     assert np.isnan(tracked(stations[:20], blind={15})[0][15:]).all()
 
 
+def test_one_look_alike_frame_does_not_revive_it_but_good_ones_replace_the_odometry(tracked):
+    stations = [*np.arange(56, 68, 0.8), *np.arange(200, 206, 0.8)]
+    assert np.isnan(tracked(stations, blind={15}, stray={17})[0][15:]).all()
+    assert tracked(np.arange(10, 28, 0.8), blind=range(15, 19))[0][15:].max() < 0.3
+
+
 def test_a_colour_camera_leads_the_attention_to_what_only_it_can_see():
     frame = stereo_drive([0, 1]).streams["stereo"].read(0)
     beside = Pose(LOOKING_LEFT.rotation, np.array([1.0, 0, 0]))

@@ -1,7 +1,7 @@
 """What an estimator is told about the rig. It may differ from how the rig really is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TypeAlias, TypeVar
 
@@ -45,6 +45,11 @@ class SensorCalibration:
     body_from_sensor: Pose
     rate: float
     """Hz, nominal"""
+
+    @classmethod
+    def own_fields(cls) -> list[str]:
+        """The names of those that not every sensor has."""
+        return [field.name for field in fields(cls)[len(fields(SensorCalibration)) :]]
 
 
 @dataclass(frozen=True, kw_only=True)

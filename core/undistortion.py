@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
-from trailbed.core.arrays import Image
 from trailbed.core.calibration import CameraCalibration
+from trailbed.core.lens import Lens, remapping
 from trailbed.core.measurements import CameraFrame, Measurement, StereoFrame
 from trailbed.core.recording import Recording, Stream
 
@@ -23,15 +22,7 @@ def undistorted(recording: Recording) -> Recording:
 def _undistorted_stream(
     stream: Stream[Measurement], lens: CameraCalibration
 ) -> Stream[Measurement]:
-    matrix, size = lens.camera.matrix, (lens.camera.width, lens.camera.height)
-    columns, rows = cv2.initUndistortRectifyMap(
-        matrix, np.array(lens.distortion), np.eye(3), matrix, size, cv2.CV_32FC1
-    )
-
-    def straightened(image: Image) -> Image:
-        # Black borders would make corners that stand still in the image.
-        remapped = cv2.remap(image, columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-        return np.asarray(remapped, dtype=np.uint8)
+    straightened = remapping(Lens(lens.camera, lens.distortion), np.eye(3), lens.camera)
 
     def read(index: int) -> Measurement:
         match frame := stream.read(index):

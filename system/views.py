@@ -4,11 +4,11 @@ from collections.abc import Callable, Hashable
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
 from trailbed.core.arrays import Image
 from trailbed.core.calibration import Calibration, CameraCalibration, StereoCalibration
+from trailbed.core.formats.images import to_grey
 from trailbed.core.measurements import CameraFrame, Derived, Measurement, StereoFrame
 from trailbed.core.pose import Pose
 
@@ -30,7 +30,7 @@ class View(NamedTuple):
         return frame.image
 
     def grey(self, frame: Measurement) -> Image:
-        return _grey(self.image(frame))
+        return to_grey(self.image(frame))
 
     def shared(
         self, frame: Measurement, derive: Callable[..., Derived], *arguments: Hashable
@@ -48,12 +48,8 @@ class View(NamedTuple):
         return camera.body_from_sensor
 
 
-def _grey(image: Image) -> Image:
-    return image if image.ndim == 2 else np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY))
-
-
 def _of_image(image: Image, derive: Callable[..., Derived], arguments: Any) -> Derived:
-    return derive(_grey(image), *arguments)
+    return derive(to_grey(image), *arguments)
 
 
 def _of_side(

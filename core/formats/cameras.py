@@ -3,10 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, Ints, Stamps
@@ -17,6 +15,8 @@ from trailbed.core.calibration import (
     UncalibratedCamera,
 )
 from trailbed.core.errors import InputError
+from trailbed.core.formats.images import to_grey
+from trailbed.core.lens import Lens, remapping
 from trailbed.core.measurements import CameraFrame, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream, rate_of
@@ -27,25 +27,6 @@ _GUESSED_FIELD_OF_VIEW = math.radians(60.0)
 _SAME_MOMENT = to_stamp(0.005)
 _SIDE_BY_SIDE = math.cos(math.radians(30.0))
 _EXACT = 1e-9
-
-
-class Lens(NamedTuple):
-    camera: Pinhole
-    distortion: tuple[float, ...] = ()
-    """In OpenCV's order."""
-    is_fisheye: bool = False
-    """Whether the model is the equidistant one."""
-
-    @property
-    def is_sound(self) -> bool:
-        figures = np.abs([*self.camera.matrix.ravel(), *self.distortion])
-        return bool((figures < 1e6).all()) and min(self.camera.fx, self.camera.fy) >= 1.0
-
-    @property
-    def plain_distortion(self) -> tuple[float, float, float, float] | None:
-        """As a `CameraCalibration` holds it, if it can."""
-        k1, k2, p1, p2, *others = (*self.distortion, 0.0, 0.0, 0.0, 0.0)
-        return None if self.is_fisheye or any(others) else (k1, k2, p1, p2)
 
 
 class Images(NamedTuple):
@@ -78,7 +59,7 @@ def camera_stream(name: str, images: Images) -> Stream[CameraFrame]:
         camera=lens.camera,
         distortion=lens.plain_distortion or (0.0,) * 4,
     )
-    straighten = None if lens.plain_distortion else _remapping(lens, np.eye(3), lens.camera)
+    straighten = None if lens.plain_distortion else remapping(lens, np.eye(3), lens.camera)
 
     def read(index: int) -> CameraFrame:
         image = images.sized(index, lens.camera)
@@ -119,12 +100,12 @@ def stereo_stream(left: Images, right: Images, notes: list[str]) -> Stream[Stere
     else:
         calibration, turns = _rectified(calibration, right.lens.camera, left_from_right)
         remappings = [
-            _remapping(*each, calibration.camera) for each in zip(lenses, turns, strict=True)
+            remapping(*each, calibration.camera) for each in zip(lenses, turns, strict=True)
         ]
 
     def read(index: int) -> StereoFrame:
         both = zip((left, right), pairs[:, index].tolist(), lenses, strict=True)
-        greys = [_grey(images.sized(number, lens.camera)) for images, number, lens in both]
+        greys = [to_grey(images.sized(number, lens.camera)) for images, number, lens in both]
         for side, remap in enumerate(remappings):
             greys[side] = remap(greys[side])
         return StereoFrame(int(stamps[index]), *greys)
@@ -170,22 +151,3 @@ def _rectified(
     mount = left.body_from_sensor @ Pose(rectified_from_left.T, np.zeros(3))
     turns = rectified_from_left, rectified_from_left @ left_from_right.rotation
     return replace(left, camera=camera, body_from_sensor=mount), turns
-
-
-def _remapping(lens: Lens, new_from_old: Floats, new: Pinhole) -> Callable[[Image], Image]:
-    @cache
-    def sources() -> tuple[Floats, Floats]:
-        module, count = (cv2.fisheye, 4) if lens.is_fisheye else (cv2, 8)
-        distortion, size = np.array([*lens.distortion, *[0.0] * 8][:count]), (new.width, new.height)
-        return module.initUndistortRectifyMap(
-            lens.camera.matrix, distortion, new_from_old, new.matrix, size, cv2.CV_32FC1
-        )
-
-    # Black borders would make corners that stand still in the image.
-    return lambda image: np.asarray(
-        cv2.remap(image, *sources(), cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE), np.uint8
-    )
-
-
-def _grey(image: Image) -> Image:
-    return image if image.ndim == 2 else np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY))

@@ -79,3 +79,7 @@ def _refuse_if_huge(size: tuple[int, ...], source: Path | str) -> None:
 def write_png(path: Path, image: Image) -> None:
     _, encoded = cv2.imencode(".png", image if image.ndim == 2 else image[..., ::-1])
     path.write_bytes(encoded.tobytes())
+
+
+def to_grey(image: Image) -> Image:
+    return image if image.ndim == 2 else np.asarray(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY))

@@ -8,10 +8,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from trailbed.core.calibration import ImuCalibration
 from trailbed.core.errors import unknown
 from trailbed.core.formats.logs.units import UNITS, tidy_unit
 from trailbed.core.formats.yaml_document import tidy_key
+from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.settings import SettingError, Settings
 
@@ -138,7 +138,7 @@ class TabularSource(Source):
         return tidy_key(spelling)
 
 
-class ImuSource(TabularSource):
+class ImuSource(ImuNoise, TabularSource):
     """The defaults are those of `ImuCalibration`."""
 
     label = "an IMU"
@@ -150,25 +150,6 @@ class ImuSource(TabularSource):
         "quaternion": 4,
         "orientation_variance": 1,
     }
-
-    gyro_noise: float = Field(
-        ImuCalibration.gyro_noise, ge=0.0, le=1.0, description="rad/s/sqrt(Hz)"
-    )
-    gyro_bias: float = Field(
-        ImuCalibration.gyro_bias, ge=0.0, le=1.0, description="rad/s, at power-on"
-    )
-    gyro_bias_walk: float = Field(
-        ImuCalibration.gyro_bias_walk, ge=0.0, le=1.0, description="rad/s^2/sqrt(Hz)"
-    )
-    accelerometer_noise: float = Field(
-        ImuCalibration.accelerometer_noise, ge=0.0, le=10.0, description="m/s^2/sqrt(Hz)"
-    )
-    accelerometer_bias: float = Field(
-        ImuCalibration.accelerometer_bias, ge=0.0, le=10.0, description="m/s^2, at power-on"
-    )
-    accelerometer_bias_walk: float = Field(
-        ImuCalibration.accelerometer_bias_walk, ge=0.0, le=10.0, description="m/s^3/sqrt(Hz)"
-    )
 
 
 class WheelSource(TabularSource):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, eye_array
+from scipy.sparse import coo_array, csr_array, eye_array
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats, Ints, Points, Stamps
@@ -12,7 +12,7 @@ from trailbed.core.metrics.alignment import Pairs
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.trajectory import Trajectory
 
-_FACING = 2.0
+FACING = 2.0
 """m that a place counts as further away for each radian by which it faces another way."""
 
 
@@ -31,6 +31,13 @@ class Places(NamedTuple):
         is_linked = np.isin(np.arange(len(steps)), self.links[np.diff(self.links)[:, 0] == 1, 0])
         return np.append(0.0, np.cumsum(steps * is_linked))
 
+    @property
+    def neighbours(self) -> csr_array:
+        """(N, N): not zero where a link joins two places, either way."""
+        count = len(self.poses)
+        links = coo_array((np.ones(len(self.links)), self.links.T), (count, count))
+        return csr_array(links + links.T)
+
     def nearest(self, poses: Trajectory) -> Ints:
         """Where a route crosses itself, the heading tells the two passes apart."""
         return KDTree(_with_heading(self.poses)).query(_with_heading(poses))[1]
@@ -47,8 +54,7 @@ def shares_within(
         return [0.0] * len(tolerances)
     true, found = (places.nearest(each.select(answered)) for each in pairs)
     count = len(places.poses)
-    links = coo_array((np.ones(len(places.links)), places.links.T), (count, count))
-    step = (links + links.T + eye_array(count)).tocsr()
+    step = places.neighbours + eye_array(count, format="csr")
     near, shares = eye_array(count, format="csr"), {}
     for steps in range(1, max(tolerances) + 1):
         near = near @ step
@@ -57,4 +63,4 @@ def shares_within(
 
 
 def _with_heading(poses: Trajectory) -> Points:
-    return np.hstack([poses.positions, _FACING * poses.rotations[:, :, 0]])
+    return np.hstack([poses.positions, FACING * poses.rotations[:, :, 0]])

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps, read_only
 from trailbed.core.calibration import ImuCalibration
+from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.measurements import ImuSample
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
@@ -22,34 +23,16 @@ from trailbed.sim.sensors.sensor import SensorSettings
 from trailbed.sim.timeline import Timeline
 
 
-class ImuSettings(SensorSettings):
+class ImuSettings(ImuNoise, SensorSettings):
     """The defaults are the preset `mti-100`, which names their sources. Errors are deviations."""
 
     preset_folder = Path(__file__).parent / "imus"
 
     rate: float = Field(200.0, ge=1.0, le=1000.0, description="Hz (Chou, section 2.1)")
     latency: float = Field(0.005, ge=0.0, le=60.0, description="s, to filter and send")
-    gyro_noise: float = Field(
-        ImuCalibration.gyro_noise, ge=0.0, le=1.0, description="rad/s/sqrt(Hz)"
-    )
-    gyro_bias: float = Field(
-        ImuCalibration.gyro_bias, ge=0.0, le=1.0, description="rad/s, at power-on"
-    )
-    gyro_bias_walk: float = Field(
-        ImuCalibration.gyro_bias_walk, ge=0.0, le=1.0, description="rad/s^2/sqrt(Hz)"
-    )
     gyro_scale_error: float = Field(5e-4, ge=0.0, le=0.2, description="share of the reading")
     gyro_misalignment: float = Field(8.7e-4, ge=0.0, le=0.2, description="rad, between axes")
     gyro_range: float = Field(7.85, gt=0.0, le=1e6, description="rad/s, where it saturates")
-    accelerometer_noise: float = Field(
-        ImuCalibration.accelerometer_noise, ge=0.0, le=10.0, description="m/s^2/sqrt(Hz)"
-    )
-    accelerometer_bias: float = Field(
-        ImuCalibration.accelerometer_bias, ge=0.0, le=10.0, description="m/s^2, at power-on"
-    )
-    accelerometer_bias_walk: float = Field(
-        ImuCalibration.accelerometer_bias_walk, ge=0.0, le=10.0, description="m/s^3/sqrt(Hz)"
-    )
     accelerometer_scale_error: float = Field(
         5e-4, ge=0.0, le=0.2, description="share of the reading"
     )

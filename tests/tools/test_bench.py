@@ -22,6 +22,7 @@ from trailbed.tools.bench.mapping import measure_mapping
 from trailbed.tools.bench.memory import measure_memory
 from trailbed.tools.bench.slam_growth import measure_slam_growth
 from trailbed.tools.bench.slam_race import race
+from trailbed.tools.bench.vibml import measure_vibml
 from trailbed.tools.commands import bench
 
 
@@ -94,6 +95,12 @@ def test_the_growth_benchmark_measures_something():
 @pytest.mark.regression
 def test_the_mapping_benchmark_measures_something():
     assert all(figure.value > 0 for figure in measure_mapping(10.0))
+
+
+@pytest.mark.regression
+def test_the_vibml_benchmark_measures_something():
+    figures = measure_vibml(length=160.0, runs=2, kidnappings=1, starts=1)
+    assert all(figure.value >= 0 for figure in figures if figure.name.startswith("lidar-mcl"))
 
 
 def test_a_folder_that_holds_no_pair_is_refused(trailbed):

@@ -3,7 +3,6 @@
 import json
 import math
 import textwrap
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from trailbed.core.arrays import Stamps
 from trailbed.core.calibration import (
     CameraCalibration,
     LidarCalibration,
-    SensorCalibration,
     StereoCalibration,
     UncalibratedCamera,
 )
@@ -102,8 +100,7 @@ def _calibration(stream: Stream[Measurement]) -> dict[str, Any]:
     elif isinstance(sensor, LidarCalibration):
         details = {"beams": len(sensor.elevations), "steps": len(sensor.azimuths)}
     else:
-        own = fields(sensor)[len(fields(SensorCalibration)) :]
-        details = {each.name: getattr(sensor, each.name) for each in own}
+        details = {name: getattr(sensor, name) for name in sensor.own_fields()}
     return {
         "kind": type(stream.read(0)).__name__,
         "position": mount.translation.tolist(),

@@ -1,7 +1,7 @@
 """The `sensor.yaml` beside each stream's data. The keys that EuRoC has are named as it has them."""
 
 import re
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,6 @@ from trailbed.core.calibration import (
     WheelCalibration,
 )
 from trailbed.core.errors import unknown
-from trailbed.core.formats.cameras import Lens
 from trailbed.core.formats.text import read_text
 from trailbed.core.formats.yaml_document import (
     MAX_BYTES,
@@ -28,6 +27,7 @@ from trailbed.core.formats.yaml_document import (
     parse_yaml,
     value_of,
 )
+from trailbed.core.lens import Lens
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.recording import rate_of
 
@@ -77,9 +77,7 @@ class SensorFile:
         return replace(sensor, rate=float(stated) if stated > 0.0 else rate_of(np.unique(stamps)))
 
     def imu(self) -> ImuCalibration:
-        keys = {
-            field.name: _EUROC_NAMES.get(field.name, field.name) for field in _own(ImuCalibration)
-        }
+        keys = {name: _EUROC_NAMES.get(name, name) for name in ImuCalibration.own_fields()}
         stated = {name: key for name, key in keys.items() if self._value(key) is not None}
         noise = {name: abs(float(self._numbers(key, 1)[0])) for name, key in stated.items()}
         return ImuCalibration(body_from_sensor=self.body_from_sensor, rate=1.0, **noise)
@@ -163,7 +161,7 @@ def write_sensor_file(folder: Path, kind: str, stream: str, sensor: SensorCalibr
         "T_BS": {"cols": 4, "rows": 4, "data": sensor.body_from_sensor.matrix().ravel().tolist()},
         "rate_hz": float(sensor.rate),
     }
-    details = _of_camera(sensor) if isinstance(sensor, CameraCalibration) else _own_fields(sensor)
+    details = _of_camera(sensor) if isinstance(sensor, CameraCalibration) else _own_values(sensor)
     (folder / "sensor.yaml").write_text(format_yaml(content | details), encoding="utf-8")
 
 
@@ -180,13 +178,8 @@ def _of_camera(sensor: CameraCalibration) -> dict[str, Any]:
     }
 
 
-def _own_fields(sensor: SensorCalibration) -> dict[str, Any]:
+def _own_values(sensor: SensorCalibration) -> dict[str, Any]:
     return {
-        _EUROC_NAMES.get(field.name, field.name): np.asarray(getattr(sensor, field.name)).tolist()
-        for field in _own(type(sensor))
+        _EUROC_NAMES.get(name, name): np.asarray(getattr(sensor, name)).tolist()
+        for name in sensor.own_fields()
     }
-
-
-def _own(kind: type[SensorCalibration]) -> tuple[Any, ...]:
-    """The fields that not every sensor has."""
-    return fields(kind)[len(fields(SensorCalibration)) :]

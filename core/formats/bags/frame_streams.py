@@ -14,9 +14,10 @@ from trailbed.core.formats.bags import messages
 from trailbed.core.formats.bags.bag import Bag
 from trailbed.core.formats.bags.clocks import Timing
 from trailbed.core.formats.bags.payloads import image_of, points_of
-from trailbed.core.formats.cameras import Images, Lens, camera_stream, stereo_stream
+from trailbed.core.formats.cameras import Images, camera_stream, stereo_stream
 from trailbed.core.formats.point_clouds import lidar_stream, with_directions
 from trailbed.core.formats.rig_sources import CameraSource, LidarSource, StereoSource
+from trailbed.core.lens import Lens
 from trailbed.core.measurements import Measurement
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream

@@ -6,12 +6,13 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Points, Stamps
 from trailbed.core.errors import InputError
-from trailbed.core.formats.cameras import Images, Lens, camera_stream
+from trailbed.core.formats.cameras import Images, camera_stream
 from trailbed.core.formats.images import read_image
 from trailbed.core.formats.kitti.common import at_its_centre, pinhole_of
 from trailbed.core.formats.point_clouds import lidar_stream, with_directions
 from trailbed.core.formats.rig_sources import LidarSource
 from trailbed.core.formats.text import MEGABYTE, read_bytes
+from trailbed.core.lens import Lens
 from trailbed.core.measurements import CameraFrame, LidarScan
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats
+from trailbed.core.metrics.places import FACING
 from trailbed.core.pose import Pose
 from trailbed.core.rotations import rotation_from_rpy
 from trailbed.system.localization.vibml.ackermann import along_heading
@@ -13,8 +14,6 @@ from trailbed.system.localization.vibml.map_file import NeuralMap
 
 _LINE, _HEIGHT, _HEADING, TILT = 0.35, 0.1, 0.05, 0.02
 """m, m, rad and rad by which one drive differs from another. Chosen for a trail."""
-_FACING = 2.0
-"""m that a place counts as further away for each radian by which it faces another way."""
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 
 
@@ -53,4 +52,4 @@ class Ground:
 
 
 def _with_facing(state: Floats) -> list[float]:
-    return [state[0], state[1], _FACING * math.cos(state[2]), _FACING * math.sin(state[2])]
+    return [state[0], state[1], FACING * math.cos(state[2]), FACING * math.sin(state[2])]

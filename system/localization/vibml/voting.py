@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array
+from scipy.sparse import eye_array
 
 from trailbed.core.arrays import Floats, Image, Ints
-from trailbed.core.metrics.places import Places
 from trailbed.system.localization.vibml.map_file import NeuralMap
 from trailbed.system.localization.vibml.neurons import recall
 from trailbed.system.localization.vibml.settings import VotingSettings
@@ -31,10 +30,7 @@ class Ballot(NamedTuple):
 class Voting:
     def __init__(self, whole: NeuralMap, settings: VotingSettings) -> None:
         self._map, self._glances = whole, settings.glances
-        neighbours, itself = (
-            _neighbours(whole.places),
-            eye_array(len(whole.landmarks), format="csr"),
-        )
+        neighbours, itself = whole.places.neighbours, eye_array(len(whole.landmarks), format="csr")
         share = settings.pooling * _NEIGHBOUR_SHARE / max(whole.spacing, 1.0) ** 2
         zoom = 1.0 + min(whole.spacing / 2.0 / _USUAL_DEPTH, _MOST_ZOOM)
         is_sparse = settings.zoom and whole.spacing >= _SPARSE
@@ -54,9 +50,3 @@ class Voting:
         rivals[self._same.indices[slice(*self._same.indptr[ranked[0] : ranked[0] + 2])]] = 0.0
         confidence = float((winner - rivals.max()) / max(winner, 1.0))
         return Ballot(ranked, confidence, votes / len(memories))
-
-
-def _neighbours(places: Places) -> csr_array:
-    count = len(places.poses)
-    links = coo_array((np.ones(len(places.links)), places.links.T), (count, count))
-    return csr_array(links + links.T)

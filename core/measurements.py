@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from trailbed.core.arrays import Floats, Image, read_only
 from trailbed.core.pose import Pose
@@ -121,6 +121,14 @@ class Status(StrEnum):
     LOST = "lost"
 
 
+class Revisit(NamedTuple):
+    """The claim that the body is near a place where it has been on this drive."""
+
+    earlier: int
+    """The stamp at which it was there."""
+    earlier_from_now: Pose
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Estimate(Measurement):
     """Where an estimator takes the body to be at `stamp`."""
@@ -132,6 +140,7 @@ class Estimate(Measurement):
     status: Status = Status.TRACKING
     diagnostics: Mapping[str, float] | None = None
     """Named figures, such as a count of inliers, that the report plots over time."""
+    revisit: Revisit | None = field(default=None, kw_only=True)
 
     @property
     def tracked_pose(self) -> Pose | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from trailbed.core.calibration import Sensors
 from trailbed.core.errors import unknown
@@ -9,10 +10,12 @@ from trailbed.core.settings import SettingError
 from trailbed.scenarios.entries import Entry, known_names, parse_entry
 from trailbed.sim.rig import BUILT_IN_SENSORS
 from trailbed.system.estimator import Frame
+from trailbed.system.fusion.settings import FusionSettings
 
 DEFAULT_ESTIMATORS = ("ekf-local", "ekf-global", "inertial-ekf", "stereo-odometry", "octomap")
 DEFAULT_LOCALIZER = "topometric"
 """Joins them where there is a teach drive."""
+_FUSED_LOCALIZERS = ("topometric", "keyframe-pnp", "lidar-mcl")
 
 
 def complete_lineup(
@@ -32,6 +35,8 @@ def complete_lineup(
             defaults += [parse_entry(DEFAULT_LOCALIZER).fitted(sensors)] if is_taught else []
         return tuple(defaults)
 
+    localizers = _localizers(listed, sensors, is_taught)
+    listed = [_with_localizers(entry, localizers, sensors) for entry in listed]
     by_label: dict[str, Entry] = {}
     for index, entry in enumerate(listed):
         if entry.label in (*BUILT_IN_SENSORS, *sensors):
@@ -46,6 +51,21 @@ def complete_lineup(
             except SettingError as error:
                 raise SettingError(str(error), index) from None
     return tuple(lineup.values())
+
+
+def _localizers(listed: Sequence[Entry], sensors: Sensors, is_taught: bool) -> list[str]:
+    """Those that `fusion` takes unless it is told: the listed, or else the usual that suit."""
+    found = [each.label for each in listed if each.is_localizer and each.frame == Frame.WORLD]
+    for name in _FUSED_LOCALIZERS if is_taught and not found else ():
+        with suppress(SettingError):
+            found.append(parse_entry(name).fitted(sensors).label)
+    return found
+
+
+def _with_localizers(entry: Entry, localizers: Sequence[str], sensors: Sensors) -> Entry:
+    if not isinstance(entry.settings, FusionSettings):
+        return entry
+    return replace(entry, settings=entry.settings.resolved(sensors, localizers))
 
 
 def _with_sources(
@@ -82,7 +102,8 @@ def _with_sources(
         if source.is_mapper:
             raise SettingError(f'"{stream}" makes a map, and gives no poses')
         sources |= _with_sources(source, listed, sensors, [*waiting, entry.label])
-        if entry.kind and entry.kind.needs_world_poses and sources[stream].frame != Frame.WORLD:
+        must_be_global = entry.kind and stream in entry.kind.world_inputs(entry.settings)
+        if must_be_global and sources[stream].frame != Frame.WORLD:
             raise SettingError(
                 f'{entry.label} needs poses in the world frame, not those of "{stream}"'
             )

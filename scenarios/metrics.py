@@ -32,7 +32,10 @@ COST_METRICS = {"realtime_factor": ""}
 FINAL = "final_"
 """Marks a metric of the final trajectory. Without it, a metric is of the online one."""
 _FINAL_METRICS = {FINAL + name: unit for name, unit in TRAJECTORY_METRICS.items()}
-_POSE_METRICS = TRAJECTORY_METRICS | RECOVERY_METRICS | _FINAL_METRICS
+SETTLED = "settled_"
+"""Marks a metric that leaves out the time from each kidnapping to its recovery."""
+_SETTLED_METRICS = {SETTLED + name: ERROR_METRICS[name] for name in ("ate_rmse", "nees")}
+_POSE_METRICS = TRAJECTORY_METRICS | RECOVERY_METRICS | _SETTLED_METRICS | _FINAL_METRICS
 BEFORE_CLOSURE = "before_closure_"
 """Marks a metric of the trajectory as it stood when the first loop was found."""
 _SLAM_METRICS = CLOSURE_METRICS | {
@@ -70,6 +73,7 @@ MEANINGS = {
     f"{FINAL}METRIC": "Any of the above, of the final trajectory",
     "recovery_time": "From a kidnapping until the estimate is right again",
     "recovery_distance": "The same as a distance",
+    f"{SETTLED}METRIC": "ate_rmse or nees, without the time until it has recovered",
     "closures": "How often a SLAM system closed a loop or joined two maps",
     "false_closures": "How many of those the truth does not bear out",
     f"{BEFORE_CLOSURE}METRIC": "ate_rmse, aligned_ate_rmse or a drift, up to the first loop",
@@ -139,7 +143,7 @@ def worst_value(metric: str) -> float:
 
 
 def _plain(metric: str) -> str:
-    return metric.removeprefix(FINAL).removeprefix(ONLINE)
+    return metric.removeprefix(FINAL).removeprefix(ONLINE).removeprefix(SETTLED)
 
 
 def format_number(value: float) -> str:

@@ -15,7 +15,7 @@ from trailbed.core.metrics.alignment import (
     pair_interpolated,
     truth_from_first_pose,
 )
-from trailbed.core.metrics.availability import coverage, recovery, usual_period
+from trailbed.core.metrics.availability import coverage, recovery, settled, usual_period
 from trailbed.core.metrics.closures import count_false
 from trailbed.core.metrics.consistency import inside_3_sigma, nees, surprise
 from trailbed.core.metrics.gps_track import fit_to_track, gps_track
@@ -31,6 +31,7 @@ from trailbed.scenarios.metrics import (
     MAP_SIZE,
     PLACE_METRICS,
     RECOVERY_METRICS,
+    SETTLED,
     TRAJECTORY_METRICS,
     innovation_metrics,
     metrics_of,
@@ -72,11 +73,11 @@ def score_poses(trial: Trial, recording: Recording, settings: ScoringSettings) -
     scores = Scores()
     pairs = _score_trajectory(scores, "", trial, trial.online, trial.reports, recording)
 
-    def recovered() -> tuple[float, float]:
-        radius, hold = settings.recovery_radius, settings.recovery_hold
-        return recovery(_truth_of(recording), pairs(), radius, hold)
-
-    scores.measure(RECOVERY_METRICS, recovered)
+    right_again = settings.recovery_radius, settings.recovery_hold
+    scores.measure(RECOVERY_METRICS, lambda: recovery(_truth_of(recording), pairs(), *right_again))
+    calm = cache(lambda: settled(_truth_of(recording), pairs(), *right_again))
+    scores.measure([f"{SETTLED}ate_rmse"], lambda: [absolute_error(calm()).rmse])
+    scores.measure([f"{SETTLED}nees"], lambda: [float(np.mean(nees(calm())))])
     for stream, names in innovation_metrics(trial.entry).items():
         scores.measure(names, partial(surprise, trial.account.innovations.get(stream)))
     if trial.final is trial.online:

@@ -8,7 +8,7 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.errors import TrailbedError
 from trailbed.core.innovations import Innovations
-from trailbed.core.measurements import Estimate, Status
+from trailbed.core.measurements import Estimate, Revisit, Status
 from trailbed.core.pose import Pose
 from trailbed.core.time import format_seconds
 from trailbed.core.trajectory import Trajectory
@@ -29,18 +29,16 @@ def checked_estimate(said: object, stream: str) -> Estimate:
         raise EstimatorError(f"update must return an Estimate or None, not {_kind(said)}")
     if not abs(said.stamp) < _LATEST_STAMP or said.stamp != int(said.stamp):
         raise EstimatorError(f"its stamp must be whole nanoseconds, not {said.stamp}")
-    stamp, pose, covariance = int(said.stamp), said.tracked_pose, None
+    stamp, pose, covariance, revisit = int(said.stamp), said.tracked_pose, None, None
     if pose is not None:
-        if not isinstance(pose, Pose):
-            raise EstimatorError(f"its pose must be a Pose or None, not {_kind(pose)}")
-        pose = Pose(
-            _finite(pose.rotation, (3, 3), "rotation", stamp),
-            _finite(pose.translation, (3,), "position", stamp),
-        )
+        pose = _checked_pose(pose, stamp)
+        if said.revisit is not None:
+            revisit = Revisit(int(said.revisit[0]), _checked_pose(said.revisit[1], stamp))
         if said.covariance is not None:
             covariance = _finite(said.covariance, (6, 6), "covariance", stamp)
     figures = said.diagnostics and {str(k): float(value) for k, value in said.diagnostics.items()}
-    return Estimate(stamp, pose, covariance, Status(said.status), figures, stream=stream)
+    status = Status(said.status)
+    return Estimate(stamp, pose, covariance, status, figures, stream=stream, revisit=revisit)
 
 
 def checked_final(final: object) -> Trajectory | None:
@@ -79,6 +77,15 @@ def implausibility(trajectory: Trajectory) -> str | None:
         if where.any():
             return "its " + fault.format(format_seconds(int(trajectory.stamps[where.argmax()])))
     return None
+
+
+def _checked_pose(pose: object, stamp: int) -> Pose:
+    if not isinstance(pose, Pose):
+        raise EstimatorError(f"its pose must be a Pose or None, not {_kind(pose)}")
+    return Pose(
+        _finite(pose.rotation, (3, 3), "rotation", stamp),
+        _finite(pose.translation, (3,), "position", stamp),
+    )
 
 
 def _finite(values: Floats, shape: tuple[int, ...], what: str, stamp: int) -> Floats:

@@ -31,8 +31,6 @@ class Estimator(ABC):
     needs: ClassVar[tuple[str, ...]] = ()
     """The streams that it gets: sensors by their names, and other estimators' poses by theirs."""
     frame: ClassVar[Frame] = Frame.ODOMETRY
-    needs_world_poses: ClassVar[bool] = False
-    """Whether the estimators among its inputs must claim the world frame."""
     settings_type: ClassVar[type[Settings]] = Settings
     """What a scenario may set. The constructor gets an instance."""
     map_file: ClassVar[str | None] = None
@@ -54,6 +52,11 @@ class Estimator(ABC):
     def inputs(cls, settings: Any) -> tuple[str, ...]:
         """`needs`. Override this if the streams depend on the settings."""
         return cls.needs
+
+    @classmethod
+    def world_inputs(cls, settings: Any) -> tuple[str, ...]:
+        """Those of its inputs that must claim the world frame, if they are estimators."""
+        return ()
 
     @classmethod
     def frame_of(cls, settings: Any) -> Frame:

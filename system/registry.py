@@ -3,6 +3,7 @@
 from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import GlobalEkf, LocalEkf
 from trailbed.system.filters.inertial.estimator import InertialEkf
+from trailbed.system.fusion.estimator import Fusion
 from trailbed.system.localization.mcl.estimator import LidarMcl
 from trailbed.system.localization.pnp.estimator import KeyframePnp
 from trailbed.system.localization.topometric.estimator import Topometric
@@ -24,4 +25,5 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "vibpt": Vibpt,
     "lidar-mcl": LidarMcl,
     "keyframe-pnp": KeyframePnp,
+    "fusion": Fusion,
 }

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from trailbed.core.metrics.availability import NO_KIDNAPPING
 from trailbed.scenarios import Result
-from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, format_value, in_table_order
+from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, SETTLED, format_value, in_table_order
 
 
 class Cell(NamedTuple):
@@ -50,7 +50,7 @@ def missing_values(result: Result) -> list[str]:
     for label, found in result.estimators.items():
         for metric, reason in found.reasons.items():
             is_expected = reason == NO_KIDNAPPING or _is_second_best(metric, result)
-            if not is_expected and not metric.startswith((FINAL, BEFORE_CLOSURE)):
+            if not is_expected and not metric.startswith((FINAL, SETTLED, BEFORE_CLOSURE)):
                 metrics, labels = affected.setdefault(reason, ({}, {}))
                 metrics[metric] = labels[label] = None
     return [

@@ -56,6 +56,17 @@ def recovery(truth: Trajectory, pairs: Pairs, radius: float, hold: float) -> Rec
     return Recovery(*map(max, zip(*filter(None, found), strict=True)))
 
 
+def settled(truth: Trajectory, pairs: Pairs, radius: float, hold: float) -> Pairs:
+    """Without the poses from each kidnapping to its recovery. If there is none, they stay."""
+    if not truth.jumps:
+        raise UndefinedError(NO_KIDNAPPING)
+    stamps, kept = pairs.truth.stamps, np.ones(len(pairs.truth), bool)
+    for jump, found in zip(truth.jumps, recoveries(truth, pairs, radius, hold), strict=True):
+        if found is not None:
+            kept &= (stamps < jump) | (stamps >= jump + to_stamp(found.time))
+    return Pairs(pairs.truth.select(kept), pairs.estimate.select(kept))
+
+
 def recoveries(
     truth: Trajectory, pairs: Pairs, radius: float, hold: float
 ) -> list[Recovery | None]:
@@ -70,11 +81,11 @@ def recoveries(
     continues = is_close[:-1] & is_close[1:] & ~gaps_after(stamps) & (np.diff(legs) == 0)
     firsts = np.flatnonzero(np.append(True, ~continues))
     lasts = np.append(firsts[1:], len(stamps)) - 1
-    settled = firsts[is_close[firsts] & (stamps[lasts] - stamps[firsts] >= to_stamp(hold))]
+    steady = firsts[is_close[firsts] & (stamps[lasts] - stamps[firsts] >= to_stamp(hold))]
 
     travelled, found = truth.distances(), list[Recovery | None]()
     for leg, jump in enumerate(truth.jumps, 1):
-        if len(again := stamps[settled[legs[settled] == leg]]):
+        if len(again := stamps[steady[legs[steady] == leg]]):
             before, after = np.interp([jump, again[0]], truth.stamps, travelled)
             found.append(Recovery((again[0] - jump) / NANOSECONDS, after - before))
         else:

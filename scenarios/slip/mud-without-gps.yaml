@@ -10,6 +10,7 @@ events:
 estimators:
   - ekf-local
   - {name: inertial-ekf, gps: null}
+  - fusion
 
 expect:
   inertial-ekf.drift: "< 3"

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from trailbed.core.calibration import Calibration, StereoCalibration
 from trailbed.core.errors import InputError
-from trailbed.core.measurements import Estimate, Measurement, Status, StereoFrame
+from trailbed.core.measurements import Estimate, Measurement, Revisit, Status, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.system.estimator import Estimator
 from trailbed.system.slam.camera import StereoCamera
@@ -53,6 +53,9 @@ class StereoEstimator(Estimator):
         """Diagnostics beside the counts of points."""
         return {}
 
+    def revisit(self, track: Track) -> Revisit | None:
+        return None
+
     def update(self, measurement: Measurement) -> Estimate | None:
         if not isinstance(measurement, StereoFrame):
             return None
@@ -68,7 +71,8 @@ class StereoEstimator(Estimator):
         is_first = track.camera_from_map is self.camera_from_body
         map_from_camera = track.camera_from_map.inverse()
         map_from_body = Pose.identity() if is_first else map_from_camera @ self.camera_from_body
-        return Estimate(stamp, map_from_body, diagnostics=diagnostics | self.figures())
+        figures = diagnostics | self.figures()
+        return Estimate(stamp, map_from_body, diagnostics=figures, revisit=self.revisit(track))
 
     def _features(self, frame: StereoFrame) -> Features:
         expected = (self.camera.height, self.camera.width)

@@ -6,6 +6,7 @@ import numpy as np
 
 from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
+from trailbed.core.measurements import Revisit
 from trailbed.core.metrics.closures import Closure
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame
@@ -81,6 +82,13 @@ class StereoSlam(StereoEstimator, Localizer):
             is_guess = engine.region is not None and engine.region not in engine.map.anchored
             figures |= {"closures": len(engine.closures), "in a guessed map": float(is_guess)}
         return figures
+
+    def revisit(self, track: Track) -> Revisit | None:
+        if isinstance(self._engine, Localization) or (place := self._engine.revisited) is None:
+            return None
+        earlier_from_now = place.camera_from_map @ track.camera_from_map.inverse()
+        mount = self.camera_from_body
+        return Revisit(place.stamp, mount.inverse() @ earlier_from_now @ mount)
 
     def finish(self) -> Trajectory | None:
         if isinstance(self._engine, Localization):

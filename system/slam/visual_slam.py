@@ -1,5 +1,7 @@
 """Visual odometry that keeps its keyframes, finds itself among them when lost, and closes loops."""
 
+from itertools import islice
+
 from trailbed.core.metrics.closures import Closure
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
@@ -7,7 +9,7 @@ from trailbed.core.trajectory import Trajectory
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.frame_log import FrameLog
-from trailbed.system.slam.map import Keyframe, Map
+from trailbed.system.slam.map import Keyframe, Map, Matches
 from trailbed.system.slam.places.loop_closing import LoopCloser, LoopClosingSettings
 from trailbed.system.slam.places.recognition import Recogniser
 from trailbed.system.slam.tracking import Track
@@ -15,6 +17,8 @@ from trailbed.system.slam.visual_odometry import VisualOdometry, VisualOdometryS
 
 _YOUNG = 5
 """Keyframes."""
+_CLOSEST = 3
+"""Keyframes that share most points with a frame. An old one among them is being revisited."""
 _STEP = 0.1
 """m, between keyframes while a loop is suspected."""
 
@@ -43,6 +47,8 @@ class VisualSlam(VisualOdometry):
         self.closures: list[Closure] = []
         self.before_closure: Trajectory | None = None
         """Both are of the camera."""
+        self.revisited: Keyframe | None = None
+        """One of this drive that had left the window, and is now tracked against again."""
 
     def step(
         self, stamp: int, features: Features, second_look: SecondLook | None = None
@@ -89,6 +95,12 @@ class VisualSlam(VisualOdometry):
         self._look_from(next(iter(self.map.covisible(matches.points)), found.place), matches)
         self._jump(stamp, found.track.camera_from_map)
         return found.track._replace(matches=matches)
+
+    def _look_from(self, reference: Keyframe, matches: Matches) -> None:
+        super()._look_from(reference, matches)
+        closest = islice(self.map.covisible(matches.points), _CLOSEST)
+        old = (each for each in closest if each not in self.window)
+        self.revisited = next((each for each in old if each.number not in self._given), None)
 
     def _accept(self, stamp: int, track: Track) -> Track:
         assert self.reference is not None

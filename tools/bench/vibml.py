@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from trailbed.core.errors import TrailbedError
 from trailbed.core.metrics.accuracy import position_errors
 from trailbed.core.metrics.alignment import Pairs, pair_interpolated
 from trailbed.core.metrics.availability import recoveries
 from trailbed.core.metrics.repeatability import displacement, localization_noise
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.scenarios import Result, Scenario, run
+from trailbed.tools.bench.completion import completed
 from trailbed.tools.bench.figure import Figure, value_of
 from trailbed.tools.bench.slam import SEED
 from trailbed.tools.bench.vibml_speed import measure_speed
@@ -55,6 +55,8 @@ _SIZES: dict[str, dict[str, Any]] = {
 _MEAN_ERROR, _UNDER_A_METRE, _RECOVERY_DISTANCE = 0.6, 0.75, 50.0
 _LEG = 75.0
 """m, driven after each kidnapping."""
+_REPLAYED = 500.0
+"""m of the teach drive, that are run again for each seed."""
 
 
 def measure_vibml(
@@ -74,7 +76,7 @@ def measure_vibml(
             (path := Path(scratch, label)).write_bytes(repeat.estimators[label].saved_map or b"")
             with_maps[label] = _TRACKERS[label] | {"map": path}
         yield from _kidnappings(length, with_maps, kidnappings)
-        yield from _repeatability(repeat, with_maps, runs)
+        yield from _repeatability(repeat, with_maps, runs, min(_REPLAYED / length, 1.0))
 
 
 def measure_vibgl_sizes(length: float = 500.0) -> Iterator[Figure]:
@@ -93,14 +95,7 @@ def measure_vibgl_sizes(length: float = 500.0) -> Iterator[Figure]:
 
 
 def _completed(scenario: Scenario) -> Result:
-    """Figures of a part of a drive would pass for those of the whole."""
-    result = run(scenario)
-    failures = (
-        f"{label}: {each.failure}" for label, each in result.estimators.items() if each.failure
-    )
-    if problem := result.mishap or next(failures, None):
-        raise TrailbedError(f"The benchmark's drive did not run to its end: {problem}")
-    return result
+    return completed(run(scenario))
 
 
 def _named(name: str, variants: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -165,7 +160,9 @@ def _kidnappings(length: float, with_maps: Mapping[str, Any], count: int) -> Ite
         yield Figure("  the longest of those", max(soon, default=math.nan), "m")
 
 
-def _repeatability(repeat: Result, with_maps: Mapping[str, Any], runs: int) -> Iterator[Figure]:
+def _repeatability(
+    repeat: Result, with_maps: Mapping[str, Any], runs: int, laps: float
+) -> Iterator[Figure]:
     """As in the dissertation, the runs are on the teach drive itself."""
     assert repeat.scenario.teach is not None
     seeded = {
@@ -174,7 +171,11 @@ def _repeatability(repeat: Result, with_maps: Mapping[str, Any], runs: int) -> I
         for seed in range(runs)
     }
     plan = repeat.scenario.teach.plan(repeat.scenario)
-    again = _completed(Scenario.model_validate(dict(plan) | {"estimators": _entries(seeded)}))
+    changes = {
+        "drive": plan.drive.model_copy(update={"laps": laps}),
+        "estimators": _entries(seeded),
+    }
+    again = _completed(Scenario.model_validate(dict(plan) | changes))
     for label in _COMPARED:
         replays = [_pairs(again, f"{label}-{seed}") for seed in range(runs)]
         (first_truth, first), (second_truth, second) = replays[0], _pairs(repeat, label)

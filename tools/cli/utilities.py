@@ -88,8 +88,8 @@ def bench(
             metavar="NAME",
             help="By default: render, drive, filter, sweep, memory, images, slam, elas, insertion "
             "and mapping. Longer: slam-trails, slam-light, slam-remedies, slam-places, "
-            "slam-growth, topometric, topometric-parts, keyframe-pnp, keyframe-pnp-light, vibml "
-            "and vibgl-sizes.",
+            "slam-growth, topometric, topometric-parts, keyframe-pnp, keyframe-pnp-light, vibml, "
+            "vibgl-sizes, gauntlet, fusion-faults and fusion-growth.",
         ),
     ] = None,
     real: Annotated[

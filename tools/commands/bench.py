@@ -16,6 +16,8 @@ from trailbed.tools.bench.drive import measure_drive
 from trailbed.tools.bench.elas import measure_elas, read_pair
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.filter import measure_filter
+from trailbed.tools.bench.fusion import measure_fusion_faults, measure_gauntlet
+from trailbed.tools.bench.fusion_growth import measure_fusion_growth
 from trailbed.tools.bench.images import measure_images
 from trailbed.tools.bench.insertion import measure_insertion
 from trailbed.tools.bench.keyframe_pnp import measure_keyframe_pnp, measure_keyframe_pnp_light
@@ -73,6 +75,9 @@ def run_benchmarks(
         "keyframe-pnp-light": measure_keyframe_pnp_light,
         "vibml": measure_vibml,
         "vibgl-sizes": measure_vibgl_sizes,
+        "gauntlet": measure_gauntlet,
+        "fusion-faults": measure_fusion_faults,
+        "fusion-growth": measure_fusion_growth,
     }
     chosen = [name.lower() for name in names] or list(benchmarks)
     benchmarks |= on_request

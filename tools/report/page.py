@@ -16,6 +16,7 @@ from trailbed.tools.report.plotting import series_colour
 from trailbed.tools.report.recognition import belief_figure, frame_pairs
 from trailbed.tools.report.sparse_figure import sparse_figure
 from trailbed.tools.report.templates import render
+from trailbed.tools.report.trust import trust_figure
 from trailbed.tools.report.voxel_view import LEGEND, voxel_view
 
 
@@ -37,6 +38,11 @@ def render_report(result: Result) -> str:
         missing_values=missing_values(result),
         plan=_as_json(plan_figure(result)),
         errors=_as_json(error_figure(result)),
+        trust={
+            label: _as_json(figure)
+            for label, found in estimators
+            if (figure := trust_figure(result.recording, found.innovations))
+        },
         consistency={
             label: _as_json(figure)
             for index, (label, found) in enumerate(estimators)

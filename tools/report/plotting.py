@@ -12,8 +12,11 @@ from trailbed.core.recording import Recording
 from trailbed.core.time import NANOSECONDS
 from trailbed.tools.printable import printable
 
-# Okabe and Ito's palette, which stays distinct for colour-blind readers.
-_SERIES_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+# Okabe and Ito's palette and then Tol's muted one, which stay distinct for colour-blind readers.
+_SERIES_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
+    *("#882255", "#999933", "#44aa99", "#aa4499", "#332288", "#117733"),
+)
 _EVENT_COLOURS = {"slip": "#8c6239", "lighting": "#4b3f8f", "kidnap": "#b3123b"}
 _OTHER_EVENT_COLOUR = "#667085"
 _MOST_POINTS = 2000

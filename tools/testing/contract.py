@@ -9,7 +9,7 @@ from hypothesis.strategies import SearchStrategy
 from pydantic import ValidationError
 
 from trailbed.core.errors import InputError, unknown
-from trailbed.core.settings import Settings
+from trailbed.core.settings import SettingError, Settings
 from trailbed.system.estimator import Estimator
 from trailbed.tools.testing import strategies
 from trailbed.tools.testing.case import Case
@@ -122,8 +122,12 @@ def _checked_subject(contract: type[FilterContract]) -> Subject:
 
 
 def _settings(contract: type[FilterContract]) -> Settings:
+    sensors = {name: type(sensor) for name, sensor in Rig().calibration().sensors.items()}
     try:
-        return contract.estimator.settings_type.model_validate(contract.settings)
+        settings = contract.estimator.settings_type.model_validate(contract.settings)
+        return contract.estimator.fitted(settings, sensors)
+    except SettingError as error:
+        raise InputError(str(error), "settings") from None
     except ValidationError as error:
         mistake = error.errors()[0]
         problem = str(mistake.get("ctx", {}).get("error", mistake["msg"]))

@@ -20,6 +20,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame
+from trailbed.system.filters.allowances import LARGEST_READING
 from trailbed.system.filters.history import History, Steps, too_late
 from trailbed.system.filters.inertial import step
 from trailbed.system.filters.inertial.kalman import TRACE
@@ -29,9 +30,6 @@ from trailbed.system.filters.inertial.smoother import Smoother
 from trailbed.system.filters.inertial.state import LOST, TRACKING
 from trailbed.system.filters.innovation_log import InnovationLog
 from trailbed.system.filters.reported_noise import usable_covariance
-
-_LARGEST_READING = 1e4
-"""In SI units. No sensor on a vehicle reads more."""
 
 
 class InertialEkf(Estimator):
@@ -102,10 +100,10 @@ class InertialEkf(Estimator):
         """The step's source and values. There are none if the reading cannot be true."""
         if isinstance(measurement, ImuSample):
             values = measurement.angular_velocity.tolist() + measurement.specific_force.tolist()
-            return step.IMU, values if math.hypot(*values) < _LARGEST_READING else []
+            return step.IMU, values if math.hypot(*values) < LARGEST_READING else []
         if isinstance(measurement, WheelSample):
             values = [measurement.speed, measurement.yaw_rate or 0.0]
-            return step.WHEELS, values if abs(measurement.speed) < _LARGEST_READING else []
+            return step.WHEELS, values if abs(measurement.speed) < LARGEST_READING else []
         if not isinstance(measurement, GpsFix):
             raise InputError(f'"{measurement.stream}" is no GPS receiver')
         assert self.calibration.origin is not None

@@ -5,6 +5,12 @@ import math
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.system.filters.allowances import (
+    GPS_QUICK_SHARE,
+    GPS_SLOW_SHARE,
+    learnt_white_share,
+    unreported_variance,
+)
 from trailbed.system.filters.inertial.kalman import Trace, clear, correct, project
 from trailbed.system.filters.inertial.model import Model
 from trailbed.system.filters.inertial.placing import place, restart_search, search
@@ -31,12 +37,6 @@ from trailbed.system.filters.inertial.vectors import (
 )
 from trailbed.system.filters.innovation_log import NIS
 
-_SLOW_SHARE, _QUICK_SHARE = 0.55, 0.4
-"""Of the variance that a receiver reports, the parts that last."""
-FIRST_WHITE_SHARE, _LEAST_WHITE_SHARE, _LEARNING_RATE = 0.5, 0.08, 0.15
-"""Receivers differ in how much they smooth, so the part that is new in each fix is learnt."""
-_ANTENNA_ERROR, _CLOCK_ERROR = 0.03, 0.005
-"""m and s. No receiver counts these in its covariance."""
 _PATIENCE, _PATIENCE_WHEN_FAR = 10.0, 1.5
 """s of rejected fixes, after which the filter takes itself to be lost"""
 _FAR = 20.0
@@ -49,8 +49,8 @@ def expected_fix(belief: Belief, model: Model, variances: Vector, jacobian: Floa
     clear(jacobian)
     antenna = attached_point(belief, vector(model.to_antenna, 0), jacobian)
     for axis in range(3):
-        jacobian[axis, GPS_SLOW + axis] = math.sqrt(_SLOW_SHARE * variances[axis])
-        jacobian[axis, GPS_QUICK + axis] = math.sqrt(_QUICK_SHARE * variances[axis])
+        jacobian[axis, GPS_SLOW + axis] = math.sqrt(GPS_SLOW_SHARE * variances[axis])
+        jacobian[axis, GPS_QUICK + axis] = math.sqrt(GPS_QUICK_SHARE * variances[axis])
         error = jacobian[axis, GPS_SLOW + axis] * belief.state[GPS_SLOW + axis]
         error += jacobian[axis, GPS_QUICK + axis] * belief.state[GPS_QUICK + axis]
         antenna = plus(antenna, scaled(AXES[axis], error))
@@ -62,7 +62,7 @@ def take_fix(belief: Belief, trace: Trace, model: Model, fix: Vector, variances:
     if belief.phase != SEARCHING:
         if _fuse(belief, trace, model, fix, variances, model.gps_gate):
             belief.phase, belief.doubted_since = TRACKING, NEVER
-            _learn_white_share(belief)
+            belief.white_share = learnt_white_share(belief.white_share, belief.verdict[NIS] / 3.0)
             return
         _doubt(belief)
 
@@ -88,13 +88,6 @@ def _fuse(
 
 
 @kernel
-def _learn_white_share(belief: Belief) -> None:
-    """Towards the share at which fixes are as surprising as they should be."""
-    share = belief.white_share * (1.0 + _LEARNING_RATE * (belief.verdict[NIS] / 3.0 - 1.0))
-    belief.white_share = min(max(share, _LEAST_WHITE_SHARE), 1.0)
-
-
-@kernel
 def _doubt(belief: Belief) -> None:
     """A search starts at the first rejected fix, so that it is ready if the fixes prove right."""
     if belief.doubted_since == NEVER:
@@ -113,4 +106,4 @@ def _doubt(belief: Belief) -> None:
 @kernel
 def _unreported_variance(belief: Belief) -> float:
     velocity = vector(belief.state, VELOCITY)
-    return _ANTENNA_ERROR**2 + _CLOCK_ERROR**2 * dot(velocity, velocity)
+    return unreported_variance(dot(velocity, velocity))

@@ -5,6 +5,7 @@ import math
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.system.filters.allowances import BLIND_NOISE, folded_time, longest_silence
 from trailbed.system.filters.inertial.kalman import Trace
 from trailbed.system.filters.inertial.model import Model
 from trailbed.system.filters.inertial.state import (
@@ -28,14 +29,8 @@ from trailbed.system.filters.inertial.vectors import (
     vector,
 )
 
-_VIBRATION_RATE = 60.0
-"""Hz. An IMU that is slower than this folds the chassis's vibration into noise."""
 _ROUGHNESS_TIME, _STEADY_TIME = 1.0, 0.05
 """s, over which the readings' roughness and the tyres' force are averaged"""
-_LONGEST_HOLD = 0.1
-"""s, beyond 2.5 periods. After that the last reading says nothing of the present."""
-_BLIND_NOISE = (0.05**2, 0.05**2, 0.15**2, 1.0, 1.0, 1.0)
-"""The squared densities of a vehicle's own manoeuvres."""
 
 
 @kernel
@@ -70,7 +65,7 @@ def coast(belief: Belief, trace: Trace, model: Model, stamp: int) -> None:
         noise = reading_noise(belief, model, max(held, model.imu_period))
         if _is_silent(belief, model, stamp):
             _guess_reading(belief, dt)
-            noise = _BLIND_NOISE
+            noise = BLIND_NOISE
         integrate(belief, trace, vector(belief.reading, 0), vector(belief.reading, 3), dt)
         spread(belief, trace, model, noise, dt)
     belief.stamp = stamp
@@ -79,14 +74,14 @@ def coast(belief: Belief, trace: Trace, model: Model, stamp: int) -> None:
 @kernel
 def reading_noise(belief: Belief, model: Model, interval: float) -> tuple[float, ...]:
     """Squared densities: the data sheet's, and what samples this far apart leave unresolved."""
-    folded = interval / (1.0 + (interval * _VIBRATION_RATE) ** -4)
+    folded = folded_time(interval)
     gyros = plus(vector(model.imu_noise, 0), scaled(vector(belief.roughness, 0), folded))
     return gyros + plus(vector(model.imu_noise, 3), scaled(vector(belief.roughness, 3), folded))
 
 
 @kernel
 def _is_silent(belief: Belief, model: Model, stamp: int) -> bool:
-    return (stamp - belief.imu_stamp) / NANOSECONDS > 2.5 * model.imu_period + _LONGEST_HOLD
+    return (stamp - belief.imu_stamp) / NANOSECONDS > longest_silence(model.imu_period)
 
 
 @kernel

@@ -17,6 +17,13 @@ from trailbed.core.calibration import (
     WheelCalibration,
 )
 from trailbed.core.settings import SettingError, Settings, StreamName
+from trailbed.system.filters.allowances import (
+    GPS_QUICKNESS,
+    SLIP_GATE,
+    Wander,
+    wheel_errors,
+    with_floors,
+)
 from trailbed.system.filters.inertial import state
 
 
@@ -39,7 +46,9 @@ class InertialEkfSettings(Settings):
         0.02, ge=0.0, le=0.5, description="deviation of the wheels' scale on firm ground"
     )
     slip_gate: float | None = Field(
-        3.5, gt=0.0, description="deviations from the IMU, beyond which the wheels are slipping"
+        SLIP_GATE,
+        gt=0.0,
+        description="deviations from the IMU, beyond which the wheels are slipping",
     )
     gps_gate: float | None = Field(
         4.0, gt=0.0, description="the Mahalanobis distance beyond which a fix is rejected"
@@ -80,17 +89,10 @@ MODEL = np.dtype(
     ]
 )
 
-# Even an exact IMU is integrated in steps, on an Earth that turns and whose gravity varies.
-_LEAST_GYRO_NOISE, _LEAST_GYRO_BIAS = 5e-5, 1e-4
-_LEAST_FORCE_NOISE, _LEAST_FORCE_BIAS = 1e-3, 0.02
-_LEAST_GYRO_WALK, _LEAST_FORCE_WALK = 5e-6, 1e-3
-_USUAL_CREEP = 0.01
-"""The share by which a tyre on dirt slips, for each m/s^2 that it carries."""
-
 
 def build_model(calibration: Calibration, settings: InertialEkfSettings) -> Model:
     """An array of one record, which is quicker to pass to a kernel than the record itself."""
-    imu = calibration.sensor(settings.imu, ImuCalibration)
+    imu = with_floors(calibration.sensor(settings.imu, ImuCalibration))
     wheels = calibration.sensor(settings.wheels, WheelCalibration)
     models = np.zeros(1, MODEL)
     model, origin = models[0], imu.body_from_sensor.translation
@@ -102,8 +104,8 @@ def build_model(calibration: Calibration, settings: InertialEkfSettings) -> Mode
         antenna = calibration.sensor(settings.gps, SensorCalibration).body_from_sensor.translation
         model["has_gps"], model["to_antenna"] = True, antenna - origin
     model["imu_period"], model["wheel_period"] = 1.0 / imu.rate, 1.0 / wheels.rate
-    model["imu_noise"][:3] = max(imu.gyro_noise, _LEAST_GYRO_NOISE) ** 2
-    model["imu_noise"][3:] = max(imu.accelerometer_noise, _LEAST_FORCE_NOISE) ** 2
+    model["imu_noise"][:3] = imu.gyro_noise**2
+    model["imu_noise"][3:] = imu.accelerometer_noise**2
     model["mount_variance"] = settings.mount_error**2
     model["slip_gate"] = settings.slip_gate or math.inf
     model["gps_gate"] = settings.gps_gate or math.inf
@@ -112,28 +114,19 @@ def build_model(calibration: Calibration, settings: InertialEkfSettings) -> Mode
 
 
 def _describe_states(model: Model, imu: ImuCalibration, settings: InertialEkfSettings) -> None:
-    def wandering(at: int, count: int, deviation: float, walk: float = 0.0) -> None:
-        model["variance"][at : at + count], model["walk"][at : at + count] = deviation**2, walk**2
-
-    def fading(at: int, count: int, deviation: float, seconds: float) -> None:
-        wandering(at, count, deviation)
-        model["fading"][at : at + count] = 1.0 / seconds
-
-    # The first reading gives the tilt, but for whatever the vehicle accelerates.
-    wandering(state.TURN, 2, 0.2)
-    wandering(state.VELOCITY, 3, 1.0)
-    gyro_walk = max(imu.gyro_bias_walk, _LEAST_GYRO_WALK)
-    wandering(state.GYRO_BIAS, 3, max(imu.gyro_bias, _LEAST_GYRO_BIAS), gyro_walk)
-    force_walk = max(imu.accelerometer_bias_walk, _LEAST_FORCE_WALK)
-    wandering(state.FORCE_BIAS, 3, max(imu.accelerometer_bias, _LEAST_FORCE_BIAS), force_walk)
-    wandering(state.GYRO_GAIN, 3, settings.gyro_scale_error)
-    fading(state.GPS_SLOW, 3, 1.0, settings.gps_correlation_time)
-    fading(state.GPS_QUICK, 3, 1.0, settings.gps_correlation_time / 12.0)
-
-    wandering(state.WHEEL_SCALE, 1, settings.wheel_scale_error, walk=5e-4)
-    wandering(state.FORWARD_CREEP, 2, _USUAL_CREEP, walk=3e-4)
-    model["mean"][[state.FORWARD_CREEP, state.SIDE_CREEP]] = _USUAL_CREEP
-    fading(state.SIDE_SLIP, 1, 0.008, seconds=3.0)
-    wandering(state.TOE, 2, 1.5 * settings.mount_error, walk=1e-4)
-    wandering(state.AXLE_HEIGHT, 1, 0.3)
-    wandering(state.PIVOT, 1, 1.0)
+    slow = settings.gps_correlation_time
+    by_first_state = {
+        # The first reading gives the tilt, but for whatever the vehicle accelerates.
+        state.TURN: [Wander(0.2)] * 2,
+        state.VELOCITY: [Wander(1.0)] * 3,
+        state.GYRO_BIAS: [Wander(imu.gyro_bias, imu.gyro_bias_walk)] * 3,
+        state.FORCE_BIAS: [Wander(imu.accelerometer_bias, imu.accelerometer_bias_walk)] * 3,
+        state.GYRO_GAIN: [Wander(settings.gyro_scale_error)] * 3,
+        state.GPS_SLOW: [Wander(1.0, fading=1.0 / slow)] * 3,
+        state.GPS_QUICK: [Wander(1.0, fading=GPS_QUICKNESS / slow)] * 3,
+        state.WHEEL_SCALE: wheel_errors(settings.wheel_scale_error, settings.mount_error),
+    }
+    for first, wanders in by_first_state.items():
+        for index, (deviation, walk, fading, mean) in enumerate(wanders, first):
+            model["variance"][index], model["walk"][index] = deviation**2, walk**2
+            model["fading"][index], model["mean"][index] = fading, mean

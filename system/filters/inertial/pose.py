@@ -6,6 +6,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.system.filters.allowances import MOUNT_OFFSET
 from trailbed.system.filters.inertial.kalman import inner, multiply
 from trailbed.system.filters.inertial.model import Model
 from trailbed.system.filters.inertial.state import MOVING, POSITION, TURN, Belief
@@ -21,9 +22,6 @@ from trailbed.system.filters.inertial.vectors import (
     rotated,
     vector,
 )
-
-_MOUNT_OFFSET = 0.01
-"""m, by which the IMU may be from where the calibration has it"""
 
 Report = Any
 REPORT = np.dtype(
@@ -63,7 +61,7 @@ def describe(belief: Belief, model: Model, report: Report, with_state: Floats) -
             value = inner(jacobian[column], with_state[row])
             covariance[row, column] = covariance[column, row] = value
         # The filter follows the IMU, and cannot know better than its mount where the body is.
-        covariance[row, row] += _MOUNT_OFFSET**2 if row < 3 else model.mount_variance
+        covariance[row, row] += MOUNT_OFFSET**2 if row < 3 else model.mount_variance
     report.phase = belief.phase
 
 

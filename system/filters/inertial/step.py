@@ -7,7 +7,8 @@ import numpy as np
 from trailbed.core.arrays import Floats, Ints, Stamps
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
-from trailbed.system.filters.inertial.gps import FIRST_WHITE_SHARE, take_fix
+from trailbed.system.filters.allowances import FIRST_WHITE_SHARE
+from trailbed.system.filters.inertial.gps import take_fix
 from trailbed.system.filters.inertial.imu import coast, take_imu
 from trailbed.system.filters.inertial.kalman import Trace
 from trailbed.system.filters.inertial.model import Model

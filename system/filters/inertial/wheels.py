@@ -4,6 +4,12 @@ import math
 
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.system.filters.allowances import (
+    FORWARD_NOISE,
+    STANDING_NOISE,
+    STANDING_SPEED,
+    rolling_noise,
+)
 from trailbed.system.filters.inertial.imu import reading_noise
 from trailbed.system.filters.inertial.kalman import Trace, clear, correct, project
 from trailbed.system.filters.inertial.model import Model
@@ -13,26 +19,16 @@ from trailbed.system.filters.inertial.state import (
     Belief,
     angular_velocity,
 )
-from trailbed.system.filters.inertial.vectors import Vector, minus, put
+from trailbed.system.filters.inertial.vectors import minus, put
 from trailbed.system.filters.inertial.wheel_model import expected_rolling
 from trailbed.system.filters.innovation_log import ACCEPTED, DEGREES, NIS
 
-_STANDING_NOISE = 0.002
-"""m/s/sqrt(Hz)"""
-_SCRUB_NOISE = 0.03
-"""m/s/sqrt(Hz) sideways for each rad/s, since tyres scrub in a tight turn"""
-_FORWARD_NOISE, _SIDE_NOISE, _UP_NOISE = 0.004, 0.003, 0.012
-"""m/s/sqrt(Hz) for each m/s, on firm ground. The springs make the last one large."""
-_SLIP_LASTS = 20.0
-"""s. A slip's error keeps its sign, so all of its samples count as one."""
-_SLIDE_PER_SLIP = 0.2
-"""A tyre that spins also loses its grip sideways."""
 _STEADY_TIME = 0.1
 """s, over which the speed is averaged for the wheel model"""
 _QUICKEST_SPIN_UP, _LARGEST_STEP = 50.0, 2.0
 """m/s^2 and m/s. A reading that changes by more than both together is a glitch."""
-_STANDING_SPEED, _STANDING_TIME, _STANDING_GATE = 1e-3, 0.15, 4.0
-"""m/s or rad/s, s, and deviations"""
+_STANDING_TIME, _STANDING_GATE = 0.15, 4.0
+"""s, and deviations"""
 
 
 @kernel
@@ -42,7 +38,7 @@ def take_wheels(belief: Belief, trace: Trace, model: Model, speed: float, yaw_ra
     is_glitch = abs(speed - belief.speed) > _LARGEST_STEP + _QUICKEST_SPIN_UP * dt
     if not is_glitch:
         belief.wheel_stamp, belief.speed = belief.stamp, speed
-        if abs(speed) > _STANDING_SPEED or abs(yaw_rate) > _STANDING_SPEED:
+        if abs(speed) > STANDING_SPEED or abs(yaw_rate) > STANDING_SPEED:
             belief.rolled_stamp = belief.stamp
 
     expected = expected_rolling(belief, model, trace.jacobian)
@@ -53,30 +49,18 @@ def take_wheels(belief: Belief, trace: Trace, model: Model, speed: float, yaw_ra
         watch_for_slip(belief, trace, model, pace, min(dt, 2.0 * model.wheel_period))
         belief.steady_speed += min(dt / _STEADY_TIME, 1.0) * (speed - belief.steady_speed)
 
-    densities = _rolling_noise(belief, pace)
+    turning, slip = angular_velocity(belief)[2], belief.slip
+    densities = rolling_noise(pace, turning, slip[FORWARD], slip[SIDEWAYS], belief.looseness)
     for axis in range(3):
-        trace.noise[axis] = (_STANDING_NOISE**2 + densities[axis]) / model.wheel_period
+        trace.noise[axis] = (STANDING_NOISE**2 + densities[axis]) / model.wheel_period
     trace.noise[0] += belief.wheel_jitter
-    firm = (_STANDING_NOISE**2 + (_FORWARD_NOISE * pace) ** 2) / model.wheel_period
+    firm = (STANDING_NOISE**2 + (FORWARD_NOISE * pace) ** 2) / model.wheel_period
     surprise_if_firm = trace.residual[FORWARD] ** 2 / (trace.variance[FORWARD] + firm)
     correct(belief, trace, 3, -1.0 if is_glitch else math.inf)
     if is_slipping(belief):
         # So little of the speed is believed that it goes on record as rejected.
         belief.verdict[NIS], belief.verdict[DEGREES] = surprise_if_firm, 1
         belief.verdict[ACCEPTED] = False
-
-
-@kernel
-def _rolling_noise(belief: Belief, pace: float) -> Vector:
-    """Squared densities, forward, sideways and up."""
-    loose = (belief.looseness * pace) ** 2
-    scrub = (_SCRUB_NOISE * angular_velocity(belief)[2]) ** 2
-    sliding = max(belief.slip[SIDEWAYS], _SLIDE_PER_SLIP * belief.slip[FORWARD])
-    return (
-        (_FORWARD_NOISE * pace) ** 2 + loose + _SLIP_LASTS * belief.slip[FORWARD] ** 2,
-        (_SIDE_NOISE * pace) ** 2 + loose + _SLIP_LASTS * sliding**2 + scrub,
-        (_UP_NOISE * pace) ** 2,
-    )
 
 
 @kernel

@@ -20,7 +20,7 @@ from trailbed.core.settings import SettingError
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Frame
 from trailbed.system.localization.pnp.keypoints import Keypoints, KeypointSettings, find_keypoints
-from trailbed.system.localization.pnp.locating import Fix, Locator
+from trailbed.system.localization.pnp.locating import GUIDING_KEYFRAMES, Fix, Locator
 from trailbed.system.localization.pnp.map_file import read_map
 from trailbed.system.localization.pnp.settings import KeyframePnpSettings
 from trailbed.system.localization.pnp.smoothing import PositionSmoother
@@ -34,15 +34,14 @@ _CANDIDATES = 7
 """Keyframes round the prior. The nearest is tried on every frame, and the others in turn."""
 _SHARED_ERROR = 9.0
 """By which a fit's variance is too small, because its points' errors are alike. Chosen."""
-_MAP_ERROR = np.diag(np.square([0.05, 0.05, 0.08, 0.002, 0.002, 0.003]))
-"""m^2 and rad^2, that the teach poses and the mount leave in every pose. Chosen for RTK."""
+_MAP_ERROR = np.diag(np.square([0.015, 0.015, 0.015, 0.002, 0.002, 0.003]))
+"""m^2 and rad^2, that the mounts and the teach attitudes leave in every pose. Chosen for RTK."""
 
 
 class KeyframePnp(Localizer):
     """Finds one camera's pose by PnP, from the points of the taught keyframe nearest to a prior."""
 
     frame = Frame.WORLD
-    needs_world_poses = True
     settings_type = KeyframePnpSettings
     settings: KeyframePnpSettings
     taught_by = KeyframeTeacher
@@ -60,6 +59,10 @@ class KeyframePnp(Localizer):
     def inputs(cls, settings: KeyframePnpSettings) -> tuple[str, ...]:
         return tuple(filter(None, (settings.camera, settings.prior)))
 
+    @classmethod
+    def world_inputs(cls, settings: KeyframePnpSettings) -> tuple[str, ...]:
+        return cls.inputs(settings)
+
     def load_map(self, path: Path) -> None:
         whole, settings = read_map(path, self.calibration.origin), self.settings
         self._view = View(settings.camera or "", settings.side)
@@ -70,7 +73,7 @@ class KeyframePnp(Localizer):
         )
         self._locator, self._smoother = Locator(whole, camera, settings), PositionSmoother()
         self._log = RecognitionLog(whole.places, (self._view, whole.view))
-        self._belief = np.zeros(len(whole.keyframes))
+        self._belief, self._deviations = np.zeros(len(whole.keyframes)), whole.deviations
         self._prior: Points | None = None
         self._poses: dict[int, Pose] = {}
         self._stamp, self._attempts = -(2**62), 0
@@ -138,7 +141,7 @@ class KeyframePnp(Localizer):
         if self.settings.tracking:
             self._prior = world_from_camera.translation
 
-        (place,) = self._locator.nearest(world_from_camera.translation, 1)
+        place, *_ = near = self._locator.nearest(world_from_camera.translation, GUIDING_KEYFRAMES)
         self._belief[place] = confidence = fix.inliers / (fix.inliers + self.settings.min_inliers)
         self._log.add(stamp, place, self._belief)
         diagnostics = {
@@ -146,6 +149,7 @@ class KeyframePnp(Localizer):
             "inliers": fix.inliers,
             "reprojection error (px)": fix.reprojection_error,
         }
+        covariance[:3, :3] += np.diag(self._deviations[near].max(axis=0) ** 2)
         return Estimate(stamp, pose, covariance + _MAP_ERROR, diagnostics=diagnostics)
 
 

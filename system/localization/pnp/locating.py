@@ -18,7 +18,7 @@ from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.pose_fitting import Sightings, ransac_pose, refine_pose
 from trailbed.system.slam.reprojection import CORNER_SIGMA
 
-_GUIDING_KEYFRAMES = 3
+GUIDING_KEYFRAMES = 3
 _WIDE, _NARROW = 4.0, 0.7
 """Degrees round a point's expected place: from a predicted pose, and from a first fit."""
 _GUIDED_ZOOM, _UNGUIDED_ZOOM = 1.4, 2.5
@@ -102,9 +102,9 @@ class Locator:
 
     def _facing_alike(self, camera_from_world: Pose) -> Sequence[int]:
         """The nearest keyframes, but none of a pass in another direction while there are others."""
-        near = self.nearest(_centre(camera_from_world), 4 * _GUIDING_KEYFRAMES)
+        near = self.nearest(_centre(camera_from_world), 4 * GUIDING_KEYFRAMES)
         faces_away = self._cameras.rotations[near, :, 2] @ camera_from_world.rotation[2] < 0.7
-        return [near[rank] for rank in np.argsort(faces_away, kind="stable")[:_GUIDING_KEYFRAMES]]
+        return [near[rank] for rank in np.argsort(faces_away, kind="stable")[:GUIDING_KEYFRAMES]]
 
     def _fit(
         self, points: Points, keypoints: Keypoints, pairs: Pairs, guess: Pose | None

@@ -25,6 +25,7 @@ FORMAT = MapFormat(
         "body_from_camera": ("<f8", (3, 4)),
         "upright": ("?", ()),
         "even_light": ("?", ()),
+        "deviations": ("<f4", ("places", 3)),
         "counts": ("<i4", ("places",)),
         "points": ("<f4", ("points", 3)),
         "angles": ("<f2", ("points",)),
@@ -48,6 +49,8 @@ class KeyframeMap(NamedTuple):
     body_from_camera: Pose
     upright: bool
     even_light: bool
+    deviations: Floats
+    """(N, 3), in metres, of the teach positions."""
 
 
 def write_map(path: Path, whole: KeyframeMap, origin: GeodeticOrigin | None) -> None:
@@ -58,6 +61,7 @@ def write_map(path: Path, whole: KeyframeMap, origin: GeodeticOrigin | None) -> 
         "body_from_camera": whole.body_from_camera.matrix()[:3],
         "upright": whole.upright,
         "even_light": whole.even_light,
+        "deviations": whole.deviations,
         "counts": [len(keyframe.points) for keyframe in whole.keyframes],
         **dict(zip(Keyframe._fields, columns, strict=True)),
     }
@@ -81,6 +85,5 @@ def read_map(path: Path, origin: GeodeticOrigin | None) -> KeyframeMap:
     parts = (np.split(column, np.cumsum(counts)[:-1]) for column in columns)
     keyframes = list(map(Keyframe._make, zip(*parts, strict=True)))
     mount = Pose.from_matrix(arrays["body_from_camera"])
-    return KeyframeMap(
-        places, keyframes, view, mount, arrays["upright"].item(), arrays["even_light"].item()
-    )
+    looking = arrays["upright"].item(), arrays["even_light"].item()
+    return KeyframeMap(places, keyframes, view, mount, *looking, arrays["deviations"])

@@ -97,6 +97,7 @@ class KeyframeTeacher(RouteTeacher):
             mount,
             settings.upright,
             settings.even_light,
+            self.deviations(bodies.stamps),
         )
 
     def save_map(self, path: Path) -> None:

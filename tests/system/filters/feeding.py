@@ -31,7 +31,10 @@ class Fed(NamedTuple):
 def feed(name, case=BENDS, settings=None, *, measurements=None, calibration=None):
     kind = ESTIMATORS[name]
     settings = kind.settings_type.model_validate(settings or {})
-    estimator = kind(calibration or case.calibration(), settings)
+    calibration = calibration or case.calibration()
+    if name == "fusion":
+        settings = kind.fitted(settings, {k: type(v) for k, v in calibration.sensors.items()})
+    estimator = kind(calibration, settings)
     if measurements is None:
         measurements = case.measurements()
     given = [each for each in measurements if each.stream in kind.inputs(settings)]

@@ -1,0 +1,10 @@
+name: gps-kidnapping
+description: The vehicle is carried back along the loop, and only the GPS can tell.
+seed: 100
+route: {shape: loop, length: 300}
+rig: {stereo: null}
+
+events:
+  - {type: kidnap, at: 180 m, to: 120 m}
+
+estimators: [ekf-global, inertial-ekf, fusion]

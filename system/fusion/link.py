@@ -1,0 +1,69 @@
+"""What is kept of each node: for a while all that made it, and for good what the smoother needs."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import gtsam
+import numpy as np
+
+from trailbed.core.arrays import Floats
+from trailbed.system.fusion.draft import SlowError, Verdict
+from trailbed.system.fusion.inbox import Stretch
+from trailbed.system.fusion.path import Path
+from trailbed.system.fusion.reckoning import Node
+from trailbed.system.fusion.sources.absolute import Opinion, Trust
+from trailbed.system.fusion.sources.odometry import Trail
+from trailbed.system.fusion.sources.wheels import Grip
+from trailbed.system.fusion.window import Value, Window
+
+
+class Anchor(NamedTuple):
+    """The node of the first pose, which fixes the frame where no absolute source does."""
+
+    key: int
+    pose: gtsam.Pose3
+    """As it was thought to be at the time."""
+
+
+class Memory(NamedTuple):
+    """What the sources have learnt."""
+
+    slow_errors: Mapping[str, SlowError] = {}
+    trusts: Mapping[str, Trust] = {}
+    grip: Grip = Grip()
+    trail: Trail = Trail()
+    roughness: Floats = np.zeros(6)
+    seconds: float = 0.0
+    travelled: float = 0.0
+    anchor: Anchor | None = None
+    has_tracked: bool = False
+
+
+class Record(NamedTuple):
+    number: int
+    start: int
+    stamp: int
+    path: Path
+    pose: gtsam.Pose3
+    covariance: Floats
+    """Of that pose, at the time."""
+    factors: Sequence[gtsam.NonlinearFactor]
+    values: Mapping[int, Value]
+    verdicts: Sequence[Verdict]
+    is_start: bool
+    is_placed: bool
+    doubts_imu: bool
+    is_sure: bool
+    """Whether its sources knew enough of its motion for it to give poses."""
+    is_unknown: bool = False
+    """Whether it may be from before or after a kidnapping."""
+
+
+class Link(NamedTuple):
+    record: Record
+    stretch: Stretch
+    node: Node
+    window: Window
+    memory: Memory
+    opinions: Sequence[Opinion]
+    speed_deviation: float

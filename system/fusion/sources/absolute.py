@@ -1,0 +1,170 @@
+"""Sources that say where the vehicle is: a GPS, a localizer, or a place that is seen again."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from trailbed.core.arrays import Floats
+from trailbed.core.pose import Pose
+from trailbed.system.filters import allowances
+from trailbed.system.filters.allowances import Wander
+from trailbed.system.fusion.constraints import Influence, Sighting, sighted
+from trailbed.system.fusion.covariances import blind_covariance
+from trailbed.system.fusion.draft import Draft, Verdict, passes
+from trailbed.system.fusion.inbox import Position
+from trailbed.system.fusion.settings import FusionSettings
+from trailbed.system.fusion.sources.moment import Moment
+
+_MISSES_TO_DISTRUST, _PASSES_TO_TRUST = 2, 3
+_MAP_SHARE, _MAP_LENGTH = 0.8, 20.0
+"""Of a pose's variance, the part that is the map's, and the metres for which it lasts."""
+_MAP_ERRORS, _MAP_RENEWAL = [Wander(1.0, fading=1.0)] * 6, 0.1
+_MARKED_CHANGE = math.log(1.5)
+_WORST_DEVIATION, _MOST_DOUBT = 0.6, 16.0
+"""m, up to which a localizer's deviation is raised, and the surprise that counts for that"""
+_OTHER_PLACE, _OTHER_HEADING = 2.5, 0.2
+"""m and rad"""
+
+
+class Trust(NamedTuple):
+    misses: int = 0
+    """Claims in a row that failed the gate."""
+    owed: int = 0
+    """Claims that must yet pass it before one is used."""
+    white_share: float = allowances.FIRST_WHITE_SHARE
+    """Of a receiver's variance, the part that is new in each fix."""
+    gain: float = 1.0
+    """On a localizer's covariance, learnt from how surprising it is."""
+    size: float | None = None
+    """Its deviation when that last changed."""
+    upheaval: float = 0.0
+    """Correlation lengths that changes of that have been worth."""
+
+    def resized(self, size: float) -> "Trust":
+        """An error that has grown or shrunk markedly is no longer the same error."""
+        change = abs(math.log(size / (self.size or size)))
+        if self.size is not None and change < _MARKED_CHANGE:
+            return self
+        return self._replace(size=size, upheaval=self.upheaval + change)
+
+    def after(self, has_passed: bool) -> "Trust":
+        if has_passed:
+            return self._replace(misses=0, owed=max(self.owed - 1, 0))
+        is_distrusted = self.owed or self.misses + 1 >= _MISSES_TO_DISTRUST
+        return self._replace(misses=self.misses + 1, owed=_PASSES_TO_TRUST if is_distrusted else 0)
+
+
+class Opinion(NamedTuple):
+    """A claim beside what the graph expected. Restarts are decided on these."""
+
+    source: str
+    stamp: int
+    measured: Floats
+    expected: Floats
+    variance: float
+    """Along a level axis."""
+    turn: float | None
+    """rad, from the expected heading to the measured"""
+    has_passed: bool
+    is_used: bool
+
+    @property
+    def is_elsewhere(self) -> bool:
+        """Whether it is too far off for the source to be merely worse than it says."""
+        is_far = math.dist(self.measured, self.expected) > _OTHER_PLACE
+        return is_far or abs(self.turn or 0.0) > _OTHER_HEADING
+
+
+class Judge:
+    """Holds claims against a draft. It serves for one node."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        moment: Moment,
+        hub: Floats,
+        settings: FusionSettings,
+        trusts: Mapping[str, Trust],
+    ) -> None:
+        self.draft, self.moment, self._hub, self._settings = draft, moment, hub, settings
+        self.trusts = defaultdict(Trust, trusts)
+        self.opinions: list[Opinion] = []
+
+    def weigh_fix(self, source: str, stamp: int, fix: Position, lever: Floats) -> None:
+        """Of an antenna at `lever` on the body."""
+        slow = 1.0 / self._settings.gps_correlation_time
+        wanders = [Wander(1.0, fading=slow)] * 3
+        wanders += [Wander(1.0, fading=slow * allowances.GPS_QUICKNESS)] * 3
+        errors = self.draft.slow_error(source, wanders, self.moment.seconds)
+        shares = np.sqrt([allowances.GPS_SLOW_SHARE, allowances.GPS_QUICK_SHARE])
+        lasting = Influence(errors, np.kron(shares, np.linalg.cholesky(fix.covariance)))
+        unreported = allowances.unreported_variance(self.moment.speed**2) * np.eye(3)
+        sighting = self._sighting(stamp, fix.point, None, lever)
+        share = self.trusts[source].white_share
+        surprise = self._weigh(
+            source, stamp, sighting, lasting, share * fix.covariance + unreported
+        )
+        if self.opinions[-1].is_used:
+            share = allowances.learnt_white_share(share, surprise)
+            self.trusts[source] = self.trusts[source]._replace(white_share=share)
+
+    def weigh_pose(self, source: str, stamp: int, pose: Pose, covariance: Floats) -> None:
+        """Of the body. Its error is mostly that of a map, and so changes only as it drives on."""
+        mounts = np.repeat([allowances.MOUNT_OFFSET, self._settings.mount_error], 3)
+        stated = float(covariance.diagonal()[:3].mean()) + allowances.MOUNT_OFFSET**2
+        gain = min(self.trusts[source].gain, max(_WORST_DEVIATION**2 / stated, 1.0))
+        covariance, size = gain * covariance + np.diag(mounts**2), math.sqrt(gain * stated)
+        self.trusts[source] = trust = self.trusts[source].resized(size)
+        clock = self.moment.travelled / _MAP_LENGTH + trust.upheaval
+        errors = self.draft.slow_error(source, _MAP_ERRORS, clock, _MAP_RENEWAL)
+        lasting = Influence(errors, np.linalg.cholesky(_MAP_SHARE * covariance))
+        noise = (1.0 - _MAP_SHARE) * covariance
+        if self.moment.reckoning.readings is None:
+            noise += blind_covariance(self.moment.age(stamp))
+        sighting = self._sighting(stamp, pose.translation, pose.rotation, np.zeros(3))
+        surprise = self._weigh(source, stamp, sighting, lasting, noise)
+        if self.moment.is_placed and not self.opinions[-1].is_elsewhere:
+            # Quick to doubt, and slow to believe again.
+            gain = max(gain * min(surprise, _MOST_DOUBT) ** (0.5 if surprise > 1.0 else 0.05), 1.0)
+        self.trusts[source] = self.trusts[source]._replace(gain=gain)
+
+    def _sighting(
+        self, stamp: int, point: Floats, rotation: Floats | None, lever: Floats
+    ) -> Sighting:
+        node_from_hub, age = self.moment.node_from_hub(stamp), self.moment.age(stamp)
+        arm = node_from_hub.transformFrom(lever - self._hub)
+        arm = arm + age * self.moment.reckoning.path.end_velocity
+        if rotation is not None:
+            rotation = rotation @ node_from_hub.rotation().matrix().T
+        return Sighting(point, rotation, arm, age)
+
+    def _weigh(
+        self, source: str, stamp: int, sighting: Sighting, lasting: Influence, noise: Floats
+    ) -> float:
+        """Returns the surprise for each degree of freedom."""
+        draft = self.draft
+        probe = draft.probe(sighted(draft.keys, sighting, [lasting]))
+        has_passed = is_used = False
+        surprise = probe.surprise(noise)
+        if self.moment.is_placed:
+            has_passed = passes(surprise, len(noise), self._settings.gate)
+            self.trusts[source] = trust = self.trusts[source].after(has_passed)
+            is_used = has_passed and not trust.owed
+            draft.verdicts.append(Verdict(source, stamp, surprise, len(noise), is_used))
+        if is_used:
+            draft.accept(probe, noise)
+
+        measured, turn = sighting.position, None
+        if sighting.rotation is not None:
+            axes = draft.values.atPose3(draft.keys.pose).rotation().matrix()
+            change = sighting.rotation @ axes.T
+            turn = math.atan2(change[1, 0] - change[0, 1], change[0, 0] + change[1, 1])
+        variance = float((noise + lasting.matrix @ lasting.matrix.T).diagonal()[:2].max())
+        expected = measured + probe.residual[:3]
+        self.opinions.append(
+            Opinion(source, stamp, measured, expected, variance, turn, has_passed, is_used)
+        )
+        return surprise / len(noise)

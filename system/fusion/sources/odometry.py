@@ -1,0 +1,77 @@
+"""Another estimator's motion from node to node, with its scale and its mount's error."""
+
+from typing import NamedTuple
+
+import gtsam
+import numpy as np
+
+from trailbed.core.pose import Pose
+from trailbed.system.filters.allowances import Wander
+from trailbed.system.fusion.constraints import Influence, skew, stepped
+from trailbed.system.fusion.draft import Draft, Verdict, passes
+from trailbed.system.fusion.path import to_gtsam
+from trailbed.system.fusion.settings import FusionSettings
+from trailbed.system.fusion.sources.moment import Moment
+
+_JITTER = np.repeat([3e-4, 3e-3], 3)
+"""rad and m, by which each pose is off by itself"""
+_DRIFT = np.repeat([3e-4, 2.5e-3], 3)
+"""rad and m, for each sqrt(m)"""
+_LEAST_STEP = 0.02
+"""m"""
+_SCALE, _CURVATURE = Wander(0.01, 3e-4), Wander(1e-4, 1e-5)
+"""The second is in rad/m: a camera whose calibration is slightly off bends every track."""
+_RENEWAL = 2.0
+"""s, for which one variable holds its slow errors"""
+_LEARNING_RATE, _LEAST_GAIN, _MOST_GAIN = 0.1, 0.5, 30.0
+
+
+class Trail(NamedTuple):
+    key: int | None = None
+    """Of the last pose at which the odometry was heard, unless it has been lost since."""
+    pose: gtsam.Pose3 | None = None
+    """Its frame from the hub there."""
+    gain: float = 1.0
+    """On its variances, learnt from how surprising it is."""
+    is_unbroken: bool = False
+    """Whether its last step was believed, so that the vehicle cannot have been carried off."""
+
+
+class Odometry:
+    def __init__(self, name: str, body_from_hub: Pose, settings: FusionSettings) -> None:
+        self._name, self._body_from_hub, self._gate = name, body_from_hub, settings.gate
+        mount = Wander(1.5 * settings.mount_error, 1e-4)
+        self._errors = [*[mount] * 3, _SCALE, *[_CURVATURE] * 3]
+
+    def weigh(self, draft: Draft, moment: Moment, trail: Trail) -> Trail:
+        stamps, estimates = moment.stretch.runs[self._name].after(moment.stretch.start)
+        poses = [each.tracked_pose for each in estimates]
+        if moment.is_start or None in poses:
+            # It may come back in another frame.
+            trail = Trail(gain=trail.gain)
+        if not poses or poses[-1] is None:
+            return trail._replace(is_unbroken=False)
+        hub_from_node = moment.node_from_hub(stamps[-1]).inverse()
+        pose = to_gtsam(poses[-1] @ self._body_from_hub).compose(hub_from_node)
+        if trail.key is None or trail.pose is None:
+            return Trail(draft.keys.pose, pose, trail.gain)
+
+        step = trail.pose.between(pose)
+        turn, shift = gtsam.Rot3.Logmap(step.rotation()), -step.inverse().translation()
+        per_error = np.zeros((6, 7))
+        per_error[:3, 4:] = shift[0] * np.eye(3)
+        per_error[:3, :3], per_error[3:, :3], per_error[3:, 3] = -skew(turn), -skew(shift), shift
+        errors = draft.slow_error(self._name, self._errors, moment.seconds, _RENEWAL)
+        influences = [Influence(errors, per_error)]
+        probe = draft.probe(stepped(trail.key, draft.keys.pose, step, np.eye(6), 0.0, influences))
+        distance = max(float(np.linalg.norm(shift)), _LEAST_STEP)
+        noise = np.diag(trail.gain * (_JITTER**2 + distance * _DRIFT**2))
+        is_believed = passes(surprise := probe.surprise(noise), 6, self._gate)
+        draft.verdicts.append(Verdict(self._name, stamps[-1], surprise, 6, is_believed))
+        if is_believed:
+            draft.accept(probe, noise)
+        # Only an IMU is sharp enough to tell how good it is.
+        rate = 0.0 if moment.reckoning.readings is None else _LEARNING_RATE
+        change = rate * (min(surprise / 6.0, 6.0) - 1.0)
+        gain = min(max(trail.gain * (1.0 + change), _LEAST_GAIN), _MOST_GAIN)
+        return Trail(draft.keys.pose, pose, gain, is_believed)

@@ -1,0 +1,162 @@
+"""The wheels: they roll without side slip, unless the others say that they slip."""
+
+import math
+from typing import NamedTuple
+
+import gtsam
+import numpy as np
+
+from trailbed.core.arrays import Floats
+from trailbed.core.pose import Pose
+from trailbed.system.filters import allowances
+from trailbed.system.filters.allowances import Wander, rolling_noise
+from trailbed.system.fusion.constraints import Influence, skew, stepped
+from trailbed.system.fusion.draft import Draft, Probe, Verdict, passes
+from trailbed.system.fusion.settings import FusionSettings
+from trailbed.system.fusion.sources.moment import Moment
+
+_RENEWAL = 0.9
+"""s, for which one variable holds the wheels' errors"""
+_STANDING_TURN = 2e-5
+"""rad, in one stretch"""
+_BLIND_LOOSENESS = 0.01
+"""Without an IMU, the forces that make a tyre creep are not known."""
+_LEAST_SLIDE = 0.05
+"""m/s"""
+_FACING_NOISE = 0.3
+"""m/s/sqrt(Hz) sideways and up, of a vehicle whose axle is not known"""
+
+
+class Grip(NamedTuple):
+    forward_slip: float = 0.0
+    side_slip: float = 0.0
+    """m/s"""
+    looseness: float = 0.0
+    """The share of the speed that slip has lately been."""
+    jitter: float = 0.0
+    """The variance of one sample's speed."""
+
+    @property
+    def is_slipping(self) -> bool:
+        return self.forward_slip > allowances.LEAST_SLIP or self.side_slip > _LEAST_SLIDE
+
+
+class Wheels:
+    def __init__(
+        self, name: str, hub_from_axle: Pose, rate: float, settings: FusionSettings
+    ) -> None:
+        self._name, self._mount, self._rate, self._gate = name, hub_from_axle, rate, settings.gate
+        self._errors = allowances.wheel_errors(settings.wheel_scale_error, settings.mount_error)
+
+    def weigh(self, draft: Draft, moment: Moment, grip: Grip) -> Grip:
+        stretch, run = moment.stretch, moment.stretch.runs[self._name]
+        stamps, rows = run.after(stretch.start)
+        if moment.is_start or not stamps:
+            return grip
+        duration, speeds = stretch.duration, np.array(rows)[:, 0]
+        velocities, rates, forces = self._at_axle(moment, stretch.seconds(stamps))
+        surplus = speeds[:, None] * np.eye(3)[0] - velocities
+        errors = draft.slow_error(self._name, self._wanders(grip), moment.seconds, _RENEWAL)
+        influence = Influence(errors, duration * _per_error(speeds, rates, forces))
+        ends, path = (draft.earlier.pose, draft.keys.pose), moment.reckoning.path
+        rows_ = _shift_of(self._mount, moment)
+        offset = duration * surplus.mean(axis=0)
+        probe = draft.probe(stepped(*ends, path.end, rows_, offset, [influence]))
+
+        pace = abs(float(np.mean(velocities[:, 0]) + (offset[0] + probe.residual[0]) / duration))
+        if len(speeds) > 1:
+            found = float(np.mean(np.diff(surplus[:, 0]) ** 2)) / 2.0
+            share = min(duration / allowances.JITTER_TIME, 1.0)
+            grip = grip._replace(jitter=grip.jitter + share * (found - grip.jitter))
+        pull = float(np.mean(forces[:, 0]))
+        grip = _watched(grip, probe, duration, pace, len(speeds), pull, float(speeds.mean()))
+
+        loose = grip.looseness + _BLIND_LOOSENESS * (moment.reckoning.readings is None)
+        densities = rolling_noise(pace, float(rates[:, 2].mean()), *grip[:2], loose)
+        heard = min(len(speeds) / self._rate, duration)
+        variances = (allowances.STANDING_NOISE**2 + np.array(densities)) / heard
+        variances[0] += grip.jitter / len(speeds)
+        noise = np.diag(variances * duration**2)
+        draft.accept(probe, noise)
+        if grip.is_slipping:
+            # So little of the speed is believed that it goes on record as rejected.
+            firm = np.array(rolling_noise(pace, 0.0, 0.0, 0.0, 0.0)) + allowances.STANDING_NOISE**2
+            surprise = probe.surprise(np.diag(duration * firm))
+            draft.verdicts.append(Verdict(self._name, stamps[-1], surprise, 3, False))
+        else:
+            draft.verdicts.append(Verdict(self._name, stamps[-1], probe.surprise(noise), 3, True))
+            if not (np.abs(np.array(run.readings)[:, ::2]) > allowances.STANDING_SPEED).any():
+                self._hold_heading(draft)
+        return grip
+
+    def _at_axle(self, moment: Moment, seconds: Floats) -> tuple[Floats, Floats, Floats]:
+        """The velocities, rates and specific forces that the path has, along the axle's axes."""
+        path, readings, _ = moment.reckoning
+        if readings is None:
+            rates = gtsam.Rot3.Logmap(path.end.rotation()) / moment.stretch.duration
+            readings = np.tile(np.append(rates, np.zeros(3)), (len(path.seconds), 1))
+        own = np.vecmat(path.velocities, path.rotations)
+        knots = np.hstack([own + readings[:, :3] @ skew(self._mount.translation), readings])
+        found = np.transpose([np.interp(seconds, path.seconds, column) for column in knots.T])
+        velocities, rates, forces = (part @ self._mount.rotation for part in np.hsplit(found, 3))
+        return velocities, rates, forces
+
+    def _wanders(self, grip: Grip) -> list[Wander]:
+        """A slip may be no passing one, but other ground or a flat tyre."""
+        walks = [allowances.SCALE_WALK, allowances.CREEP_WALK, allowances.CREEP_WALK]
+        wanders = list(self._errors)
+        for index, walk in enumerate(walks if grip.is_slipping else ()):
+            wanders[index] = wanders[index]._replace(walk=walk)
+        return wanders
+
+    def _hold_heading(self, draft: Draft) -> None:
+        ends, noise = (draft.earlier.pose, draft.keys.pose), np.array([[_STANDING_TURN**2]])
+        probe = draft.probe(stepped(*ends, gtsam.Pose3(), np.eye(6)[2:3]))
+        if passes(probe.surprise(noise), 1, self._gate):
+            draft.accept(probe, noise)
+
+
+def face_forward(draft: Draft, moment: Moment, hub_from_body: Pose) -> None:
+    """Without wheels or odometry, only this ties the heading to the way that the vehicle goes."""
+    path, rows = moment.reckoning.path, _shift_of(hub_from_body, moment)[1:]
+    lever = hub_from_body.translation
+    shift = path.end.rotation().unrotate(path.end.transformFrom(lever) - lever)
+    constraint = stepped(draft.earlier.pose, draft.keys.pose, path.end, rows, -rows[:, 3:] @ shift)
+    draft.accept(draft.probe(constraint), _FACING_NOISE**2 * moment.stretch.duration * np.eye(2))
+
+
+def _shift_of(hub_from_part: Pose, moment: Moment) -> Floats:
+    """(3, 6): how an error of the new pose moves the part, along its axes in mid-stretch."""
+    halfway = moment.node_from_hub((moment.stretch.start + moment.stretch.end) // 2)
+    axes = halfway.rotation().matrix() @ hub_from_part.rotation
+    return axes.T @ np.hstack([-skew(hub_from_part.translation), np.eye(3)])
+
+
+def _per_error(speeds: Floats, rates: Floats, forces: Floats) -> Floats:
+    """(3, 8): what a unit of each of the `wheel_errors` adds to the axle's seeming velocity."""
+    speed, (roll, pitch, _) = speeds.mean(), rates.mean(axis=0)
+    forward, sideways, _ = np.abs(speeds) @ forces / len(speeds)
+    return np.array(
+        [
+            [speed, forward, 0.0, 0.0, 0.0, 0.0, -pitch, 0.0],
+            [0.0, 0.0, sideways, speed, speed, 0.0, roll, 0.0],
+            [0.0, 0.0, 0.0, 0.0, 0.0, speed, 0.0, -pitch],
+        ]
+    )
+
+
+def _watched(
+    grip: Grip, probe: Probe, duration: float, pace: float, count: int, pull: float, speed: float
+) -> Grip:
+    """Slip is a residual that neither the wheels' noise nor the graph's doubt explains."""
+    surplus = -probe.residual[:2] / duration
+    usual = (allowances.usual_residual(pace) + grip.jitter / count) * np.array([1.0, 4.0])
+    limits = allowances.SLIP_GATE * np.sqrt(probe.covariance.diagonal()[:2] / duration**2 + usual)
+    sizes = np.abs(surplus) * (np.abs(surplus) > limits)
+    if allowances.pull_and_yet_lag(surplus[0], pull, speed):
+        sizes[0] *= allowances.UNLIKELY_SLIP
+    faded = np.array(grip[:2]) * math.exp(-duration / allowances.SLIP_TIME)
+    forward, side = np.maximum(sizes, faded).tolist()
+    looseness = min(forward / max(pace, 1.0), allowances.MOST_LOOSENESS)
+    share = min(duration / allowances.LOOSENESS_TIME, 1.0)
+    return Grip(forward, side, grip.looseness + share * (looseness - grip.looseness), grip.jitter)

@@ -1,0 +1,88 @@
+"""Each factor's Jacobians against central differences, and the window against the whole graph."""
+
+import gtsam
+import numpy as np
+import pytest
+
+from trailbed.system.fusion.constraints import (
+    Influence,
+    Keys,
+    Sighting,
+    coasted,
+    sighted,
+    stepped,
+    upright,
+)
+from trailbed.system.fusion.window import Layer, graph_of, optimised, places_of
+from trailbed.tools.testing import check_jacobian
+
+A, B, ERRORS = Keys.of(0), Keys.of(1), gtsam.symbol("e", 0)
+
+
+def drawn(rng):
+    values = gtsam.Values()
+    for node in (A, B):
+        values.insert(node.pose, gtsam.Pose3.Expmap(rng.normal(size=6)))
+        values.insert(node.velocity, rng.normal(size=3))
+    values.insert(ERRORS, rng.normal(size=4))
+    return values
+
+
+def constraints(values, rng):
+    """Each with no error in its rotation, where the Jacobians are exact."""
+    step = values.atPose3(A.pose).between(values.atPose3(B.pose))
+    point, arm, axes = *rng.normal(size=(2, 3)), values.atPose3(B.pose).rotation().matrix()
+    by_three, by_six = ([Influence(ERRORS, rng.normal(size=(rows, 4)))] for rows in (3, 6))
+    return {
+        "step": stepped(A.pose, B.pose, step, rng.normal(size=(3, 6)), point, by_three),
+        "position": sighted(B, Sighting(point, None, arm, 0.1), by_three),
+        "pose": sighted(B, Sighting(point, axes, arm, 0.1), by_six),
+        "coasting": coasted(A, B, step.rotation(), 0.2),
+        "upright": upright(A.pose),
+    }
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["step", "position", "pose", "coasting", "upright"])
+def test_a_constraint_has_the_jacobians_that_it_claims(name, seed):
+    values = drawn(rng := np.random.default_rng(seed))
+    keys, evaluate = constraints(values, rng)[name]
+
+    def residual(errors):
+        steps = gtsam.VectorValues()
+        for key, place in places_of(keys, values).items():
+            steps.insert(key, errors[place])
+        return evaluate(values.retract(steps))[0]
+
+    jacobian = np.hstack(evaluate(values)[1])
+    check_jacobian(residual, jacobian, np.zeros(jacobian.shape[1]))
+
+
+def test_a_short_window_knows_its_last_node_as_the_whole_graph_does():
+    rng, noise = np.random.default_rng(0), gtsam.noiseModel.Isotropic.Sigma
+    turn, whole, values, layers = gtsam.Rot3.Yaw(0.1), [], gtsam.Values(), ()
+    everything, pose = gtsam.Values(), gtsam.Pose3()
+    for number in range(25):
+        keys, earlier = Keys.of(number), Keys.of(max(number - 1, 0))
+        velocity = pose.rotation().rotate([4.0, 0.0, 0.0])
+        fix = Sighting(pose.translation() + rng.normal(0, 0.002, 3), None, np.zeros(3), 0.0)
+        factors = [sighted(keys, fix, ()).factor(0.1**2 * np.eye(3))]
+        if number:
+            factors.append(coasted(earlier, keys, turn, 0.2).factor(0.03**2 * np.eye(9)))
+        else:
+            factors.append(gtsam.PriorFactorPose3(keys.pose, pose, noise(6, 0.2)))
+            factors.append(gtsam.PriorFactorVector(keys.velocity, velocity, noise(3, 1.0)))
+        for each in (values := gtsam.Values(values)), everything:
+            each.insert(keys.pose, pose)
+            each.insert(keys.velocity, velocity)
+        whole += factors
+        window = optimised(values, [*layers, Layer(factors, earlier[:2] if number else ())], 3)
+        values, layers = window.values, window.layers
+        pose = pose * gtsam.Pose3(turn, 0.4 * (np.eye(3) + turn.matrix())[:, 0])
+
+    graph = graph_of(whole)
+    best = gtsam.LevenbergMarquardtOptimizer(graph, everything).optimize()
+    assert values.size() <= 2 * 4
+    assert values.atPose3(keys.pose).equals(best.atPose3(keys.pose), 1e-4)
+    expected = gtsam.Marginals(graph, best).marginalCovariance(keys.pose)
+    np.testing.assert_allclose(window.spread.of(keys.pose), expected, atol=0.005 * expected.max())

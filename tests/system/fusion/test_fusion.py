@@ -1,0 +1,214 @@
+"""`fusion` on drives whose truth has a closed form, with faults laid in by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.system.filters.feeding import (
+    SECOND,
+    angles,
+    distances,
+    feed,
+    in_order,
+    true_poses,
+    without,
+)
+from trailbed.core.measurements import Estimate, Revisit, Status
+from trailbed.core.pose import Pose
+from trailbed.tools.testing import Case, Motion, Rig, Segment, Sensor
+
+RIG = Rig(
+    imu=Sensor(rate=25, position=(1, 0, 0.3)),
+    wheels=Sensor(rate=20),
+    gps=Sensor(rate=2, position=(0.8, 0, 1.6)),
+)
+SEGMENTS = (Segment(), Segment(2, 4), Segment(7, 4, turn_deg=90), Segment(8, 4, turn_deg=-40))
+DRIVE = Case(Motion(SEGMENTS), RIG, noise_seed=1)
+"""18 s and 64 m from the origin, facing east, so that an odometry's frame is the world's."""
+ELSEWHERE = replace(DRIVE, motion=replace(DRIVE.motion, position=(30, -40, 2), heading_deg=130))
+SHARP = np.diag(np.repeat([0.05, 0.005], 3) ** 2)
+SOURCES = {
+    "imu": "imu",
+    "wheels": "wheels",
+    "gps": "gps",
+    "odometry": "seen",
+    "localizers": ["map"],
+}
+
+
+def everything(case=DRIVE):
+    seen = true_poses(case, "seen", frame=Pose.from_rpy((5, 5, 5), (0.3, 0, 2)))
+    return in_order(case.measurements(), seen, true_poses(case, "map", covariance=SHARP))
+
+
+def fused(sources, measurements=None, **more):
+    absent = dict.fromkeys(SOURCES) | {"localizers": []}
+    settings = absent | {key: SOURCES[key] for key in sources.split()} | more
+    return feed("fusion", DRIVE, settings, measurements=measurements or everything())
+
+
+def changed(measurements, stream, start, end, change):
+    return [
+        change(each) if each.stream == stream and start <= each.stamp / SECOND < end else each
+        for each in measurements
+    ]
+
+
+def during(trajectory, start, end=np.inf):
+    return trajectory.select(
+        (trajectory.stamps >= start * SECOND) & (trajectory.stamps < end * SECOND)
+    )
+
+
+def trusted(fed, stream, start, end=np.inf):
+    stamps, _, _, accepted = fed.estimator.innovations()[stream]
+    return accepted[(stamps >= start * SECOND) & (stamps < end * SECOND)].mean()
+
+
+def shifted(offset):
+    return lambda said: replace(said, pose=Pose.from_rpy(offset) @ said.pose)
+
+
+def lost(said):
+    return Estimate(said.stamp, None, status=Status.LOST, stream=said.stream)
+
+
+def kidnapped(at=9.0):
+    """IMU and wheels feel nothing, and the odometry is lost for a moment."""
+    before, after = everything(), everything(ELSEWHERE)
+    moved = [
+        new if old.stream in ("gps", "map") and old.stamp >= at * SECOND else old
+        for old, new in zip(before, after, strict=True)
+    ]
+    return changed(moved, "seen", at, at + 0.3, lost)
+
+
+@pytest.mark.parametrize(
+    ("sources", "limit"),
+    [
+        ("imu wheels gps odometry localizers", 0.03),
+        ("imu wheels gps", 0.8),
+        ("imu wheels", 0.8),
+        ("imu odometry", 0.2),
+        ("imu localizers", 0.05),
+        ("imu gps", 1.2),
+        ("wheels", 0.5),
+        ("wheels gps", 1.2),
+        ("wheels odometry", 0.05),
+        ("odometry", 0.02),
+        ("odometry gps", 0.8),
+        ("localizers", 0.05),
+        ("gps", 1.5),
+    ],
+)
+def test_it_runs_on_whatever_sources_there_are(sources, limit):
+    fed = fused(sources)
+    for trajectory in (fed.online, fed.final):
+        assert trajectory.stamps[0] < 6 * SECOND
+        assert trajectory.stamps[-1] > 17.4 * SECOND
+        errors = distances(late := during(trajectory, 6), DRIVE)
+        assert errors.max() < limit
+        assert (errors**2 < 16 * np.trace(late.covariances[:, :3, :3], axis1=1, axis2=2)).all()
+        assert np.median(angles(late, DRIVE)) < 0.2
+    assert not fed.estimator.warnings
+
+
+def test_it_answers_every_sample_of_the_imu():
+    samples = [each.stamp for each in DRIVE.measurements(["imu"])]
+    assert [each.stamp for each in fused("imu wheels odometry").said] == samples
+
+
+def test_slipping_wheels_are_distrusted_and_then_trusted_again():
+    spinning = changed(
+        everything(), "wheels", 6, 9, lambda each: replace(each, speed=1.6 * each.speed)
+    )
+    fed = fused("imu wheels odometry", spinning)
+    assert (trusted(fed, "wheels", 0, 6), trusted(fed, "wheels", 6.3, 9)) == (1, 0)
+    assert trusted(fed, "wheels", 14) == trusted(fed, "seen", 0) == 1
+    assert distances(fed.online, DRIVE).max() < 0.2, "the wheels counted 7 m too many"
+
+
+def test_a_blinded_odometry_may_come_back_in_another_frame():
+    blinded = changed(everything(), "seen", 6, 10, lost)
+    fed = fused("imu wheels odometry", changed(blinded, "seen", 10, 99, shifted((3, 1, 0))))
+    assert distances(fed.online, DRIVE).max() < 0.3
+    assert trusted(fed, "seen", 10) == 1
+
+
+def test_a_reflection_is_distrusted_and_then_the_gps_is_trusted_again():
+    def reflected(fix):
+        return replace(fix, latitude=fix.latitude + 8 / 111_000)
+
+    fed = fused("imu wheels gps", changed(everything(), "gps", 8, 13, reflected))
+    assert (trusted(fed, "gps", 8, 13), trusted(fed, "gps", 14.5)) == (0, 1)
+    assert distances(during(fed.online, 6), DRIVE).max() < 1.5
+    assert not fed.estimator.warnings
+
+
+@pytest.mark.parametrize("witness", ["gps", "odometry"])
+def test_a_false_place_match_is_not_followed_while_another_source_knows_better(witness):
+    mistaken = changed(everything(), "map", 8, 12, shifted((25, 0, 0)))
+    fed = fused(f"imu wheels localizers {witness}", mistaken)
+    assert (trusted(fed, "map", 8, 12), trusted(fed, "map", 13)) == (0, 1)
+    assert distances(fed.online, DRIVE).max() < 0.4
+
+
+@pytest.mark.parametrize(
+    ("sources", "found_by", "limit"),
+    [
+        ("imu wheels gps odometry localizers", 9.8, 0.05),
+        ("imu wheels localizers", 10.3, 0.1),
+        ("odometry localizers", 10.3, 0.05),
+        ("imu wheels gps", 11.5, 1.2),
+    ],
+)
+def test_after_a_kidnapping_it_starts_afresh_and_leaves_the_past_as_it_was(
+    sources, found_by, limit
+):
+    fed = fused(sources, kidnapped())
+    assert during(fed.online, found_by).stamps[0] < (found_by + 0.1) * SECOND
+    assert distances(during(fed.online, found_by), ELSEWHERE).max() < limit
+    assert distances(during(fed.final, 0, 9), DRIVE).max() < limit
+    assert distances(during(fed.final, 9), ELSEWHERE).max() < limit
+    assert len(fed.final) > 0.93 * len(fed.said)
+    assert ["started afresh" in each for each in fed.estimator.warnings] == [True]
+
+
+def test_a_revisit_takes_the_drift_out_of_the_whole_loop():
+    loop = Case(Motion((Segment(1, 5), Segment(16, 5, turn_deg=360), Segment(2, 5))), RIG)
+    true = true_poses(loop, "seen")
+    drifting = [replace(true[0])]
+    for before, after in zip(true, true[1:], strict=False):  # noqa: RUF007
+        step = before.pose.inverse() @ after.pose @ Pose.from_rpy((0, 0, 0.002))
+        drifting.append(replace(after, pose=drifting[-1].pose @ step))
+    earlier = true[12]
+    closed = [
+        replace(said, revisit=Revisit(earlier.stamp, earlier.pose.inverse() @ real.pose))
+        if said.stamp > 17 * SECOND
+        else said
+        for said, real in zip(drifting, true, strict=True)
+    ]
+    open_, shut = (fused("odometry", each) for each in (drifting, closed))
+    assert distances(open_.online, loop)[-1] > 0.3
+    assert distances(shut.online, loop)[-1] < 0.15
+    assert distances(shut.final, loop).mean() < 0.5 * distances(open_.final, loop).mean()
+
+
+def test_an_imu_whose_bias_jumps_is_overruled():
+    def biased(sample):
+        return replace(sample, angular_velocity=sample.angular_velocity + np.array([0.03, 0, 0.05]))
+
+    fed = fused("imu wheels odometry", changed(everything(), "imu", 7, 99, biased))
+    assert distances(fed.online, DRIVE).max() < 0.6
+    assert trusted(fed, "seen", 10) > 0.95
+
+
+def test_it_bridges_a_silent_imu_and_invents_no_pose_once_all_else_is_silent_too():
+    bridged = fused("imu wheels gps", without(everything(), "imu", 8, 11))
+    assert len(during(bridged.online, 8.3, 11)) > 50
+    assert distances(during(bridged.online, 6), DRIVE).max() < 1.2
+
+    blind = fused("odometry", changed(everything(), "seen", 6, 99, lost))
+    assert blind.online.stamps[-1] < 11 * SECOND
+    assert blind.said[-1].status == Status.LOST

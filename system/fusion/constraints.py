@@ -57,6 +57,14 @@ def skew(vector: Floats) -> Floats:
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
 
 
+def in_the_world(pose: gtsam.Pose3, lever: Floats) -> Floats:
+    """(6, 6): how a pose's error moves a point of it, and turns it, along the world's axes."""
+    rotation, jacobian = pose.rotation().matrix(), np.zeros((6, 6))
+    jacobian[:3, :3] = -rotation @ skew(lever)
+    jacobian[:3, 3:] = jacobian[3:, :3] = rotation
+    return jacobian
+
+
 def stepped(
     earlier: int,
     later: int,

@@ -12,6 +12,7 @@ from trailbed.system.fusion.link import Link, Record
 from trailbed.system.fusion.linking import Linker
 from trailbed.system.fusion.motion import Start
 from trailbed.system.fusion.placing import placement
+from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.revisits import Place
 from trailbed.system.fusion.suspicion import suspicion
 
@@ -23,16 +24,16 @@ _HINDSIGHT = 150
 
 
 class Course:
-    def __init__(self, linker: Linker, has_imu: bool) -> None:
-        self._linker, self._has_imu = linker, has_imu
+    def __init__(self, linker: Linker, settings: FusionSettings) -> None:
+        self._linker, self._settings = linker, settings
         self._archive: list[Record] = []
         """Those before any `Links` that are still in use. Later ones may be of a dropped past."""
 
     def advanced(self, links: Links, stretch: Stretch) -> Links:
         links = self._appended(links, stretch)
         first = _last_start(links)
-        if self._has_imu and (doubt := suspicion(links[first:])):
-            redone = self._again(links, first + doubt.link, doubts_imu=True)
+        if self._settings.imu and (doubt := suspicion(links[first:], self._settings.odometry)):
+            redone = self._again(links, first + doubt.link, imu_doubt=doubt.doubt)
             links = redone if doubt.is_borne_out(redone) else links
         if links[-1].record.is_placed and (found := kidnapping(links[first:])):
             first += found.link
@@ -50,18 +51,18 @@ class Course:
         return self._archive[: links[0].record.number] + [link.record for link in links]
 
     def _appended(
-        self, links: Links, stretch: Stretch, start: Start | None = None, doubts_imu: bool = False
+        self, links: Links, stretch: Stretch, start: Start | None = None, imu_doubt: float = 0.0
     ) -> Links:
         last, past = links[-1] if links else None, partial(self._place, links)
-        return *links, self._linker.link(last, stretch, past, start, doubts_imu)
+        return *links, self._linker.link(last, stretch, past, start, imu_doubt)
 
     def _again(
-        self, links: Links, first: int, start: Start | None = None, doubts_imu: bool = False
+        self, links: Links, first: int, start: Start | None = None, imu_doubt: float = 0.0
     ) -> Links:
         redone = links[:first]
         for old in links[first:]:
             *before, new = self._appended(
-                redone, old.stretch, start, doubts_imu or old.record.doubts_imu
+                redone, old.stretch, start, max(imu_doubt, old.record.imu_doubt)
             )
             record = new.record._replace(is_unknown=old.record.is_unknown)
             redone, start = (*before, new._replace(record=record)), None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import takewhile
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -102,8 +103,11 @@ def _moment(
     links: Sequence[Link], heard: dict[str, list[Opinion]], first: int
 ) -> tuple[Kidnapping, bool]:
     """When it happened, and whether the odometry saw all the while that nothing did."""
-    passed = (each for opinions in heard.values() for each in opinions if each.has_passed)
-    calm = max((each.stamp for each in passed if each.stamp < first), default=links[0].record.start)
+    passed = [
+        each for own in heard.values() for each in own if each.has_passed and each.stamp < first
+    ]
+    witness = max(passed, key=attrgetter("stamp"), default=None)
+    calm = links[0].record.start if witness is None else witness.stamp
     stamps = np.array([link.record.stamp for link in links])
     last = int(np.searchsorted(stamps, first))
     earliest = int(np.searchsorted(stamps, calm - _STALE_WORD))
@@ -115,6 +119,7 @@ def _moment(
         since -= 1
     if since <= max(earliest, 1):
         # The odometry says nothing of when, so it was after the last claim that passed.
+        calm -= _RECENT if witness and witness.turn is not None else 0
         since = min(int(np.searchsorted(stamps, calm, side="right")), last)
     until = min(int(stamps[last]), first)
     return Kidnapping(since if until - stamps[since] <= _LONGEST_JUMP else last, until), False

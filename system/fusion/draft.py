@@ -113,6 +113,10 @@ class Draft:
         self.slow_errors[name] = SlowError(key, clock)
         return key
 
+    def deviation(self, key: int) -> float:
+        """Of a variable, along its least known axis."""
+        return float(self._spread.of(key).diagonal().max()) ** 0.5
+
     def probe(self, constraint: Constraint) -> Probe:
         residual, jacobians = constraint.evaluate(self.values)
         indices, jacobian = self._spread.indices(constraint.keys), np.hstack(jacobians)

@@ -38,7 +38,7 @@ class Fusion(Estimator):
         if settings.gps is not None and calibration.origin is None:
             raise InputError("the recording has no geodetic origin for its world frame")
         linker = Linker(calibration, settings, node_period(calibration, settings), self.warn)
-        self._reckoner, self._course = linker.reckoner, Course(linker, settings.imu is not None)
+        self._reckoner, self._course = linker.reckoner, Course(linker, settings)
         self._schedule = Schedule(self._course, calibration, settings)
         self._outlook: Outlook | None = None
         self._answered = -(2**62)
@@ -79,7 +79,7 @@ class Fusion(Estimator):
         if link.record.stamp > stamp:
             return None
         if self._outlook is None or self._outlook.link is not link:
-            self._outlook = Outlook(link, self._reckoner, self.settings.mount_error)
+            self._outlook = Outlook(link, self._reckoner, self.settings)
             diagnostics = self._diagnostics(link)
         return self._outlook.estimate(schedule.inbox.stretch(link.record.stamp, stamp), diagnostics)
 
@@ -90,8 +90,9 @@ class Fusion(Estimator):
         self._tell_of_restarts()
         if not self.settings.smooth:
             return None
-        hub, anchor = self._reckoner.body_from_hub.translation, links[-1].memory.anchor
-        return smoothed(self._records, anchor, hub, self.settings.mount_error)
+        return smoothed(
+            self._records, links[-1].memory, self._reckoner.body_from_hub, self.settings
+        )
 
     def innovations(self) -> Mapping[str, Innovations]:
         rows: dict[str, list[tuple[int, float, int, bool]]] = {}

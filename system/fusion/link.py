@@ -52,7 +52,8 @@ class Record(NamedTuple):
     verdicts: Sequence[Verdict]
     is_start: bool
     is_placed: bool
-    doubts_imu: bool
+    imu_doubt: float
+    """By how much the IMU's biases were set free. It is zero unless others contradict it."""
     is_sure: bool
     """Whether its sources knew enough of its motion for it to give poses."""
     is_unknown: bool = False

@@ -27,6 +27,8 @@ from trailbed.system.fusion.window import Window, value_of
 
 _SURE_SPEED = 2.0
 """m/s. With a greater deviation of its speed, it gives no pose."""
+_FIRST_SPEED, _FIRST_SHARE = 0.1, 0.05
+"""The same for a first pose: m/s, and a share of the speed."""
 _UNSTATED = np.diag(np.repeat([0.3, 0.02], 3) ** 2)
 """The covariance of a localizer that gives none."""
 
@@ -57,7 +59,7 @@ class Linker:
         stretch: Stretch,
         past: Past,
         start: Start | None = None,
-        doubts_imu: bool = False,
+        imu_doubt: float = 0.0,
     ) -> Link:
         """A function of its arguments alone, so that any stretch can be gone over again."""
         if last is None:
@@ -70,7 +72,7 @@ class Linker:
         reckoning = self.reckoner.reckon(node, stretch)
         if start is None:
             assert last is not None
-            roughness = self._mover.carry(draft, node, reckoning, memory.roughness, doubts_imu)
+            roughness = self._mover.carry(draft, node, reckoning, memory.roughness, imu_doubt)
             memory, is_placed = memory._replace(roughness=roughness), last.record.is_placed
         else:
             self._mover.begin(draft, start, node, stretch)
@@ -79,7 +81,7 @@ class Linker:
         seconds = memory.seconds + stretch.duration
         travelled = memory.travelled + float(np.linalg.norm(reckoning.path.positions[-1]))
         moment = Moment(
-            stretch, reckoning, seconds, travelled, start is not None, is_placed, doubts_imu
+            stretch, reckoning, seconds, travelled, start is not None, is_placed, imu_doubt
         )
         memory = self._weigh_motion(draft, moment, memory)
         hub = self.reckoner.body_from_hub.translation
@@ -95,7 +97,7 @@ class Linker:
             memory = memory._replace(trail=self._odometry.weigh(draft, moment, memory.trail))
         if self._wheels is not None:
             memory = memory._replace(grip=self._wheels.weigh(draft, moment, memory.grip))
-        is_reckoned = draft.verdicts or (self._odometry and moment.reckoning.readings is not None)
+        is_reckoned = draft.verdicts or (self._odometry and moment.reckoning.is_inertial)
         if not is_reckoned and not moment.is_start:
             face_forward(draft, moment, self.reckoner.body_from_hub.inverse())
         return memory
@@ -124,7 +126,7 @@ class Linker:
         node = _node_of(window.values, keys)
         forward = node.pose.rotation().matrix()[:, 0]
         speed_deviation = math.sqrt(forward @ window.spread.of(keys.velocity) @ forward)
-        is_sure = speed_deviation < _SURE_SPEED or memory.trail.key == keys.pose
+        is_sure = self._is_sure(node, speed_deviation, memory, keys, moment)
         if is_sure and moment.is_placed and not memory.has_tracked:
             anchor = None if self._settings.is_global else Anchor(keys.pose, node.pose)
             memory = memory._replace(has_tracked=True, anchor=anchor)
@@ -140,10 +142,22 @@ class Linker:
             draft.verdicts,
             moment.is_start,
             moment.is_placed,
-            moment.doubts_imu,
+            moment.imu_doubt,
             is_sure,
         )
         return Link(record, stretch, node, window, memory, opinions, speed_deviation)
+
+    def _is_sure(
+        self, node: Node, speed_deviation: float, memory: Memory, keys: Keys, moment: Moment
+    ) -> bool:
+        has_imu = self._settings.imu is not None
+        is_inertial = moment.reckoning.is_inertial or (has_imu and moment.is_start)
+        if not is_inertial and memory.trail.key == keys.pose:
+            return True
+        if not is_inertial or memory.has_tracked or self._settings.is_global:
+            return speed_deviation < _SURE_SPEED
+        # The first pose makes the frame, so its error would stay in all the others.
+        return speed_deviation < _FIRST_SPEED + _FIRST_SHARE * abs(node.own_velocity[0])
 
 
 def _node_of(values: gtsam.Values, keys: Keys) -> Node:

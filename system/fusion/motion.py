@@ -12,7 +12,7 @@ from trailbed.system.filters.inertial.strapdown import GRAVITY
 from trailbed.system.fusion.constraints import coasted, upright
 from trailbed.system.fusion.draft import Draft
 from trailbed.system.fusion.inbox import Stretch
-from trailbed.system.fusion.reckoning import Node, Reckoner, Reckoning
+from trailbed.system.fusion.reckoning import Basis, Node, Reckoner, Reckoning
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.window import Value
 
@@ -58,11 +58,15 @@ class Mover:
         return Node(pose, rotation.rotate(velocity), gtsam.imuBias.ConstantBias())
 
     def begin(self, draft: Draft, start: Start, node: Node, stretch: Stretch) -> None:
-        self._carry_bias(draft, node, stretch.duration, False)
+        self._carry_bias(draft, node, stretch.duration, 0.0)
         is_free = start.is_placed and (self._settings.is_global or draft.number > 0)
         heading, position = _PLACED if is_free else _PINNED
+        # Where nothing tells which way is up, the first tilt only defines the frame.
+        settings = self._settings
+        has_vertical = is_free or settings.imu or settings.is_global or not settings.odometry
+        tilt = _UNKNOWN_TILT if has_vertical else heading
         axes, covariance = start.pose.rotation().matrix(), position**2 * np.eye(6)
-        covariance[:3, :3] = axes.T @ np.diag([_UNKNOWN_TILT**2] * 2 + [heading**2]) @ axes
+        covariance[:3, :3] = axes.T @ np.diag([tilt**2, tilt**2, heading**2]) @ axes
         speed = self._speed(stretch)
         velocity = axes[:, 0] * (node.own_velocity[0] if speed is None else speed)
         doubt = _UNKNOWN_SPEED if speed is None else 1.0 + abs(speed)
@@ -74,7 +78,7 @@ class Mover:
         draft.extend({keys.pose: start.pose, keys.velocity: velocity}, factors)
 
     def carry(
-        self, draft: Draft, node: Node, reckoning: Reckoning, roughness: Floats, is_doubted: bool
+        self, draft: Draft, node: Node, reckoning: Reckoning, roughness: Floats, doubt: float
     ) -> Floats:
         """Returns the new roughness of the IMU's readings."""
         path, readings, keys, earlier = (
@@ -84,7 +88,7 @@ class Mover:
             draft.earlier,
         )
         seconds = float(path.seconds[-1])
-        self._carry_bias(draft, node, seconds, is_doubted)
+        self._carry_bias(draft, node, seconds, doubt)
         pose = node.pose.compose(path.end)
         new: dict[int, Value] = {
             keys.pose: pose,
@@ -125,7 +129,7 @@ class Mover:
 
     def _coasting(self, draft: Draft, node: Node, reckoning: Reckoning) -> gtsam.NonlinearFactor:
         seconds, (turning, pushing) = reckoning.path.seconds[-1], np.reshape(BLIND_NOISE, (2, 3))
-        if reckoning.turn_is_measured and self._settings.odometry is None:
+        if reckoning.basis == Basis.WHEELS:
             turning = np.append(turning[:2], _STEERED_NOISE**2)
         variances = seconds * np.concatenate([turning, pushing * seconds**2, pushing])
         # Expecting less acceleration than a source has measured would shrink its scale.
@@ -135,13 +139,13 @@ class Mover:
         constraint = coasted(draft.earlier, draft.keys, path.end.rotation(), seconds, offset)
         return constraint.factor(np.diag(variances))
 
-    def _carry_bias(self, draft: Draft, node: Node, seconds: float, is_doubted: bool) -> None:
+    def _carry_bias(self, draft: Draft, node: Node, seconds: float, doubt: float) -> None:
         key, sigmas = draft.keys.bias, gtsam.noiseModel.Diagonal.Sigmas
         factor: gtsam.NonlinearFactor
         if draft.number == 0:
             factor = gtsam.PriorFactorConstantBias(key, node.bias, sigmas(self._first_bias))
         else:
-            noise = sigmas((self._bias_walk + is_doubted * _DOUBTED_WALK) * math.sqrt(seconds))
+            noise = sigmas((self._bias_walk + doubt * _DOUBTED_WALK) * math.sqrt(seconds))
             none = gtsam.imuBias.ConstantBias()
             factor = gtsam.BetweenFactorConstantBias(draft.earlier.bias, key, none, noise)
         draft.extend({key: node.bias}, [factor])

@@ -1,37 +1,33 @@
 """The pose at the present moment: the last node's, and the path since."""
 
-import gtsam
 import numpy as np
 
 from trailbed.core.measurements import Estimate, Status
 from trailbed.core.pose import Pose
 from trailbed.system.fusion.constraints import Keys
-from trailbed.system.fusion.covariances import blind_covariance, body_jacobian, of_the_mount
+from trailbed.system.fusion.framing import framing
 from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.link import Link
-from trailbed.system.fusion.reckoning import Reckoner
+from trailbed.system.fusion.reckoning import Basis, Reckoner
+from trailbed.system.fusion.settings import FusionSettings
 
 
 class Outlook:
     """What stays the same from one node to the next."""
 
-    def __init__(self, link: Link, reckoner: Reckoner, mount_error: float) -> None:
-        self.link, self._reckoner = link, reckoner
-        self._hub, keys = reckoner.body_from_hub.translation, Keys.of(link.record.number)
-        pose, anchor = link.node.pose, link.memory.anchor
-        involved, anchor_pose, frame_from_graph = [keys.pose], None, gtsam.Pose3()
-        if anchor is not None:
-            involved.append(anchor.key)
-            anchor_pose = link.window.values.atPose3(anchor.key)
-            frame_from_graph = anchor.pose * anchor_pose.inverse()
-        self._frame_from_node = Pose.from_matrix((frame_from_graph * pose).matrix())
+    def __init__(self, link: Link, reckoner: Reckoner, settings: FusionSettings) -> None:
+        self.link, self._reckoner, keys = link, reckoner, Keys.of(link.record.number)
+        frames = framing(link.window.values, link.memory, reckoner.body_from_hub, settings)
+        self._frame_from_node = frames.frame_from_graph @ Pose.from_matrix(link.node.pose.matrix())
+        self._hub_from_body = frames.hub_from_body
 
-        axes = frame_from_graph.rotation().matrix()
-        jacobian = np.kron(np.eye(2), axes) @ body_jacobian(pose, self._hub, anchor_pose)
-        joint, by_velocity = link.window.spread.of(*involved, keys.velocity), np.eye(6, 3) @ axes
+        poses = [keys.pose] if link.memory.anchor is None else [keys.pose, link.memory.anchor.key]
+        joint = link.window.spread.of(*poses, keys.velocity)
+        jacobian = frames.jacobian(link.node.pose)
+        by_velocity = np.eye(6, 3) @ frames.frame_from_graph.rotation
         mixed = jacobian @ joint[:-3, -3:] @ by_velocity.T
         self._terms = (
-            jacobian @ joint[:-3, :-3] @ jacobian.T + of_the_mount(jacobian, mount_error),
+            frames.covariance(jacobian, joint[:-3, :-3]),
             mixed + mixed.T,
             by_velocity @ joint[-3:, -3:] @ by_velocity.T,
         )
@@ -42,14 +38,12 @@ class Outlook:
         if not (record.is_placed and record.is_sure):
             status = Status.LOST if memory.has_tracked else Status.INITIALIZING
             return Estimate(stretch.end, None, None, status, diagnostics)
-        (path, readings, _), seconds = (
-            self._reckoner.reckon(self.link.node, stretch),
-            stretch.duration,
-        )
-        rotation = path.rotations[-1]
-        pose = self._frame_from_node @ Pose(rotation, path.positions[-1] - rotation @ self._hub)
-        now, mixed, of_velocity = self._terms
-        covariance = now + seconds * (mixed + seconds * of_velocity)
-        if readings is None:
-            covariance += blind_covariance(seconds)
+        reckoning, seconds = self._reckoner.reckon(self.link.node, stretch), stretch.duration
+        node_from_hub = Pose(reckoning.path.rotations[-1], reckoning.path.positions[-1])
+        pose = self._frame_from_node @ node_from_hub @ self._hub_from_body
+        covariance, mixed, of_velocity = self._terms
+        if reckoning.basis != Basis.ODOMETRY:
+            covariance = covariance + seconds * (mixed + seconds * of_velocity)
+        if not reckoning.is_inertial:
+            covariance = covariance + reckoning.unmeasured(seconds)
         return Estimate(stretch.end, pose, covariance, diagnostics=diagnostics)

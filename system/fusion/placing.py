@@ -19,6 +19,8 @@ _SHARED_ERROR_TIME = 1.0
 """s. Fixes that are closer in time than this count as one."""
 _TURN_MISFIT = 0.3
 """rad"""
+_STALE_PLACE = 5.0
+"""m"""
 _RECKONED_SPEED = 1.0
 """m/s. With a greater deviation of its speed, the track has no shape to go by."""
 _LONGEST_BEARING = 4 * NANOSECONDS
@@ -60,11 +62,20 @@ def placement(links: Sequence[Link]) -> Placement | None:
             return _by_bearing(links, opinions)
         fit = agreeing(opinions)
         if len(fit.opinions) > 1 and fit.heading_deviation <= HEADING_TO_TRACK:
-            # What disagrees may be from before yet another kidnapping.
-            is_whole = len(fit.opinions) == len(opinions)
-            index = 0 if is_whole else _index_of(links, fit.opinions[0].stamp)
+            index = _first_agreeing(links, fit, is_whole=len(fit.opinions) == len(opinions))
             return Placement(index, fit.world_from_track * links[index].node.pose)
     return None
+
+
+def _first_agreeing(links: Sequence[Link], fit: Fit, is_whole: bool) -> int:
+    """The first claim after a start is believed, so none may be left that names the old place."""
+    first = 0 if is_whole else _index_of(links, fit.opinions[0].stamp)
+    for index, link in enumerate(links[first:-1], first):
+        for each in link.opinions:
+            expected = fit.world_from_track.transformFrom(each.expected)
+            if each.turn is not None and math.dist(expected, each.measured) > _STALE_PLACE:
+                first = index + 1
+    return first
 
 
 def _fitted(opinions: Sequence[Opinion]) -> Fit | None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.calibration import Calibration, ImuCalibration, WheelCalibration
 from trailbed.core.pose import Pose
-from trailbed.system.filters.allowances import longest_silence, with_floors
+from trailbed.system.filters.allowances import BLIND_NOISE, longest_silence, with_floors
 from trailbed.system.filters.inertial.strapdown import GRAVITY
 from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.path import Path, rolled, strapped_down, through
@@ -19,6 +20,8 @@ from trailbed.system.fusion.settings import FusionSettings
 
 _KNOT_SPACING, _MOST_KNOTS = 0.02, 50
 """s, on a path that has no samples of its own, and their count"""
+_LEAP = 4.0
+"""m/s. Such a change in an odometry's velocity is a loop closure, and no motion."""
 _STALE_WHEELS = 0.5
 """s"""
 
@@ -46,11 +49,29 @@ class Node:
         return np.append(self.bias.gyroscope(), self.bias.accelerometer())
 
 
+class Basis(Enum):
+    IMU = auto()
+    ODOMETRY = auto()
+    WHEELS = auto()
+    """With a steering angle or a yaw rate."""
+    SPEED = auto()
+    """The wheels', or else the last one."""
+
+
 class Reckoning(NamedTuple):
     path: Path
+    basis: Basis
     readings: Floats | None = None
-    """The IMU's at each knot, if it made the path: unbiased rates and forces of the hub."""
-    turn_is_measured: bool = True
+    """The IMU's at each knot: the hub's rates and forces, less their biases."""
+
+    @property
+    def is_inertial(self) -> bool:
+        return self.basis == Basis.IMU
+
+    def unmeasured(self, seconds: float) -> Floats:
+        """What the manoeuvres that the path misses in that time add to a pose's covariance."""
+        misses = self.basis in (Basis.WHEELS, Basis.SPEED)
+        return np.diag(misses * np.roll(BLIND_NOISE, 3) * np.repeat([seconds**3, seconds], 3))
 
 
 class Reckoner:
@@ -71,7 +92,7 @@ class Reckoner:
     def reckon(self, node: Node, stretch: Stretch) -> Reckoning:
         return (
             self._by_imu(node, stretch)
-            or self._by_odometry(stretch)
+            or self._by_odometry(node, stretch)
             or self._by_wheels(node, stretch)
         )
 
@@ -105,26 +126,29 @@ class Reckoner:
             return None
         readings = np.array(rows) @ self._into_hub - node.offsets
         path = strapped_down(seconds, readings, node.own_velocity, node.own_gravity)
-        return Reckoning(path, readings)
+        return Reckoning(path, Basis.IMU, readings)
 
-    def _by_odometry(self, stretch: Stretch) -> Reckoning | None:
+    def _by_odometry(self, node: Node, stretch: Stretch) -> Reckoning | None:
         if self._settings.odometry is None:
             return None
         stamps, estimates = stretch.runs[self._settings.odometry]
         poses = [pose @ self.body_from_hub for each in estimates if (pose := each.tracked_pose)]
         if not _spans(stamps, stretch) or len(poses) < len(stamps):
             return None
-        return Reckoning(through(stretch.seconds(stamps), poses))
+        path = through(stretch.seconds(stamps), poses)
+        is_leap = np.abs(path.velocities - node.own_velocity).max() > _LEAP
+        return None if is_leap else Reckoning(path, Basis.ODOMETRY)
 
     def _by_wheels(self, node: Node, stretch: Stretch) -> Reckoning:
         count = min(round(stretch.duration / _KNOT_SPACING), _MOST_KNOTS) + 2
         knots, straight = np.linspace(0.0, stretch.duration, count), np.zeros(count)
         if (wheels := self.wheel_readings(stretch)) is None:
             speeds = np.full(count, node.own_velocity[0])
-            return Reckoning(rolled(knots, speeds, straight), turn_is_measured=False)
+            return Reckoning(rolled(knots, speeds, straight), Basis.SPEED)
         speeds, yaw_rates = (np.interp(knots, wheels[0], values) for values in wheels[1:])
-        is_known = bool(np.isfinite(yaw_rates).all())
-        return Reckoning(rolled(knots, speeds, yaw_rates if is_known else straight), None, is_known)
+        if np.isfinite(yaw_rates).all():
+            return Reckoning(rolled(knots, speeds, yaw_rates), Basis.WHEELS)
+        return Reckoning(rolled(knots, speeds, straight), Basis.SPEED)
 
 
 def _spans(stamps: list[int], stretch: Stretch) -> bool:

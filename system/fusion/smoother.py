@@ -1,6 +1,7 @@
 """The final trajectory: the whole graph, optimised at once."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import gtsam
 import numpy as np
@@ -11,8 +12,10 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.fusion.constraints import Keys
-from trailbed.system.fusion.covariances import body_jacobian, of_the_mount
-from trailbed.system.fusion.link import Anchor, Record
+from trailbed.system.fusion.framing import framing
+from trailbed.system.fusion.link import Memory, Record
+from trailbed.system.fusion.marginals import marginals
+from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.window import graph_of
 
 _MOST_ITERATIONS, _SETTLED = 8, 0.01
@@ -20,62 +23,46 @@ _MOST_ITERATIONS, _SETTLED = 8, 0.01
 
 
 def smoothed(
-    records: Sequence[Record], anchor: Anchor | None, hub: Floats, mount_error: float
+    records: Sequence[Record], memory: Memory, body_from_hub: Pose, settings: FusionSettings
 ) -> Trajectory:
-    graph, values = graph_of([f for each in records for f in each.factors]), gtsam.Values()
+    """`memory` is that of the last record."""
+    values, covariances_of = _solved(records, None if memory.anchor is None else memory.anchor.key)
+    frames, parts = framing(values, memory, body_from_hub, settings), []
+    earlier: gtsam.Pose3 | None = None
     for record in records:
-        for key, value in record.values.items():
-            values.insert(key, value)
-    ordering = gtsam.Ordering.ColamdNonlinearFactorGraph(graph)
-    for _ in range(_MOST_ITERATIONS):
-        linear = graph.linearize(values)
-        tree = linear.eliminateMultifrontal(ordering, gtsam.EliminateQR)
-        values = values.retract(step := tree.optimize())
-        if np.abs(step.vector()).max() < _SETTLED:
-            break
-
-    anchor_pose = None if anchor is None else values.atPose3(anchor.key)
-    with_anchor = None if anchor is None else _columns(linear, ordering, values, anchor.key)
-    parts = []
-    last: gtsam.Pose3 | None = None
-    for record in records:
-        key = Keys.of(record.number).pose
-        pose, earlier, last = values.atPose3(key), last, None
-        if not record.is_placed or record.is_unknown:
-            continue
-        last = pose
-        if not (record.is_sure or record.is_start):
-            continue
-        joint = tree.marginalCovariance(key)
-        if anchor is not None and with_anchor is not None:
-            mixed, own = (
-                np.transpose([c.at(each) for c in with_anchor]) for each in (key, anchor.key)
-            )
-            joint = np.block([[joint, mixed], [mixed.T, own]])
-        jacobian = body_jacobian(pose, hub, anchor_pose)
-        covariance = jacobian @ joint @ jacobian.T + of_the_mount(jacobian, mount_error)
-        parts.append(_poses_of(record, None if record.is_start else earlier, pose, covariance))
+        key, has_place = Keys.of(record.number).pose, record.is_placed and not record.is_unknown
+        pose = values.atPose3(key)
+        if has_place and (record.is_sure or record.is_start):
+            covariance = frames.covariance(frames.jacobian(pose), covariances_of[key])
+            parts.append(_poses_of(record, None if record.is_start else earlier, pose, covariance))
+        earlier = pose if has_place else None
     if not parts:
         return Trajectory.from_poses([], [])
     stamps, positions, rotations, covariances = map(np.concatenate, zip(*parts, strict=True))
-    whole = Trajectory(stamps, positions - rotations @ hub, rotations, covariances)
-    whole = whole.select(np.diff(stamps, append=stamps[-1] + 1) > 0)
-    if anchor is None or anchor_pose is None:
-        return whole
-    return whole.moved(Pose.from_matrix((anchor.pose * anchor_pose.inverse()).matrix()))
+    hubs = Trajectory(stamps, positions, rotations).moved(frames.frame_from_graph)
+    return replace(hubs.of_attached(frames.hub_from_body), covariances=covariances)
 
 
-def _columns(
-    linear: gtsam.GaussianFactorGraph, ordering: gtsam.Ordering, values: gtsam.Values, key: int
-) -> list[gtsam.VectorValues]:
-    """The covariance of every variable with each of a pose's six errors."""
-    net, columns = linear.eliminateSequential(ordering, gtsam.EliminateQR), []
-    for unit in np.eye(6):
-        right, one = values.zeroVectors(), gtsam.VectorValues()
-        one.insert(key, unit)
-        right.update(one)
-        columns.append(net.backSubstitute(net.backSubstituteTranspose(right)))
-    return columns
+def _solved(
+    records: Sequence[Record], anchor: int | None
+) -> tuple[gtsam.Values, dict[int, Floats]]:
+    """All variables, and each pose's covariance jointly with the anchor's."""
+    graph, values = (
+        graph_of([each for record in records for each in record.factors]),
+        gtsam.Values(),
+    )
+    for record in records:
+        for key, value in record.values.items():
+            values.insert(key, value)
+    last = [] if anchor is None else [anchor]
+    ordering = gtsam.Ordering.ColamdConstrainedLastNonlinearFactorGraph(graph, last)
+    for _ in range(_MOST_ITERATIONS):
+        step = graph.linearize(values).eliminateMultifrontal(ordering, gtsam.EliminateQR).optimize()
+        values = values.retract(step)
+        if np.abs(step.vector()).max() < _SETTLED:
+            break
+    net = graph.linearize(values).eliminateSequential(ordering, gtsam.EliminateQR)
+    return values, marginals(net, values, {Keys.of(each.number).pose for each in records}, anchor)
 
 
 def _poses_of(

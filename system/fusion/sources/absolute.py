@@ -12,7 +12,6 @@ from trailbed.core.pose import Pose
 from trailbed.system.filters import allowances
 from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, Sighting, sighted
-from trailbed.system.fusion.covariances import blind_covariance
 from trailbed.system.fusion.draft import Draft, Verdict, passes
 from trailbed.system.fusion.inbox import Position
 from trailbed.system.fusion.settings import FusionSettings
@@ -122,8 +121,7 @@ class Judge:
         errors = self.draft.slow_error(source, _MAP_ERRORS, clock, _MAP_RENEWAL)
         lasting = Influence(errors, np.linalg.cholesky(_MAP_SHARE * covariance))
         noise = (1.0 - _MAP_SHARE) * covariance
-        if self.moment.reckoning.readings is None:
-            noise += blind_covariance(self.moment.age(stamp))
+        noise += self.moment.reckoning.unmeasured(self.moment.age(stamp))
         sighting = self._sighting(stamp, pose.translation, pose.rotation, np.zeros(3))
         surprise = self._weigh(source, stamp, sighting, lasting, noise)
         if self.moment.is_placed and not self.opinions[-1].is_elsewhere:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import gtsam
 import numpy as np
 
+from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
 from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, skew, stepped
-from trailbed.system.fusion.draft import Draft, Verdict, passes
+from trailbed.system.fusion.draft import Draft, Probe, Verdict, passes
 from trailbed.system.fusion.path import to_gtsam
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
@@ -19,7 +20,7 @@ _DRIFT = np.repeat([3e-4, 2.5e-3], 3)
 """rad and m, for each sqrt(m)"""
 _LEAST_STEP = 0.02
 """m"""
-_SCALE, _CURVATURE = Wander(0.01, 3e-4), Wander(1e-4, 1e-5)
+_SCALE, _CURVATURE = Wander(0.004, 3e-4), Wander(1e-4, 1e-5)
 """The second is in rad/m: a camera whose calibration is slightly off bends every track."""
 _RENEWAL = 2.0
 """s, for which one variable holds its slow errors"""
@@ -31,6 +32,8 @@ class Trail(NamedTuple):
     """Of the last pose at which the odometry was heard, unless it has been lost since."""
     pose: gtsam.Pose3 | None = None
     """Its frame from the hub there."""
+    slack: float = 0.0
+    """m, by which that may be off, since it was reckoned on from a frame before the node"""
     gain: float = 1.0
     """On its variances, learnt from how surprising it is."""
     is_unbroken: bool = False
@@ -53,25 +56,38 @@ class Odometry:
             return trail._replace(is_unbroken=False)
         hub_from_node = moment.node_from_hub(stamps[-1]).inverse()
         pose = to_gtsam(poses[-1] @ self._body_from_hub).compose(hub_from_node)
-        if trail.key is None or trail.pose is None:
-            return Trail(draft.keys.pose, pose, trail.gain)
+        slack = draft.deviation(draft.keys.velocity) * moment.age(stamps[-1])
+        heard = Trail(draft.keys.pose, pose, slack, trail.gain)
+        if (earlier := trail.key) is None or trail.pose is None:
+            return heard
 
         step = trail.pose.between(pose)
-        turn, shift = gtsam.Rot3.Logmap(step.rotation()), -step.inverse().translation()
-        per_error = np.zeros((6, 7))
-        per_error[:3, 4:] = shift[0] * np.eye(3)
-        per_error[:3, :3], per_error[3:, :3], per_error[3:, 3] = -skew(turn), -skew(shift), shift
+        motion = gtsam.Pose3.Logmap(step)
+        distance = max(float(np.linalg.norm(motion[3:])), _LEAST_STEP)
+        variances = trail.gain * (_JITTER**2 + distance * _DRIFT**2)
+        noise = np.diag(variances + np.repeat([0.0, trail.slack**2 + slack**2], 3))
         errors = draft.slow_error(self._name, self._errors, moment.seconds, _RENEWAL)
-        influences = [Influence(errors, per_error)]
-        probe = draft.probe(stepped(trail.key, draft.keys.pose, step, np.eye(6), 0.0, influences))
-        distance = max(float(np.linalg.norm(shift)), _LEAST_STEP)
-        noise = np.diag(trail.gain * (_JITTER**2 + distance * _DRIFT**2))
+
+        def probed(motion: Floats) -> Probe:
+            influences = [Influence(errors, _per_error(motion))]
+            return draft.probe(stepped(earlier, draft.keys.pose, step, np.eye(6), 0.0, influences))
+
+        # The slow errors scale the true motion. Of the measured, they could shrink the noise.
+        probe = probed(motion)
+        probe = probed(motion + noise @ np.linalg.solve(probe.covariance + noise, probe.residual))
         is_believed = passes(surprise := probe.surprise(noise), 6, self._gate)
         draft.verdicts.append(Verdict(self._name, stamps[-1], surprise, 6, is_believed))
         if is_believed:
             draft.accept(probe, noise)
         # Only an IMU is sharp enough to tell how good it is.
-        rate = 0.0 if moment.reckoning.readings is None else _LEARNING_RATE
-        change = rate * (min(surprise / 6.0, 6.0) - 1.0)
-        gain = min(max(trail.gain * (1.0 + change), _LEAST_GAIN), _MOST_GAIN)
-        return Trail(draft.keys.pose, pose, gain, is_believed)
+        rate = _LEARNING_RATE if moment.reckoning.is_inertial else 0.0
+        gain = trail.gain * (1.0 + rate * (min(surprise / 6.0, 6.0) - 1.0))
+        return heard._replace(gain=min(max(gain, _LEAST_GAIN), _MOST_GAIN), is_unbroken=is_believed)
+
+
+def _per_error(motion: Floats) -> Floats:
+    """(6, 7): what a unit of the mount's errors, the scale and the curvatures adds to a step."""
+    turn, shift, matrix = motion[:3], motion[3:], np.zeros((6, 7))
+    matrix[:3, :3], matrix[3:, :3] = -skew(turn), -skew(shift)
+    matrix[3:, 3], matrix[:3, 4:] = shift, shift[0] * np.eye(3)
+    return matrix

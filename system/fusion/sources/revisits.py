@@ -13,7 +13,7 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
-from trailbed.system.fusion.covariances import in_the_world
+from trailbed.system.fusion.constraints import in_the_world
 from trailbed.system.fusion.path import to_gtsam
 from trailbed.system.fusion.sources.absolute import Judge
 

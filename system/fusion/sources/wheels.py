@@ -12,6 +12,7 @@ from trailbed.system.filters import allowances
 from trailbed.system.filters.allowances import Wander, rolling_noise
 from trailbed.system.fusion.constraints import Influence, skew, stepped
 from trailbed.system.fusion.draft import Draft, Probe, Verdict, passes
+from trailbed.system.fusion.reckoning import Basis
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
 
@@ -19,8 +20,8 @@ _RENEWAL = 0.9
 """s, for which one variable holds the wheels' errors"""
 _STANDING_TURN = 2e-5
 """rad, in one stretch"""
-_BLIND_LOOSENESS = 0.01
-"""Without an IMU, the forces that make a tyre creep are not known."""
+_BLINDNESS = {Basis.IMU: 0.0, Basis.ODOMETRY: 0.015, Basis.WHEELS: 0.05, Basis.SPEED: 0.05}
+"""Shares of the speed, for the creep that no IMU feels and the slip that nothing sees."""
 _LEAST_SLIDE = 0.05
 """m/s"""
 _FACING_NOISE = 0.3
@@ -69,9 +70,11 @@ class Wheels:
             share = min(duration / allowances.JITTER_TIME, 1.0)
             grip = grip._replace(jitter=grip.jitter + share * (found - grip.jitter))
         pull = float(np.mean(forces[:, 0]))
-        grip = _watched(grip, probe, duration, pace, len(speeds), pull, float(speeds.mean()))
+        blindness = _BLINDNESS[moment.reckoning.basis]
+        unknown = grip.jitter / len(speeds) + (blindness * pace) ** 2
+        grip = _watched(grip, probe, duration, pace, unknown, pull, float(speeds.mean()))
 
-        loose = grip.looseness + _BLIND_LOOSENESS * (moment.reckoning.readings is None)
+        loose = grip.looseness + blindness
         densities = rolling_noise(pace, float(rates[:, 2].mean()), *grip[:2], loose)
         heard = min(len(speeds) / self._rate, duration)
         variances = (allowances.STANDING_NOISE**2 + np.array(densities)) / heard
@@ -91,7 +94,7 @@ class Wheels:
 
     def _at_axle(self, moment: Moment, seconds: Floats) -> tuple[Floats, Floats, Floats]:
         """The velocities, rates and specific forces that the path has, along the axle's axes."""
-        path, readings, _ = moment.reckoning
+        path, _, readings = moment.reckoning
         if readings is None:
             rates = gtsam.Rot3.Logmap(path.end.rotation()) / moment.stretch.duration
             readings = np.tile(np.append(rates, np.zeros(3)), (len(path.seconds), 1))
@@ -146,11 +149,20 @@ def _per_error(speeds: Floats, rates: Floats, forces: Floats) -> Floats:
 
 
 def _watched(
-    grip: Grip, probe: Probe, duration: float, pace: float, count: int, pull: float, speed: float
+    grip: Grip,
+    probe: Probe,
+    duration: float,
+    pace: float,
+    unknown: float,
+    pull: float,
+    speed: float,
 ) -> Grip:
-    """Slip is a residual that neither the wheels' noise nor the graph's doubt explains."""
+    """Slip is a residual that neither the wheels' noise nor the graph's doubt explains.
+
+    `unknown` is the variance of the mean speed, beyond what firm ground usually leaves.
+    """
     surplus = -probe.residual[:2] / duration
-    usual = (allowances.usual_residual(pace) + grip.jitter / count) * np.array([1.0, 4.0])
+    usual = (allowances.usual_residual(pace) + unknown) * np.array([1.0, 4.0])
     limits = allowances.SLIP_GATE * np.sqrt(probe.covariance.diagonal()[:2] / duration**2 + usual)
     sizes = np.abs(surplus) * (np.abs(surplus) > limits)
     if allowances.pull_and_yet_lag(surplus[0], pull, speed):

@@ -1,5 +1,7 @@
 """Each factor's Jacobians against central differences, and the window against the whole graph."""
 
+from itertools import pairwise
+
 import gtsam
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from trailbed.system.fusion.constraints import (
     stepped,
     upright,
 )
+from trailbed.system.fusion.marginals import marginals
 from trailbed.system.fusion.window import Layer, graph_of, optimised, places_of
 from trailbed.tools.testing import check_jacobian
 
@@ -86,3 +89,28 @@ def test_a_short_window_knows_its_last_node_as_the_whole_graph_does():
     assert values.atPose3(keys.pose).equals(best.atPose3(keys.pose), 1e-4)
     expected = gtsam.Marginals(graph, best).marginalCovariance(keys.pose)
     np.testing.assert_allclose(window.spread.of(keys.pose), expected, atol=0.005 * expected.max())
+
+
+@pytest.mark.parametrize("has_anchor", [False, True])
+def test_the_marginals_of_a_graph_with_loops_are_gtsams(has_anchor):
+    rng, noise, values = (
+        np.random.default_rng(0),
+        gtsam.noiseModel.Isotropic.Sigma(6, 0.1),
+        gtsam.Values(),
+    )
+    keys = [Keys.of(number).pose for number in range(20)]
+    for key in keys:
+        values.insert(key, gtsam.Pose3.Expmap(rng.normal(size=6)))
+    factors = [gtsam.PriorFactorPose3(keys[0], values.atPose3(keys[0]), noise)]
+    for a, b in [*pairwise(keys), (keys[2], keys[15]), (keys[8], keys[19])]:
+        factors.append(
+            gtsam.BetweenFactorPose3(a, b, values.atPose3(a).between(values.atPose3(b)), noise)
+        )
+    graph, last = graph_of(factors), [keys[4]] * has_anchor
+    ordering = gtsam.Ordering.ColamdConstrainedLastNonlinearFactorGraph(graph, last)
+    net = graph.linearize(values).eliminateSequential(ordering)
+    found, peer = marginals(net, values, keys, *(last or [None])), gtsam.Marginals(graph, values)
+    for key in set(keys) - set(last):
+        joint, both = peer.jointMarginalCovariance([key, *last]), [key, *last]
+        expected = np.block([[joint.at(a, b) for b in both] for a in both])
+        np.testing.assert_allclose(found[key], expected, atol=1e-9)

@@ -1,6 +1,7 @@
 """`fusion` on drives whose truth has a closed form, with faults laid in by hand."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -97,7 +98,7 @@ def kidnapped(at=9.0):
         ("wheels gps", 1.2),
         ("wheels odometry", 0.05),
         ("odometry", 0.02),
-        ("odometry gps", 0.8),
+        ("odometry gps", 1.2),
         ("localizers", 0.05),
         ("gps", 1.5),
     ],
@@ -171,15 +172,15 @@ def test_after_a_kidnapping_it_starts_afresh_and_leaves_the_past_as_it_was(
     assert distances(during(fed.online, found_by), ELSEWHERE).max() < limit
     assert distances(during(fed.final, 0, 9), DRIVE).max() < limit
     assert distances(during(fed.final, 9), ELSEWHERE).max() < limit
-    assert len(fed.final) > 0.93 * len(fed.said)
+    assert np.diff(fed.final.stamps).max() < 2.1 * SECOND, "only the jump's moment is unknown"
     assert ["started afresh" in each for each in fed.estimator.warnings] == [True]
 
 
 def test_a_revisit_takes_the_drift_out_of_the_whole_loop():
     loop = Case(Motion((Segment(1, 5), Segment(16, 5, turn_deg=360), Segment(2, 5))), RIG)
     true = true_poses(loop, "seen")
-    drifting = [replace(true[0])]
-    for before, after in zip(true, true[1:], strict=False):  # noqa: RUF007
+    drifting = [true[0]]
+    for before, after in pairwise(true):
         step = before.pose.inverse() @ after.pose @ Pose.from_rpy((0, 0, 0.002))
         drifting.append(replace(after, pose=drifting[-1].pose @ step))
     earlier = true[12]

@@ -23,6 +23,8 @@ _SPELLINGS = {key.replace("_", ""): key for key in _KEYS} | {
 _EMPTY_WORDS = ("nan", "-nan", "na", "null", "*")
 _HEADER_LINE = re.compile(r"[\s,;]*(?:([a-z][\w-]*)[\s=:,;]*(.*))?", re.IGNORECASE)
 _NOISE = {"\N{MINUS SIGN}": "-", "\xa0": " ", '"': ""}
+_WINDOWS_NAN = re.compile(r"1[.,]#(?:IND|INF|[QS]NAN)\d*", re.IGNORECASE)
+"""As its C library prints NaN and infinity. The rest would pass for a comment after a 1."""
 _NO_THOUSANDS = re.compile(r",(?!\d{3}\b)|\d{3},|\b0,")
 
 
@@ -35,6 +37,7 @@ def read_ascii_grid(path: Path) -> Raster:
     text = read_text(path, MAX_BYTES)
     for noise, meant in _NOISE.items():
         text = text.replace(noise, meant)
+    text = _WINDOWS_NAN.sub("nan", text) if "#" in text else text
     lines = text.split("\n")
     header = _Header(lines, path)
     rows, columns = header.count("nrows"), header.count("ncols")
@@ -43,7 +46,7 @@ def read_ascii_grid(path: Path) -> Raster:
     values = _values(lines, header, rows, columns, path)
     is_empty = values == header.no_data()
     if not is_empty[-1] and text[-1].isdigit():
-        _refuse_half_a_number(lines, values, path)
+        _refuse_half_a_number(lines, values, is_empty[-2], path)
     return Raster(values.reshape(rows, columns), is_empty.reshape(rows, columns), map_from_cell)
 
 
@@ -121,6 +124,7 @@ def _values(lines: list[str], header: _Header, rows: int, columns: int, path: Pa
     body, wanted = lines[header.length :], rows * columns
     comma = _meaning_of_commas(body, header, wanted, path)
     values, count, last_line = np.empty(wanted), 0, header.length
+    lengths = set()
     for number, line in enumerate(body, header.length + 1):
         words = line.partition("#")[0].replace(",", comma).replace(";", " ").split()
         if count + len(words) > wanted:
@@ -131,9 +135,13 @@ def _values(lines: list[str], header: _Header, rows: int, columns: int, path: Pa
         except ValueError:
             values[count : count + len(words)] = [_height(word, path, number) for word in words]
         count, last_line = count + len(words), number if words else last_line
+        lengths.add(len(words))
     if count < wanted:
         problem = f"ends after {count} heights, but the header's {columns} by {rows} need {wanted}"
         raise InputError(problem, path, last_line)
+    if lengths - {0} == {rows} and columns % rows:
+        problem = f'has {columns} lines of {rows} heights, so "ncols" and "nrows" seem swapped'
+        raise InputError(problem, path, header.length + 1)
     return values
 
 
@@ -161,9 +169,12 @@ def _height(word: str, path: Path, line: int) -> float:
         raise InputError(f'"{word[:40]}" is not a height', path, line) from None
 
 
-def _refuse_half_a_number(lines: list[str], values: Floats, path: Path) -> None:
+def _refuse_half_a_number(lines: list[str], values: Floats, after_empty: bool, path: Path) -> None:
     """A file that is cut within its last number still has the right count."""
     before, last = np.abs(values[-2:])
-    if before > 5.0 * last + 5.0:
+    is_cut = before > 5.0 * last + 5.0
+    if after_empty:  # The mark for no data says nothing of how high the next cell should be.
+        is_cut = is_cut and f"{values[-2]:f}".startswith(f"{values[-1]:g}")
+    if is_cut:
         problem = f"seems cut off within its last height, {values[-1]:g}. If not, end the line."
         raise InputError(problem, path, len(lines))

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,10 +52,11 @@ def read_terrain(settings: TerrainFile) -> HeightGrid:
     path = settings.file
     raster = _read_raster(path)
     if settings.crs is not None:
-        raster = raster._replace(crs=CRS.from_user_input(settings.crs))
+        crs = CRS.from_user_input(settings.crs)
+        raster = raster._replace(crs=crs, unit=raster.unit or _unit_kept(crs, path))
     elif raster.crs is None:
-        crs, unit = read_projection(path)
-        raster = raster._replace(crs=crs, unit=raster.unit or unit)
+        beside, unit = read_projection(path)
+        raster = raster._replace(crs=beside, unit=raster.unit or unit)
     with np.errstate(all="ignore"):
         place = _place(raster, settings)
         grid = HeightGrid(_heights(raster, settings), *place)
@@ -69,6 +71,16 @@ def read_terrain(settings: TerrainFile) -> HeightGrid:
             path,
         )
     return grid
+
+
+def _unit_kept(given: CRS, path: Path) -> str:
+    """A system without heights replaces the map in a .prj, but not its unit of height."""
+    if len(given.axis_info) == 2:
+        with suppress(InputError):  # A damaged .prj is one reason to give a system.
+            crs, unit = read_projection(path)
+            axes = crs.axis_info if crs else []
+            return unit or next((axis.unit_name for axis in axes if axis.direction == "up"), "")
+    return ""
 
 
 def _read_raster(path: Path) -> Raster:

@@ -3,6 +3,7 @@
 import math
 import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,16 @@ def sidecars_of(path: Path) -> list[Path]:
     """All that can change how the grid is read. GDAL reads the last three kinds."""
     endings = [*_world_file_endings(path), ".prj", ".aux"]
     return _beside(path, *endings, f"{path.suffix}.aux.xml", f"{path.suffix}.msk")
+
+
+def in_any_case(path: Path) -> list[Path]:
+    """The file, or else those that Windows would take for it."""
+    if path.is_file():
+        return [path]
+    with suppress(OSError):
+        alike = (each for each in path.parent.iterdir() if each.name.lower() == path.name.lower())
+        return sorted(filter(Path.is_file, alike))
+    return []
 
 
 def read_world_file(grid: Path) -> Floats | None:
@@ -74,6 +85,5 @@ def _world_file_endings(path: Path) -> list[str]:
 
 
 def _beside(path: Path, *endings: str) -> list[Path]:
-    spellings = (spelt for ending in endings for spelt in (ending, ending.lower(), ending.upper()))
-    candidates = dict.fromkeys(path.with_name(path.stem + ending) for ending in spellings)
-    return [each for each in candidates if each != path and each.is_file()]
+    found = (each for end in endings for each in in_any_case(path.with_name(path.stem + end)))
+    return [each for each in dict.fromkeys(found) if each != path]

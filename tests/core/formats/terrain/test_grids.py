@@ -209,9 +209,11 @@ def test_an_ascii_grid_reads_the_same_however_it_is_written(tmp_path, text):
         (GRID.replace("yllcorner 5100000\n", ""), ':5: the header ends without "yllcorner"'),
         (re.sub(r"1(\d{3})\.25", r"1,\1", GRID), ":7: its commas could mark decimals or thousands"),
         (GRID[:-6], ":10: seems cut off within its last height"),
+        (GRID.replace("1326.25 1333.25\n", "-9999 -99"), ":10: seems cut off"),
+        (GRID.replace("ncols 5\nnrows 4", "ncols 4\nnrows 5"), ":7: has 4 lines of 5 .* swapped"),
         ("1 2\n3 4\n", ": is no GeoTIFF, PNG or ESRI ASCII grid"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_mistake_in_an_ascii_grid_is_named_with_its_line(tmp_path, text, message):
     (path := tmp_path / "a.asc").write_text(text)
@@ -231,6 +233,26 @@ def test_an_ascii_grids_coordinates_come_from_its_prj_or_are_plainly_degrees(tmp
     with pytest.raises(InputError, match=r"a\.prj: is damaged"):
         read(path)
     assert read(path, crs="32613").crs.to_epsg() == 32613
+
+
+@pytest.mark.parametrize("mark", ["-9999", "1.#QNAN", "-1.#IND00"])
+def test_an_empty_cell_may_come_just_before_a_last_line_without_an_end(tmp_path, mark):
+    text = GRID.replace("-9999", mark).replace("1326.25 1333.25\n", f"{mark} 1333.25")
+    (path := tmp_path / "a.asc").write_text(text)
+    np.testing.assert_array_equal(read(path).heights[-1, -3:], [1319.25, np.nan, 1333.25])
+
+
+def test_a_prj_is_found_in_any_letter_case(tmp_path):
+    (path := tmp_path / "FIELD.ASC").write_text(GRID)
+    (tmp_path / "Field.prj").write_text(CRS(32633).to_wkt("WKT1_ESRI"))
+    assert read(path).crs.to_epsg() == 32633
+
+
+@pytest.mark.parametrize(("crs", "metres"), [("EPSG:32613", 1200 / 3937), ("EPSG:26913+5703", 1)])
+def test_a_given_crs_keeps_the_prjs_unit_of_height_unless_it_has_one(tmp_path, crs, metres):
+    (path := tmp_path / "a.asc").write_text(GRID)
+    (tmp_path / "a.prj").write_text(CRS("EPSG:26913+6360").to_wkt("WKT1_ESRI"))
+    assert read(path, crs=crs).heights[0, 0] == pytest.approx(1200.25 * metres)
 
 
 @settings(max_examples=8)

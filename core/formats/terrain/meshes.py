@@ -1,5 +1,6 @@
 """Mesh files as coloured triangles. trimesh parses them."""
 
+import codecs
 import io
 import logging
 import os
@@ -15,6 +16,8 @@ import trimesh
 
 from trailbed.core.arrays import Floats
 from trailbed.core.errors import InputError
+from trailbed.core.formats.terrain.obj_text import plain_obj
+from trailbed.core.formats.terrain.sidecars import in_any_case
 from trailbed.core.formats.text import MEGABYTE, read_bytes, read_text
 
 SUFFIXES = (".glb", ".gltf", ".obj", ".ply", ".stl")
@@ -22,6 +25,8 @@ MAX_BYTES = 200 * MEGABYTE
 MAX_TRIANGLES = 2_000_000
 _PLAIN_GREY = 0.3
 _GAMMA = 2.2
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_COMPRESSED = re.compile(rb'"extensionsRequired"\s*:\s*\[[^\]]*(draco|meshopt)')
 
 # Without a handler, what trimesh can do without is printed with a traceback.
 logging.getLogger("trimesh").addHandler(logging.NullHandler())
@@ -41,6 +46,10 @@ def read_mesh(path: Path) -> MeshFile:
         raise InputError(f"is no mesh file, which would end in {', '.join(SUFFIXES)}", path)
     content = _content(path)
     _refuse_cut_off(content, path)
+    # trimesh would put every vertex at zero.
+    if suffix in (".glb", ".gltf") and (method := _COMPRESSED.search(content)):
+        problem = f"is compressed with {method[1].decode()}. Export it without compression."
+        raise InputError(problem, path)
     neighbours = _Neighbours(path)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -71,18 +80,29 @@ class _Neighbours(trimesh.resolvers.FilePathResolver):
         # A path from the author's disk means the file of that name beside the mesh.
         is_beside = written.is_absolute() or not (self._folder / written).is_file()
         path = Path(os.path.normpath(self._folder / (written.name if is_beside else written)))
+        path = next(iter(in_any_case(path)), path)
         content = _content(path)
         self.files[path] = None
         return content
 
 
 def _content(path: Path) -> bytes:
-    """With any text in UTF-8."""
+    """With any text in UTF-8, and with decimal points."""
     content, suffix = read_bytes(path, MAX_BYTES), path.suffix.lower()
-    if suffix in (".obj", ".mtl", ".gltf") or (suffix == ".stl" and b"\0" not in content):
+    if suffix == ".obj":
+        text = read_text(path, MAX_BYTES)
+        if (faces := text.count("\nf ")) > MAX_TRIANGLES:  # Parsing so many takes a minute.
+            problem = f"has {faces:,} faces, and the limit is {MAX_TRIANGLES:,} triangles"
+            raise InputError(problem, path)
+        return plain_obj(text, path).encode()
+    if suffix in (".mtl", ".gltf"):
         return read_text(path, MAX_BYTES).encode()
+    is_utf16 = suffix in (".stl", ".ply") and content.startswith(_UTF16_MARKS)
+    if is_utf16 or (suffix == ".stl" and b"\0" not in content):
+        return read_text(path, MAX_BYTES).replace(",", ".").encode()
     if suffix == ".ply":
         header, end, body = content.partition(b"end_header")
+        body = body.replace(b",", b".") if b"format ascii" in header else body
         return header.decode("ascii", "ignore").encode() + end + body
     return content
 
@@ -92,7 +112,7 @@ def _refuse_cut_off(content: bytes, path: Path) -> None:
     if path.suffix.lower() == ".stl" and b"endsolid" not in content[-1000:].lower():
         count = struct.unpack("<I", content[80:84].ljust(4, b"\0"))[0]
         if len(content) != 84 + 50 * count:
-            raise InputError("is damaged or cut off: triangles are missing", path)
+            raise InputError("is damaged or cut off: its size does not fit its triangles", path)
     if path.suffix.lower() == ".ply":
         header, _, body = content.partition(b"end_header")
         counts = re.findall(rb"^element\s+\w+\s+(\d{1,18})", header, re.MULTILINE)

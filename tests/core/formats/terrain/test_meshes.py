@@ -12,6 +12,7 @@ from trailbed.core.formats.terrain.meshes import read_mesh
 
 CRATE = box([1, 2, 3], [10, 0, 0])
 SQUARE = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nvt 0.1 0.1\nusemtl paint\nf 1/1 2/1 3/1 4/1\n"
+STEPS = "v 0 0 0\nv 1.5 0 0\nv 0 1 0\nf 1 2 3\nv 0 0 5\nv 1.5 0 5\nv 0 1 5\nf 4 5 6\n"
 
 
 @pytest.fixture(
@@ -84,6 +85,62 @@ def test_names_with_windows_accents_are_read(tmp_path):
     assert read_mesh(path).colours.tolist() == [[0, 1, 0]] * 2
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        STEPS.upper(),
+        STEPS.replace(".", ","),
+        STEPS.replace("v 1", "v\t1"),
+        STEPS.replace("\nf 4", "\n  f 4"),
+        STEPS.replace("\n", " # a note\n"),
+        STEPS.replace("f 4", "f \\\n4"),
+        STEPS.replace("1 2 3", "-3 -2 -1").replace("4 5 6", "-3//1 -2//1 -1//1"),
+    ],
+    ids=range(7),
+)
+def test_an_obj_reads_the_same_however_it_is_written(tmp_path, text):
+    (path := tmp_path / "a.obj").write_text(text)
+    assert read_mesh(path).corners.tolist() == [[[0, 0, z], [1.5, 0, z], [0, 1, z]] for z in (0, 5)]
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("1.5 0 5", "1.5 O 5", ':6: "O" is not a number'),
+        ("1.5 0 5", "1.5 0", ":6: a vertex needs 3 numbers"),
+        ("1 2 3", "0 1 2", ":4: there is no vertex 0"),
+        ("4 5 6", "4 5 7", ":8: there is no vertex 7"),
+    ],
+)
+def test_a_mistake_in_an_obj_is_named_with_its_line(tmp_path, right, wrong, message):
+    (path := tmp_path / "a.obj").write_text(STEPS.replace(right, wrong))
+    with pytest.raises(InputError, match=f"a.obj{message}"):
+        read_mesh(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_text_stl_or_ply_may_have_decimal_commas(tmp_path, encoding):
+    texts = {"a.stl": CRATE.export(file_type="stl_ascii")}
+    texts["a.ply"] = CRATE.export(file_type="ply", encoding="ascii").decode()
+    for name, text in texts.items():
+        (path := tmp_path / name).write_text(text.replace(".5", ",5"), encoding)
+        np.testing.assert_allclose(read_mesh(path).corners, CRATE.triangles)
+
+
+def test_a_material_is_found_in_any_letter_case(tmp_path):
+    (path := tmp_path / "a.obj").write_text("mtllib sign.mtl\n" + SQUARE)
+    (tmp_path / "Sign.MTL").write_text("newmtl paint\nKd 1 0 0\n")
+    assert read_mesh(path).colours.tolist() == [[1, 0, 0]] * 2
+
+
+def test_a_compressed_gltf_is_refused_as_such(tmp_path):
+    (path := tmp_path / "a.gltf").write_text(
+        '{"extensionsRequired": ["KHR_draco_mesh_compression"]}'
+    )
+    with pytest.raises(InputError, match="is compressed with draco"):
+        read_mesh(path)
+
+
 def test_points_alone_and_too_many_triangles_are_refused(tmp_path, monkeypatch):
     trimesh.PointCloud(CRATE.vertices).export(path := tmp_path / "scan.ply")
     with pytest.raises(InputError, match="has no triangles"):
@@ -91,4 +148,7 @@ def test_points_alone_and_too_many_triangles_are_refused(tmp_path, monkeypatch):
     CRATE.export(path)
     monkeypatch.setattr(meshes, "MAX_TRIANGLES", 11)
     with pytest.raises(InputError, match="has 12 triangles, and the limit is 11"):
+        read_mesh(path)
+    CRATE.export(path := tmp_path / "crate.obj")
+    with pytest.raises(InputError, match="has 12 faces, and the limit is 11 triangles"):
         read_mesh(path)

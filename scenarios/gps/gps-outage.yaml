@@ -8,3 +8,7 @@ events:
   - {type: dropout, sensor: gps, from: 100 m, to: 250 m}
 
 estimators: [ekf-global, inertial-ekf, fusion]
+
+expect:
+  fusion.ate_rmse: "< 3"
+  fusion.nees: "< 3"

@@ -8,3 +8,7 @@ events:
   - {type: gps-multipath, from: 100 m, to: 220 m}
 
 estimators: [ekf-global, inertial-ekf, fusion]
+
+expect:
+  fusion.ate_rmse: "< 4"
+  fusion.rejected_gps: "> 0.2"

@@ -8,3 +8,8 @@ events:
   - {type: kidnap, at: 180 m, to: 120 m}
 
 estimators: [ekf-global, inertial-ekf, fusion]
+
+expect:
+  fusion.recovery_distance: "< 20"
+  fusion.settled_ate_rmse: "< 3"
+  inertial-ekf.recovery_distance: "< 25"

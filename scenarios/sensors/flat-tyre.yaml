@@ -8,3 +8,7 @@ events:
   - {type: deflation, from: 100 m, ramp: 20 m}
 
 estimators: [ekf-local, {name: inertial-ekf, gps: null}, fusion]
+
+expect:
+  fusion.drift: "< 6"
+  inertial-ekf.drift: "< 6"

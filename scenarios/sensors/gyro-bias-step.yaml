@@ -8,3 +8,6 @@ events:
   - {type: imu-bias, from: 100 m, gyro: [0.005, 0.005, 0.01]}
 
 estimators: [ekf-global, inertial-ekf, fusion]
+
+expect:
+  fusion.ate_rmse: "< 3"

@@ -15,3 +15,4 @@ estimators:
 expect:
   inertial-ekf.drift: "< 3"
   inertial-ekf.inside_3_sigma: "> 0.9"
+  fusion.drift: "< 3"

@@ -87,7 +87,7 @@ class Fusion(Estimator):
         if not (links := self._schedule.close()):
             return None
         self._records = self._course.records(links)
-        self._tell_of_restarts()
+        self._tell_what_happened()
         if not self.settings.smooth:
             return None
         return smoothed(
@@ -106,10 +106,17 @@ class Fusion(Estimator):
     def _diagnostics(self, link: Link) -> dict[str, float]:
         return {"slip": link.memory.grip.forward_slip} if self.settings.wheels else {}
 
-    def _tell_of_restarts(self) -> None:
-        records = self._records
-        pairs = pairwise(records)
-        starts = [new.start for old, new in pairs if new.is_start and old.is_placed]
-        if starts:
-            times = ", ".join(f"{(each - records[0].stamp) / NANOSECONDS:.1f}" for each in starts)
-            self.warn(f"Its sources put it elsewhere, so it started afresh at {times} s.")
+    def _tell_what_happened(self) -> None:
+        first, pairs = self._records[0].stamp, list(pairwise(self._records))
+        events = {
+            "Its sources put it elsewhere, so it started afresh": [
+                new for old, new in pairs if new.is_start and old.is_placed
+            ],
+            "The other sources contradicted its IMU, so it learnt the biases anew": [
+                new for old, new in pairs if new.imu_doubt and not old.imu_doubt
+            ],
+        }
+        for what, records in events.items():
+            times = [f"{(each.start - first) / NANOSECONDS:.1f}" for each in records]
+            if times:
+                self.warn(f"{what} at {', '.join(times)} s.")

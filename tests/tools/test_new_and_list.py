@@ -71,7 +71,7 @@ def test_every_metric_is_listed(trailbed):
     listed = json.loads(trailbed("list", "metric", "--json").out)["metrics"]
     metrics = {metric for entry in load("demo").estimators for metric in metrics_of(entry)}
     unlisted = {metric.partition("_")[0] for metric in metrics - listed.keys()}
-    assert unlisted == {"final", "nis", "online", "rejected"}
+    assert unlisted == {"final", "settled", "before", "nis", "online", "rejected"}
 
 
 def test_settings_are_listed_with_their_defaults(trailbed):

@@ -47,6 +47,7 @@ class Wheels:
         self, name: str, hub_from_axle: Pose, rate: float, settings: FusionSettings
     ) -> None:
         self._name, self._mount, self._rate, self._gate = name, hub_from_axle, rate, settings.gate
+        self._imu = settings.imu
         self._errors = allowances.wheel_errors(settings.wheel_scale_error, settings.mount_error)
 
     def weigh(self, draft: Draft, moment: Moment, grip: Grip) -> Grip:
@@ -89,7 +90,7 @@ class Wheels:
         else:
             draft.verdicts.append(Verdict(self._name, stamps[-1], probe.surprise(noise), 3, True))
             if not (np.abs(np.array(run.readings)[:, ::2]) > allowances.STANDING_SPEED).any():
-                self._hold_heading(draft)
+                self._hold_heading(draft, stamps[-1])
         return grip
 
     def _at_axle(self, moment: Moment, seconds: Floats) -> tuple[Floats, Floats, Floats]:
@@ -112,11 +113,14 @@ class Wheels:
             wanders[index] = wanders[index]._replace(walk=walk)
         return wanders
 
-    def _hold_heading(self, draft: Draft) -> None:
+    def _hold_heading(self, draft: Draft, stamp: int) -> None:
+        """It is the yaw gyro that this puts to the test, if there is one."""
         ends, noise = (draft.earlier.pose, draft.keys.pose), np.array([[_STANDING_TURN**2]])
         probe = draft.probe(stepped(*ends, gtsam.Pose3(), np.eye(6)[2:3]))
-        if passes(probe.surprise(noise), 1, self._gate):
+        if is_still := passes(surprise := probe.surprise(noise), 1, self._gate):
             draft.accept(probe, noise)
+        if self._imu is not None:
+            draft.verdicts.append(Verdict(self._imu, stamp, surprise, 1, is_still))
 
 
 def face_forward(draft: Draft, moment: Moment, hub_from_body: Pose) -> None:

@@ -34,7 +34,17 @@ def test_the_filters_match_the_paper_and_the_inertial_one_is_better_and_honest(r
 def test_mud_costs_the_inertial_filter_at_most_a_third_of_what_it_costs_the_local_one():
     with Batch() as batch:
         muddy, dry = (
-            batch.run([load("mud-without-gps", seed=seed, overrides=changes) for seed in SEEDS])
+            batch.run(
+                [
+                    load(
+                        "mud-without-gps",
+                        seed=seed,
+                        estimators=["ekf-local", "inertial-ekf"],
+                        overrides=changes,
+                    )
+                    for seed in SEEDS
+                ]
+            )
             for changes in ({}, {"events": []})
         )
 

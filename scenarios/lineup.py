@@ -43,11 +43,12 @@ def complete_lineup(
             raise SettingError(f'"{entry.label}" is the name of a sensor', index, "label")
         if by_label.setdefault(entry.label, entry) is not entry:
             raise SettingError(f'"{entry.label}" is listed twice. Give one a "label".', index)
+    known = {"fusion": _with_localizers(parse_entry("fusion"), localizers, sensors)} | by_label
     lineup: dict[str, Entry] = {}
     for index, entry in enumerate(listed):
         if only is None or entry.label in only:
             try:
-                lineup |= _with_sources(entry, by_label, sensors)
+                lineup |= _with_sources(entry, known, sensors)
             except SettingError as error:
                 raise SettingError(str(error), index) from None
     return tuple(lineup.values())
@@ -65,7 +66,8 @@ def _localizers(listed: Sequence[Entry], sensors: Sensors, is_taught: bool) -> l
 def _with_localizers(entry: Entry, localizers: Sequence[str], sensors: Sensors) -> Entry:
     if not isinstance(entry.settings, FusionSettings):
         return entry
-    return replace(entry, settings=entry.settings.resolved(sensors, localizers))
+    others = [each for each in localizers if each != entry.settings.odometry]
+    return replace(entry, settings=entry.settings.resolved(sensors, others))
 
 
 def _with_sources(

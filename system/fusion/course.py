@@ -31,16 +31,17 @@ class Course:
 
     def advanced(self, links: Links, stretch: Stretch) -> Links:
         links = self._appended(links, stretch)
-        first = _last_start(links)
-        if self._settings.imu and (doubt := suspicion(links[first:], self._settings.odometry)):
-            redone = self._again(links, first + doubt.link, imu_doubt=doubt.doubt)
+        since = _last_start(links)
+        if self._settings.imu and (doubt := suspicion(links[since:], self._settings.odometry)):
+            redone = self._again(links, since + doubt.link, imu_doubt=doubt.doubt)
             links = redone if doubt.is_borne_out(redone) else links
-        if links[-1].record.is_placed and (found := kidnapping(links[first:])):
-            first += found.link
-            links = self._again(links, first, Start(links[first].node.pose, is_placed=False))
-            links = _unknown_until(links, first, found.unknown_until)
-        if not links[-1].record.is_placed and (placed := placement(links[first:])):
-            links = self._again(links, first + placed.link, Start(placed.pose, is_placed=True))
+        if links[-1].record.is_placed and (found := kidnapping(links[since:])):
+            since += found.link
+            unknown = links[-1].memory.unknown + found.unknown
+            links = self._again(links, since, Start(links[since].node.pose, False, unknown))
+        if not links[-1].record.is_placed and (placed := placement(links[since:])):
+            start = Start(placed.pose, True, links[-1].memory.unknown)
+            links = self._again(links, since + placed.link, start)
         if len(links) > _HINDSIGHT:
             self._archive[links[0].record.number :] = [links[0].record]
             links = links[1:]
@@ -61,11 +62,8 @@ class Course:
     ) -> Links:
         redone = links[:first]
         for old in links[first:]:
-            *before, new = self._appended(
-                redone, old.stretch, start, max(imu_doubt, old.record.imu_doubt)
-            )
-            record = new.record._replace(is_unknown=old.record.is_unknown)
-            redone, start = (*before, new._replace(record=record)), None
+            doubt = max(imu_doubt, old.record.imu_doubt)
+            redone, start = self._appended(redone, old.stretch, start, doubt), None
         return redone
 
     def _place(self, links: Links, stamp: int) -> Place | None:
@@ -78,7 +76,7 @@ class Course:
             record = self._archive[
                 bisect_left(self._archive, stamp, hi=end, key=attrgetter("stamp"))
             ]
-        if not record.is_placed or record.is_unknown or stamp <= record.start:
+        if not record.is_placed or links[-1].memory.is_unknown(record) or stamp <= record.start:
             return None
         node_from_hub = record.path.end.between(
             record.path.at((stamp - record.start) / NANOSECONDS)
@@ -89,12 +87,3 @@ class Course:
 def _last_start(links: Links) -> int:
     starts = (index for index in range(len(links) - 1, -1, -1) if links[index].record.is_start)
     return max(next(starts, 0), 1 if links[0].record.number else 0)
-
-
-def _unknown_until(links: Links, first: int, stamp: int) -> Links:
-    return tuple(
-        link._replace(record=link.record._replace(is_unknown=True))
-        if index >= first and link.record.start < stamp
-        else link
-        for index, link in enumerate(links)
-    )

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Sequence
 from itertools import takewhile
-from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
-
 from trailbed.core.time import NANOSECONDS, to_stamp
+from trailbed.system.fusion.alibi import Span
 from trailbed.system.fusion.link import Link
-from trailbed.system.fusion.placing import agreeing, by_source
+from trailbed.system.fusion.placing import agreeing, by_source, index_of
 from trailbed.system.fusion.sources.absolute import Opinion
 
 _WITH_AN_ALLY, _OF_POSES, _OF_FAR_FIXES, _OF_FIXES, _WHILE_WATCHED = 0.15, 0.7, 0.9, 15.0, 25.0
@@ -22,22 +20,20 @@ _FAR = 15.0
 _DISTINCT = 4.0
 """Deviations."""
 _RECENT = to_stamp(1.5)
-_STALE_WORD = to_stamp(3.0)
-"""For so long after a kidnapping a localizer may still name the old place."""
 _LONGEST_JUMP = to_stamp(3.0)
-"""If the sources were silent for longer, it is as likely that the graph has drifted."""
+"""If it went unwatched for longer, a near error is as likely to be drift."""
 
 
 class Kidnapping(NamedTuple):
     link: int
     """The index of the one at which to start afresh."""
-    unknown_until: int
-    """The stamp up to which the vehicle may still have been at the old place."""
+    unknown: tuple[Span, ...]
+    """The time in which it was carried off, if that can be said."""
 
 
 def kidnapping(links: Sequence[Link]) -> Kidnapping | None:
     """Of the links since the last start, or as many of them as are kept."""
-    dissenters = [each for each in links[-1].opinions if each.is_elsewhere and not each.has_passed]
+    dissenters = [each for each in links[-1].opinions if each.dissents]
     if not dissenters:
         return None
     heard = by_source(links)
@@ -51,16 +47,17 @@ def kidnapping(links: Sequence[Link]) -> Kidnapping | None:
             for name, each in runs.items()
             if name != latest.source and _agree(each[-1], latest)
         ]
-        first = min(each[0].stamp for each in [run, *allies])
-        found, was_watched = _moment(links, heard, first)
+        onset = min(each[0].stamp for each in [run, *allies])
+        # A slow odometry is heard only a little later.
+        unwatched = links[min(index_of(links, onset) + 1, len(links) - 1)].memory.unwatched
         patience = (
-            _WITH_AN_ALLY if allies else _patience(latest, len(firm) == len(run), was_watched)
+            _WITH_AN_ALLY if allies else _patience(latest, len(firm) == len(run), unwatched is None)
         )
         if links[0].record.is_start:
-            standing = (first - links[0].record.stamp) / NANOSECONDS
+            standing = (onset - links[0].record.stamp) / NANOSECONDS
             patience = min(patience, max(standing, _LEAST_STANDING))
         if (latest.stamp - firm[0].stamp) / NANOSECONDS >= patience:
-            return found
+            return _placed_in_time(links, latest, onset, unwatched)
     return None
 
 
@@ -76,7 +73,7 @@ def _unopposed(opinions: Sequence[Opinion], heard: dict[str, list[Opinion]]) -> 
     last = max(witnesses, default=opinions[0].stamp - 1)
 
     def dissents(each: Opinion) -> bool:
-        return each.is_elsewhere and not each.has_passed and each.stamp > last
+        return each.dissents and each.stamp > last
 
     return list(takewhile(dissents, reversed(opinions)))[::-1]
 
@@ -99,27 +96,13 @@ def _patience(latest: Opinion, is_steady: bool, was_watched: bool) -> float:
     return _OF_FAR_FIXES if is_far and is_steady else _OF_FIXES
 
 
-def _moment(
-    links: Sequence[Link], heard: dict[str, list[Opinion]], first: int
-) -> tuple[Kidnapping, bool]:
-    """When it happened, and whether the odometry saw all the while that nothing did."""
-    passed = [
-        each for own in heard.values() for each in own if each.has_passed and each.stamp < first
-    ]
-    witness = max(passed, key=attrgetter("stamp"), default=None)
-    calm = links[0].record.start if witness is None else witness.stamp
-    stamps = np.array([link.record.stamp for link in links])
-    last = int(np.searchsorted(stamps, first))
-    earliest = int(np.searchsorted(stamps, calm - _STALE_WORD))
-    broken = [i for i in range(max(earliest, 1), last + 1) if not links[i].memory.trail.is_unbroken]
-    if not broken:
-        return Kidnapping(last, first), last > 0
-    last = since = broken[-1]
-    while since - 1 in broken:
-        since -= 1
-    if since <= max(earliest, 1):
-        # The odometry says nothing of when, so it was after the last claim that passed.
-        calm -= _RECENT if witness and witness.turn is not None else 0
-        since = min(int(np.searchsorted(stamps, calm, side="right")), last)
-    until = min(int(stamps[last]), first)
-    return Kidnapping(since if until - stamps[since] <= _LONGEST_JUMP else last, until), False
+def _placed_in_time(
+    links: Sequence[Link], latest: Opinion, onset: int, unwatched: Span | None
+) -> Kidnapping:
+    if unwatched is None or unwatched.since >= onset:
+        return Kidnapping(index_of(links, onset), ())
+    span = Span(unwatched.since, min(unwatched.until, onset))
+    if span.until - span.since <= _LONGEST_JUMP:
+        return Kidnapping(index_of(links, span.since + 1), (span,))
+    is_far = math.dist(latest.measured, latest.expected) > _FAR
+    return Kidnapping(index_of(links, span.until), (span,) * is_far)

@@ -72,12 +72,10 @@ class Fusion(Estimator):
             return None
         if stamp <= self._answered or not schedule.sets_the_pace(stream, stamp):
             return None
-        self._answered = stamp
-        if not (links := schedule.links_for(stream, stamp)):
+        self._answered, links = stamp, schedule.links_for(stream, stamp)
+        if not (link := next((e for e in reversed(links) if e.record.stamp <= stamp), None)):
             return Estimate(stamp, None, None, Status.INITIALIZING)
-        link, diagnostics = links[-1], None
-        if link.record.stamp > stamp:
-            return None
+        diagnostics = None
         if self._outlook is None or self._outlook.link is not link:
             self._outlook = Outlook(link, self._reckoner, self.settings)
             diagnostics = self._diagnostics(link)
@@ -108,6 +106,8 @@ class Fusion(Estimator):
 
     def _tell_what_happened(self) -> None:
         first, pairs = self._records[0].stamp, list(pairwise(self._records))
+        if not self._records[-1].is_placed:
+            self.warn("It ended without a place: it had too few fixes, or moved too little.")
         events = {
             "Its sources put it elsewhere, so it started afresh": [
                 new for old, new in pairs if new.is_start and old.is_placed

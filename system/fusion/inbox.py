@@ -15,8 +15,8 @@ from trailbed.core.time import NANOSECONDS
 from trailbed.system.filters.allowances import LARGEST_READING
 from trailbed.system.filters.reported_noise import usable_covariance
 
-_FARTHEST = 1e8
-"""m"""
+_FARTHEST, _SHARPEST_STEERING = 1e8, 1.5
+"""m and rad"""
 
 
 class Run(NamedTuple):
@@ -69,6 +69,13 @@ class Inbox:
         index = bisect_right(stamps, until) - 1
         return (stamps[index], readings[index]) if index >= 0 else None
 
+    def next_due(self, stream: str) -> tuple[int, int] | None:
+        """When it should speak next, and its latest interval."""
+        stamps = self._runs[stream].stamps
+        if len(stamps) < 2:
+            return None
+        return 2 * stamps[-1] - stamps[-2], stamps[-1] - stamps[-2]
+
     def first(self, streams: Iterable[str], after: float = -math.inf) -> int | None:
         runs = (self._runs[name].stamps for name in streams)
         later = (each[bisect_right(each, after)] for each in runs if each and each[-1] > after)
@@ -83,7 +90,7 @@ class Inbox:
 
     def forget(self, before: int) -> None:
         for stamps, readings in self._runs.values():
-            count = max(bisect_right(stamps, before) - 1, 0)
+            count = max(bisect_right(stamps, before) - 2, 0)
             del stamps[:count], readings[:count]
 
 
@@ -96,13 +103,18 @@ def reading_of(
             values = rates.tolist() + force.tolist()
             return values if math.hypot(*values) < LARGEST_READING else None
         case WheelSample(speed=speed, steering_angle=steering, yaw_rate=yaw_rate):
-            turning = [math.nan if each is None else each for each in (steering, yaw_rate)]
+            turning = [_or_nan(steering, _SHARPEST_STEERING), _or_nan(yaw_rate, LARGEST_READING)]
             return [speed, *turning] if abs(speed) < LARGEST_READING else None
         case GpsFix(latitude=latitude, longitude=longitude, altitude=altitude):
             assert calibration.origin is not None
             point = calibration.origin.to_world(np.array([latitude, longitude, altitude]))
             covariance = usable_covariance(measurement.covariance, measurement.stream, warn)
             return Position(point, covariance) if math.hypot(*point) < _FARTHEST else None
-        case Estimate(tracked_pose=pose):
-            return measurement if pose is None or np.abs(pose.matrix()).sum() < _FARTHEST else None
+        case Estimate(tracked_pose=pose, revisit=revisit):
+            poses = filter(None, (pose, revisit and revisit.earlier_from_now))
+            return measurement if all(np.abs(p.matrix()).sum() < _FARTHEST for p in poses) else None
     raise InputError(f'"{measurement.stream}" gives nothing that can be fused')
+
+
+def _or_nan(value: float | None, largest: float) -> float:
+    return value if value is not None and abs(value) < largest else math.nan

@@ -7,6 +7,7 @@ import gtsam
 import numpy as np
 
 from trailbed.core.arrays import Floats
+from trailbed.system.fusion.alibi import Span
 from trailbed.system.fusion.draft import SlowError, Verdict
 from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.path import Path
@@ -37,6 +38,13 @@ class Memory(NamedTuple):
     travelled: float = 0.0
     anchor: Anchor | None = None
     has_tracked: bool = False
+    unwatched: Span | None = None
+    """In which it may have been carried off."""
+    unknown: tuple[Span, ...] = ()
+    """In each of these it was, so its poses there may be of either place."""
+
+    def is_unknown(self, record: "Record") -> bool:
+        return any(record.start < each.until and each.since < record.stamp for each in self.unknown)
 
 
 class Record(NamedTuple):
@@ -56,8 +64,6 @@ class Record(NamedTuple):
     """By how much the IMU's biases were set free. It is zero unless others contradict it."""
     is_sure: bool
     """Whether its sources knew enough of its motion for it to give poses."""
-    is_unknown: bool = False
-    """Whether it may be from before or after a kidnapping."""
 
 
 class Link(NamedTuple):

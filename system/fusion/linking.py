@@ -11,6 +11,7 @@ import numpy as np
 
 from trailbed.core.calibration import Calibration
 from trailbed.system.filters.reported_noise import usable_covariance
+from trailbed.system.fusion.alibi import unwatched_after
 from trailbed.system.fusion.constraints import Keys
 from trailbed.system.fusion.draft import Draft
 from trailbed.system.fusion.inbox import Stretch
@@ -76,13 +77,13 @@ class Linker:
             memory, is_placed = memory._replace(roughness=roughness), last.record.is_placed
         else:
             self._mover.begin(draft, start, node, stretch)
-            memory, is_placed = memory._replace(trusts={}), start.is_placed
+            trusts = {name: trust.elsewhere() for name, trust in memory.trusts.items()}
+            memory = memory._replace(trusts=trusts, unwatched=None, unknown=start.unknown)
+            is_placed = start.is_placed
 
         seconds = memory.seconds + stretch.duration
         travelled = memory.travelled + float(np.linalg.norm(reckoning.path.positions[-1]))
-        moment = Moment(
-            stretch, reckoning, seconds, travelled, start is not None, is_placed, imu_doubt
-        )
+        moment = Moment(stretch, reckoning, seconds, travelled, start is not None, is_placed)
         memory = self._weigh_motion(draft, moment, memory)
         hub = self.reckoner.body_from_hub.translation
         judge = Judge(draft, moment, hub, self._settings, memory.trusts)
@@ -90,7 +91,9 @@ class Linker:
         memory = memory._replace(
             slow_errors=draft.slow_errors, trusts=judge.trusts, seconds=seconds, travelled=travelled
         )
-        return self._finished(draft, moment, memory, judge.opinions)
+        unwatched = unwatched_after(memory.unwatched, stretch, memory.trail, judge.opinions)
+        memory = memory._replace(unwatched=unwatched)
+        return self._finished(draft, moment, memory, judge.opinions, imu_doubt)
 
     def _weigh_motion(self, draft: Draft, moment: Moment, memory: Memory) -> Memory:
         if self._odometry is not None:
@@ -119,7 +122,12 @@ class Linker:
             weigh_revisit(judge, settings.odometry, self.reckoner.body_from_hub, past)
 
     def _finished(
-        self, draft: Draft, moment: Moment, memory: Memory, opinions: Sequence[Opinion]
+        self,
+        draft: Draft,
+        moment: Moment,
+        memory: Memory,
+        opinions: Sequence[Opinion],
+        imu_doubt: float,
     ) -> Link:
         keys, stretch, anchor = draft.keys, moment.stretch, memory.anchor
         window = draft.window(self._most_layers, (anchor and anchor.key, memory.trail.key))
@@ -142,7 +150,7 @@ class Linker:
             draft.verdicts,
             moment.is_start,
             moment.is_placed,
-            moment.imu_doubt,
+            imu_doubt,
             is_sure,
         )
         return Link(record, stretch, node, window, memory, opinions, speed_deviation)

@@ -9,6 +9,7 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.system.filters.allowances import BLIND_NOISE, folded_time
 from trailbed.system.filters.inertial.strapdown import GRAVITY
+from trailbed.system.fusion.alibi import Span
 from trailbed.system.fusion.constraints import coasted, upright
 from trailbed.system.fusion.draft import Draft
 from trailbed.system.fusion.inbox import Stretch
@@ -38,6 +39,8 @@ class Start(NamedTuple):
     pose: gtsam.Pose3
     is_placed: bool
     """Whether that is in the frame of the absolute sources."""
+    unknown: tuple[Span, ...] = ()
+    """The moments of all kidnappings so far."""
 
 
 class Mover:

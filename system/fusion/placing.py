@@ -23,7 +23,6 @@ _STALE_PLACE = 5.0
 """m"""
 _RECKONED_SPEED = 1.0
 """m/s. With a greater deviation of its speed, the track has no shape to go by."""
-_LONGEST_BEARING = 4 * NANOSECONDS
 
 
 class Fit(NamedTuple):
@@ -69,7 +68,7 @@ def placement(links: Sequence[Link]) -> Placement | None:
 
 def _first_agreeing(links: Sequence[Link], fit: Fit, is_whole: bool) -> int:
     """The first claim after a start is believed, so none may be left that names the old place."""
-    first = 0 if is_whole else _index_of(links, fit.opinions[0].stamp)
+    first = 0 if is_whole else index_of(links, fit.opinions[0].stamp)
     for index, link in enumerate(links[first:-1], first):
         for each in link.opinions:
             expected = fit.world_from_track.transformFrom(each.expected)
@@ -79,7 +78,8 @@ def _first_agreeing(links: Sequence[Link], fit: Fit, is_whole: bool) -> int:
 
 
 def _fitted(opinions: Sequence[Opinion]) -> Fit | None:
-    measured, expected = (np.array([each[field] for each in opinions]) for field in (2, 3))
+    measured = np.array([each.measured for each in opinions])
+    expected = np.array([each.expected for each in opinions])
     variances = np.array([each.variance for each in opinions])
     stamps = np.array([each.stamp for each in opinions])
     news = np.diff(stamps, prepend=stamps[0] - NANOSECONDS) / NANOSECONDS / _SHARED_ERROR_TIME
@@ -110,10 +110,8 @@ def _by_bearing(links: Sequence[Link], fixes: Sequence[Opinion]) -> Placement | 
     last = fixes[-1]
     for first in reversed(fixes[:-1]):
         east, north, _ = last.measured - first.measured
-        if last.stamp - first.stamp > _LONGEST_BEARING:
-            break
         if math.sqrt(first.variance + last.variance) <= HEADING_TO_TRACK * math.hypot(east, north):
-            index = _index_of(links, first.stamp)
+            index = index_of(links, first.stamp)
             ahead = np.sum(
                 [link.node.pose.rotation().matrix()[:, 0] for link in links[index:]], axis=0
             )
@@ -123,5 +121,5 @@ def _by_bearing(links: Sequence[Link], fixes: Sequence[Opinion]) -> Placement | 
     return None
 
 
-def _index_of(links: Sequence[Link], stamp: int) -> int:
+def index_of(links: Sequence[Link], stamp: int) -> int:
     return next(index for index, link in enumerate(links) if link.record.stamp >= stamp)

@@ -146,7 +146,8 @@ class Reckoner:
             speeds = np.full(count, node.own_velocity[0])
             return Reckoning(rolled(knots, speeds, straight), Basis.SPEED)
         speeds, yaw_rates = (np.interp(knots, wheels[0], values) for values in wheels[1:])
-        if np.isfinite(yaw_rates).all():
+        is_steady = np.diff(wheels[0]).max(initial=0.0) <= _STALE_WHEELS
+        if is_steady and np.isfinite(yaw_rates).all():
             return Reckoning(rolled(knots, speeds, yaw_rates), Basis.WHEELS)
         return Reckoning(rolled(knots, speeds, straight), Basis.SPEED)
 

@@ -17,8 +17,8 @@ from trailbed.system.fusion.settings import FusionSettings
 
 _PERIOD = 0.2
 """s"""
-_WAIT = to_stamp(0.05)
-"""For the measurements of a slot to arrive, since each that comes later costs a node's work."""
+_LONGEST_WAIT = to_stamp(1.2)
+"""For a quick stream that lags, since each measurement that misses its node costs a new one."""
 _LONGEST_START = to_stamp(0.5)
 """For both IMU and wheels to speak."""
 _ESTIMATOR_RATE = 5.0
@@ -66,26 +66,31 @@ class Schedule:
         return True
 
     def sets_the_pace(self, stream: str, stamp: int) -> bool:
-        for name in self._ranking[: self._ranking.index(stream)]:
-            heard = self._heard(name, stamp)
-            if heard is not None and stamp - heard <= self._silences[name]:
-                return False
-        return True
+        """A stream that has just said that it is lost does so only if no other is heard."""
+        live = (name for name in self._ranking if self._is_live(name, stamp))
+        return next(live, stream) == stream
 
     def links_for(self, stream: str, stamp: int) -> Links:
         """A path can be reckoned on from an older node, but a fix counts only once it is in one."""
-        return self._up_to(stamp - _WAIT if stream in self._reckoning else stamp + self._period - 1)
+        if stream not in self._reckoning:
+            return self._up_to(stamp + self._period - 1)
+        limit, patience = stamp - 1, min(_LONGEST_WAIT, self._horizon)
+        for due, interval in filter(None, map(self.inbox.next_due, self._ranking)):
+            if interval <= self._period and stamp - due <= patience:
+                limit = min(limit, due - 1)
+        return self._up_to(limit)
 
     def close(self) -> Links:
         return () if self._newest is None else self._up_to(self._newest + self._period - 1)
 
     def _up_to(self, limit: int) -> Links:
         slots = self._slots
+        if slots and limit < slots[-1].end + self._period:
+            return slots[-1].links
         while (end := self._next_end()) is not None and end <= limit:
             links = slots[-1].links if slots else ()
             start = links[-1].record.stamp if links else end - self._period
-            heard = (self._heard(name, end) for name in self._ranking)
-            stamp = next((each for each in heard if each is not None and each > start), end)
+            stamp = self._node_stamp(start, end)
             slots.append(_Slot(end, self._course.advanced(links, self.inbox.stretch(start, stamp))))
             assert self._newest is not None
             while len(slots) > 1 and slots[1].end < self._newest - self._horizon:
@@ -107,6 +112,19 @@ class Schedule:
         return min(
             max((latest if each is None else each for each in firsts), default=earliest), latest
         )
+
+    def _node_stamp(self, start: int, end: int) -> int:
+        """That of the last measurement of the stream that sets the pace."""
+        heard = [self._heard(name, end) for name in self._ranking]
+        latest = filter(None, (self.inbox.latest(name, end) for name in self._ranking))
+        return next(
+            (each for each in heard if each is not None and each > start),
+            max(stamp for stamp, _ in latest),
+        )
+
+    def _is_live(self, stream: str, stamp: int) -> bool:
+        heard = self._heard(stream, stamp)
+        return heard is not None and stamp - heard <= self._silences[stream]
 
     def _heard(self, stream: str, until: int) -> int | None:
         """The stamp of its last word, unless that was to say that it is lost."""

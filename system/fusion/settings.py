@@ -33,7 +33,9 @@ class FusionSettings(Settings):
         2.0, ge=0.0, le=20.0, description="s, by which a measurement may be late and still count"
     )
     smooth: bool = Field(True, description="whether the final trajectory is smoothed")
-    gate: float = Field(4.0, ge=2.0, description="deviations, beyond which a source is distrusted")
+    gate: float = Field(
+        4.0, ge=2.0, le=1e6, description="deviations, beyond which a source is distrusted"
+    )
     mount_error: float = Field(
         0.003, ge=1e-4, le=0.2, description="rad, deviation of each mount from its calibration"
     )

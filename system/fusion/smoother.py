@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.pose import Pose
-from trailbed.core.time import NANOSECONDS
+from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.fusion.constraints import Keys
 from trailbed.system.fusion.framing import framing
@@ -18,6 +18,8 @@ from trailbed.system.fusion.marginals import marginals
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.window import graph_of
 
+_LONGEST_STRETCH = to_stamp(2.1)
+"""In a longer one nothing was measured, so it gets no poses."""
 _MOST_ITERATIONS, _SETTLED = 8, 0.01
 """The second is the largest step, in m or deviations, after which no other is taken."""
 
@@ -30,11 +32,15 @@ def smoothed(
     frames, parts = framing(values, memory, body_from_hub, settings), []
     earlier: gtsam.Pose3 | None = None
     for record in records:
-        key, has_place = Keys.of(record.number).pose, record.is_placed and not record.is_unknown
+        key, has_place = (
+            Keys.of(record.number).pose,
+            record.is_placed and not memory.is_unknown(record),
+        )
         pose = values.atPose3(key)
         if has_place and (record.is_sure or record.is_start):
             covariance = frames.covariance(frames.jacobian(pose), covariances_of[key])
-            parts.append(_poses_of(record, None if record.is_start else earlier, pose, covariance))
+            is_cut = record.is_start or record.stamp - record.start > _LONGEST_STRETCH
+            parts.append(_poses_of(record, None if is_cut else earlier, pose, covariance))
         earlier = pose if has_place else None
     if not parts:
         return Trajectory.from_poses([], [])

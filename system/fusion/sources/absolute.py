@@ -21,7 +21,8 @@ _MISSES_TO_DISTRUST, _PASSES_TO_TRUST = 2, 3
 _MAP_SHARE, _MAP_LENGTH = 0.8, 20.0
 """Of a pose's variance, the part that is the map's, and the metres for which it lasts."""
 _MAP_ERRORS, _MAP_RENEWAL = [Wander(1.0, fading=1.0)] * 6, 0.1
-_MARKED_CHANGE = math.log(1.5)
+_MARKED_CHANGE, _NEW_PLACE = math.log(1.5), 5.0
+"""Correlation lengths."""
 _WORST_DEVIATION, _MOST_DOUBT = 0.6, 16.0
 """m, up to which a localizer's deviation is raised, and the surprise that counts for that"""
 _OTHER_PLACE, _OTHER_HEADING = 2.5, 0.2
@@ -41,6 +42,10 @@ class Trust(NamedTuple):
     """Its deviation when that last changed."""
     upheaval: float = 0.0
     """Correlation lengths that changes of that have been worth."""
+
+    def elsewhere(self) -> "Trust":
+        """A clean slate, with a map's error that owes nothing to that of the old place."""
+        return Trust(upheaval=self.upheaval + _NEW_PLACE)
 
     def resized(self, size: float) -> "Trust":
         """An error that has grown or shrunk markedly is no longer the same error."""
@@ -69,6 +74,11 @@ class Opinion(NamedTuple):
     """rad, from the expected heading to the measured"""
     has_passed: bool
     is_used: bool
+
+    @property
+    def dissents(self) -> bool:
+        """A localizer that is only a little off is believed less, and then passes."""
+        return not self.has_passed and (self.turn is None or self.is_elsewhere)
 
     @property
     def is_elsewhere(self) -> bool:

@@ -21,7 +21,6 @@ class Moment(NamedTuple):
     """Whether nothing ties the new node to the earlier."""
     is_placed: bool
     """Whether the graph is in the frame of the absolute sources."""
-    imu_doubt: float
 
     def age(self, stamp: int) -> float:
         return (self.stretch.end - stamp) / NANOSECONDS

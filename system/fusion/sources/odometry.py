@@ -36,8 +36,8 @@ class Trail(NamedTuple):
     """m, by which that may be off, since it was reckoned on from a frame before the node"""
     gain: float = 1.0
     """On its variances, learnt from how surprising it is."""
-    is_unbroken: bool = False
-    """Whether its last step was believed, so that the vehicle cannot have been carried off."""
+    unbroken_until: int | None = None
+    """The end of its last step, if that was believed and it has not been lost since."""
 
 
 class Odometry:
@@ -53,7 +53,7 @@ class Odometry:
             # It may come back in another frame.
             trail = Trail(gain=trail.gain)
         if not poses or poses[-1] is None:
-            return trail._replace(is_unbroken=False)
+            return trail
         hub_from_node = moment.node_from_hub(stamps[-1]).inverse()
         pose = to_gtsam(poses[-1] @ self._body_from_hub).compose(hub_from_node)
         slack = draft.deviation(draft.keys.velocity) * moment.age(stamps[-1])
@@ -82,7 +82,10 @@ class Odometry:
         # Only an IMU is sharp enough to tell how good it is.
         rate = _LEARNING_RATE if moment.reckoning.is_inertial else 0.0
         gain = trail.gain * (1.0 + rate * (min(surprise / 6.0, 6.0) - 1.0))
-        return heard._replace(gain=min(max(gain, _LEAST_GAIN), _MOST_GAIN), is_unbroken=is_believed)
+        return heard._replace(
+            gain=min(max(gain, _LEAST_GAIN), _MOST_GAIN),
+            unbroken_until=moment.stretch.end if is_believed else None,
+        )
 
 
 def _per_error(motion: Floats) -> Floats:

@@ -52,18 +52,18 @@ class Wheels:
 
     def weigh(self, draft: Draft, moment: Moment, grip: Grip) -> Grip:
         stretch, run = moment.stretch, moment.stretch.runs[self._name]
-        stamps, rows = run.after(stretch.start)
+        stamps, readings = run.after(stretch.start)
         if moment.is_start or not stamps:
             return grip
-        duration, speeds = stretch.duration, np.array(rows)[:, 0]
+        duration, speeds = stretch.duration, np.array(readings)[:, 0]
         velocities, rates, forces = self._at_axle(moment, stretch.seconds(stamps))
         surplus = speeds[:, None] * np.eye(3)[0] - velocities
         errors = draft.slow_error(self._name, self._wanders(grip), moment.seconds, _RENEWAL)
         influence = Influence(errors, duration * _per_error(speeds, rates, forces))
         ends, path = (draft.earlier.pose, draft.keys.pose), moment.reckoning.path
-        rows_ = _shift_of(self._mount, moment)
+        rows = _shift_of(self._mount, moment)
         offset = duration * surplus.mean(axis=0)
-        probe = draft.probe(stepped(*ends, path.end, rows_, offset, [influence]))
+        probe = draft.probe(stepped(*ends, path.end, rows, offset, [influence]))
 
         pace = abs(float(np.mean(velocities[:, 0]) + (offset[0] + probe.residual[0]) / duration))
         if len(speeds) > 1:

@@ -176,6 +176,37 @@ def test_after_a_kidnapping_it_starts_afresh_and_leaves_the_past_as_it_was(
     assert ["started afresh" in each for each in fed.estimator.warnings] == [True]
 
 
+def test_a_kidnapping_that_nothing_saw_leaves_no_wrong_pose_in_the_final_trajectory():
+    final = fused("imu wheels localizers", without(kidnapped(), "map", 7, 13)).final
+    assert distances(during(final, 0, 9), DRIVE).max() < 0.2
+    assert distances(during(final, 9), ELSEWHERE).max() < 0.2
+
+
+@pytest.mark.parametrize("every", [1, 3])
+def test_an_odometry_that_blinked_or_is_slow_still_vouches_against_a_false_match(every):
+    mistaken = changed(everything(), "map", 8, 12, shifted((25, 0, 0)))
+    kept = [m for m in mistaken if m.stream != "seen" or m.stamp // (SECOND // 10) % every == 0]
+    fed = fused("imu wheels odometry localizers", changed(kept, "seen", 6, 6.05, lost))
+    assert distances(fed.online, DRIVE).max() < 0.4
+
+
+def test_a_lost_localizer_does_not_silence_the_gps():
+    fed = fused("gps localizers", changed(everything(), "map", 6, 99, lost))
+    assert len(during(fed.online, 7)) >= 20
+
+
+def test_it_says_so_if_it_never_finds_its_place():
+    fed = fused("imu wheels gps", without(without(everything(), "gps", 0, 99), "imu", 3, 99)[:300])
+    assert (len(fed.online), len(fed.final)) == (0, 0)
+    assert "without a place" in fed.estimator.warnings[0]
+
+
+def test_after_a_gap_in_all_streams_it_believes_the_odometry_and_invents_no_poses():
+    fed = fused("imu wheels odometry", [m for m in everything() if not 4 < m.stamp / SECOND < 14])
+    assert distances(fed.final, DRIVE).max() < 0.3
+    assert not len(during(fed.final, 4.1, 14))
+
+
 def test_a_revisit_takes_the_drift_out_of_the_whole_loop():
     loop = Case(Motion((Segment(1, 5), Segment(16, 5, turn_deg=360), Segment(2, 5))), RIG)
     true = true_poses(loop, "seen")

@@ -17,6 +17,8 @@ from trailbed.sim.render.renderer import Renderer
 from trailbed.tools.bench.bullet_scene import BulletScene
 from trailbed.tools.bench.drive import measure_drive
 from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.fusion import measure_fusion_faults
+from trailbed.tools.bench.fusion_growth import measure_fusion_growth
 from trailbed.tools.bench.image_statistics import matched_share, spectrum_slope
 from trailbed.tools.bench.mapping import measure_mapping
 from trailbed.tools.bench.memory import measure_memory
@@ -101,6 +103,12 @@ def test_the_mapping_benchmark_measures_something():
 def test_the_vibml_benchmark_measures_something():
     figures = measure_vibml(length=160.0, runs=2, kidnappings=1, starts=1)
     assert all(figure.value >= 0 for figure in figures if figure.name.startswith("lidar-mcl"))
+
+
+@pytest.mark.regression
+def test_the_fusion_benchmarks_measure_something():
+    figures = [*measure_fusion_faults(["gps-outage"], [100]), *measure_fusion_growth(100.0)]
+    assert all(figure.value > 0 for figure in figures)
 
 
 def test_a_folder_that_holds_no_pair_is_refused(trailbed):

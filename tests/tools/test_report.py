@@ -1,9 +1,14 @@
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
+from tests.strategies import arc
 from tests.tools.browser import drawn_page
+from trailbed.core.innovations import Innovations
+from trailbed.core.recording import Recording
 from trailbed.scenarios import Scenario, run
+from trailbed.tools.report.trust import trust_figure
 from trailbed.tools.results import save
 
 NAME = '<img src=x onerror="alert(1)"> & [bold]\x1b'
@@ -34,7 +39,18 @@ def test_users_text_stays_text(folder):
 
 def test_a_browser_draws_every_part_from_the_one_file(folder):
     page = drawn_page(folder / "report.html")
-    # The plan and the errors, three filters' consistency, and four diagnostics.
-    assert page.count("data-figure=") == 2 + 3 + 4
+    # The plan and the errors, one filter's trust, three filters' consistency, and four diagnostics.
+    assert page.count("data-figure=") == 2 + 1 + 3 + 4
     assert page.count('<img src="data:') == 2 * 6
     assert 'class="voxels drawn"' in page
+
+
+def test_the_trust_plot_has_a_bar_for_each_run_of_one_verdict():
+    stamps = np.array([1, 2, 3, 4, 5, 9, 10]) * 10**9
+    verdicts = Innovations(
+        stamps, np.ones(7), np.ones(7, int), np.array([1, 1, 0, 0, 1, 1, 1], bool)
+    )
+    recording = Recording({}, truth=arc(10))
+    trusted, distrusted = trust_figure(recording, {"gps": verdicts}).data
+    assert (list(trusted.base), list(trusted.x)) == ([0, 4, 8], [2, 1, 2])
+    assert (list(distrusted.base), list(distrusted.x)) == ([2], [2])

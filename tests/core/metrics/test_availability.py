@@ -5,7 +5,7 @@ import pytest
 
 from tests.strategies import arc, stamps_at
 from trailbed.core.metrics.alignment import pair_interpolated
-from trailbed.core.metrics.availability import coverage, recovery
+from trailbed.core.metrics.availability import coverage, recovery, settled
 from trailbed.core.metrics.scores import UndefinedError
 
 TIMES = np.arange(100) / 10
@@ -25,7 +25,7 @@ def test_two_poses_do_not_cover_the_time_between_them():
     assert coverage(stamps_at([0, 10]), np.array([True, True]), SPAN) == pytest.approx(0.1)
 
 
-def recovery_of(is_wrong, is_silent=None):
+def recovery_of(is_wrong, is_silent=None, measure=recovery):
     """Kidnapped at 10 s, while driving at 4 m/s."""
     truth = arc(30)
     truth.positions[100:, 1] += 80.0
@@ -34,11 +34,18 @@ def recovery_of(is_wrong, is_silent=None):
     estimate = replace(truth, positions=truth.positions + 9.0 * is_wrong(times)[:, None], jumps=())
     if is_silent is not None:
         estimate = estimate.select(~is_silent(times))
-    return recovery(truth, pair_interpolated(truth, estimate), radius=5.0, hold=2.0)
+    return measure(truth, pair_interpolated(truth, estimate), radius=5.0, hold=2.0)
 
 
 def test_recovery_counts_from_the_jump_until_the_error_is_small():
     assert recovery_of(lambda t: (t >= 10) & (t < 13)) == pytest.approx((3.0, 12.0))
+
+
+def test_only_the_time_until_a_recovery_is_left_out_of_the_settled_poses():
+    kept = recovery_of(lambda t: (t < 2) | ((t >= 10) & (t < 13)), measure=settled).estimate
+    times = arc(30).stamps / 1e9
+    assert (kept.stamps / 1e9).tolist() == times[(times < 10) | (times >= 13)].tolist()
+    assert len(recovery_of(lambda t: t >= 10, measure=settled).estimate) == len(times)
 
 
 def test_a_lucky_moment_or_silence_is_no_recovery():

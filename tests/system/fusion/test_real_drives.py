@@ -4,6 +4,8 @@ import pytest
 
 from trailbed.scenarios import load, run
 
+pytestmark = pytest.mark.regression
+
 
 def test_on_the_husky_it_follows_the_gps_track(husky):
     found = run(load(husky.bag, rig=husky.rig, estimators=["fusion"])).estimators["fusion"]
@@ -12,7 +14,6 @@ def test_on_the_husky_it_follows_the_gps_track(husky):
     assert found.metrics["coverage"] > 0.95
 
 
-@pytest.mark.regression
 def test_on_kitti_it_needs_no_gps_to_keep_up_with_its_odometry(kitti_raw, tmp_path):
     (path := tmp_path / "kitti.yaml").write_text(
         f"recording: {kitti_raw}\nestimators: [fusion, {{name: fusion, label: blind, gps: null}}]"

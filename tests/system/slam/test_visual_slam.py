@@ -115,6 +115,13 @@ def test_kidnapped_onto_mapped_ground_it_knows_where_it_is_at_once():
     assert errors.max() < 0.1
 
 
+def test_it_names_an_old_keyframe_as_revisited_only_on_old_ground():
+    ring.drive(fresh := slam(), LAP[:60])
+    ring.drive(back := slam(), LAP[:90] + LAP[10:13])
+    assert fresh.revisited is None
+    assert back.revisited.stamp / 1e8 == pytest.approx(12, abs=8)
+
+
 def test_on_unknown_ground_it_starts_a_new_map_and_merges_it_when_the_two_meet():
     places = LAP[:30] + LAP[80:] + LAP[:10]
     engine, online = mapped(places)

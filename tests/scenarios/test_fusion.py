@@ -1,0 +1,68 @@
+"""What `fusion` is given in a scenario, and the bundled scenarios that judge it."""
+
+import pytest
+
+from trailbed.core.errors import InputError
+from trailbed.scenarios import load, run
+
+TAUGHT = "teach: {}\n"
+
+
+@pytest.fixture
+def sources(tmp_path):
+    def of(text):
+        (path := tmp_path / "drive.yaml").write_text(text)
+        return next(each for each in load(path).estimators if each.label == "fusion").inputs
+
+    return of
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("estimators: [fusion]", "imu wheels gps stereo-slam"),
+        ("rig: {stereo: null, imu: null}\nestimators: [fusion]", "wheels gps"),
+        ("estimators: [{name: fusion, gps: null, odometry: null}]", "imu wheels"),
+        (TAUGHT + "estimators: [fusion]", "imu wheels gps stereo-slam topometric keyframe-pnp"),
+        (TAUGHT + "estimators: [vibgl, fusion]", "imu wheels gps stereo-slam vibgl"),
+        (
+            TAUGHT + "estimators: [vibgl, {name: octomap, poses: fusion}]",
+            "imu wheels gps stereo-slam vibgl",
+        ),
+    ],
+)
+def test_it_takes_what_the_scenario_has(sources, text, expected):
+    assert sources(text) == tuple(expected.split())
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("imu: wheels", 'cannot take "wheels" as its imu'),
+        ("odometry: stereo", 'the sensor "stereo" does not give'),
+        ("localizers: [ekf-local]", "needs poses in the world frame"),
+        ("localizers: [topometric]", "needs a map"),
+        ("wheels: null, gps: null, odometry: null", "needs wheels, GPS"),
+    ],
+)
+def test_sources_that_cannot_serve_are_refused_before_the_drive(sources, keys, message):
+    with pytest.raises(InputError, match=message):
+        sources(f"estimators: [{{name: fusion, {keys}}}]")
+
+
+@pytest.mark.regression
+@pytest.mark.parametrize(
+    "name",
+    [
+        "gps-outage",
+        "multipath",
+        "gps-kidnapping",
+        "gyro-bias-step",
+        "flat-tyre",
+        "mud-without-gps",
+        "gauntlet",
+    ],
+)
+def test_the_bundled_scenarios_pass(name):
+    result = run(name)
+    assert result.passed, result.checks

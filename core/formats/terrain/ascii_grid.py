@@ -25,6 +25,8 @@ _HEADER_LINE = re.compile(r"[\s,;]*(?:([a-z][\w-]*)[\s=:,;]*(.*))?", re.IGNORECA
 _NOISE = {"\N{MINUS SIGN}": "-", "\xa0": " ", '"': ""}
 _WINDOWS_NAN = re.compile(r"1[.,]#(?:IND|INF|[QS]NAN)\d*", re.IGNORECASE)
 """As its C library prints NaN and infinity. The rest would pass for a comment after a 1."""
+_UNCLEAR_COMMAS = "its commas could mark decimals or thousands. Save it with decimal points."
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 _NO_THOUSANDS = re.compile(r",(?!\d{3}\b)|\d{3},|\b0,")
 
 
@@ -65,7 +67,11 @@ class _Header:
         if not self._entries:
             problem = 'is no GeoTIFF, PNG or ESRI ASCII grid, which would start with "ncols"'
             raise InputError(problem, path)
-        self.has_commas = any("," in entry.text for entry in self._entries.values())
+        with_commas = [entry for entry in self._entries.values() if "," in entry.text]
+        self.has_commas = bool(with_commas)
+        is_unclear = self.has_commas and all(_THOUSANDS.fullmatch(e.text) for e in with_commas)
+        if is_unclear and not any("," in line for line in lines[self.length :]):
+            raise InputError(_UNCLEAR_COMMAS, path, with_commas[0].line)
 
     def count(self, key: str) -> int:
         if (number := self._number(key)) != int(number):
@@ -157,8 +163,7 @@ def _meaning_of_commas(body: list[str], header: _Header, wanted: int, path: Path
     if abs(as_gaps - wanted) <= abs(as_marks - wanted):
         return " "
     if not any(map(_NO_THOUSANDS.search, with_commas)):
-        problem = "its commas could mark decimals or thousands. Save it with decimal points."
-        raise InputError(problem, path, header.length + body.index(with_commas[0]) + 1)
+        raise InputError(_UNCLEAR_COMMAS, path, header.length + body.index(with_commas[0]) + 1)
     return "."
 
 

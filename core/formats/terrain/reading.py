@@ -165,6 +165,8 @@ def _heights(raster: Raster, settings: TerrainFile) -> NDArray[np.float32]:
 
 
 def _metres_per_unit(raster: Raster, settings: TerrainFile) -> float:
+    if raster.crs is not None and any(axis.direction == "down" for axis in raster.crs.axis_info):
+        raise InputError("its coordinate system holds depths, not heights", settings.file)
     stated = settings.height_unit or ("m" if settings.height_range else raster.unit)
     spelling = re.sub(r"[\W_]", "", stated.lower())
     for pattern, metres in _HEIGHT_UNITS.items():

@@ -131,6 +131,7 @@ def test_heights_end_in_metres(tmp_path, options, keys, metres):
         (HEIGHTS * 7, {}, {}, "row 3, column 4: no ground is 9037 m high"),
         (HEIGHTS, {"crs": None, "cell": None}, {}, 'Give "cell_size"'),
         (HEIGHTS, {"crs": "EPSG:4326"}, {}, 'cells are 2.22e.05 m wide.*give "crs"'),
+        (HEIGHTS, {}, {"crs": "EPSG:32632+5715"}, "holds depths, not heights"),
         (HEIGHTS, {}, {"cell_size": 1}, 'Leave "cell_size" out'),
         (HEIGHTS, {}, {"height_range": (0, 9)}, 'Leave "height_range" out'),
         (HEIGHTS * np.nan, {}, {}, "no data in any cell"),
@@ -208,12 +209,13 @@ def test_an_ascii_grid_reads_the_same_however_it_is_written(tmp_path, text):
         (GRID.replace("2.5\n", "0\n"), ":5: cellsize: expected a size above 0"),
         (GRID.replace("yllcorner 5100000\n", ""), ':5: the header ends without "yllcorner"'),
         (re.sub(r"1(\d{3})\.25", r"1,\1", GRID), ":7: its commas could mark decimals or thousands"),
+        (GRID.replace("500000", "500,000"), ":3: its commas could mark decimals or thousands"),
         (GRID[:-6], ":10: seems cut off within its last height"),
         (GRID.replace("1326.25 1333.25\n", "-9999 -99"), ":10: seems cut off"),
         (GRID.replace("ncols 5\nnrows 4", "ncols 4\nnrows 5"), ":7: has 4 lines of 5 .* swapped"),
         ("1 2\n3 4\n", ": is no GeoTIFF, PNG or ESRI ASCII grid"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_mistake_in_an_ascii_grid_is_named_with_its_line(tmp_path, text, message):
     (path := tmp_path / "a.asc").write_text(text)

@@ -10,8 +10,8 @@ from trailbed.core.pose import Pose
 from trailbed.system.filters.allowances import MOUNT_OFFSET
 from trailbed.system.fusion.constraints import in_the_world
 from trailbed.system.fusion.link import Memory
-from trailbed.system.fusion.path import to_gtsam
 from trailbed.system.fusion.settings import FusionSettings
+from trailbed.system.gtsam_poses import from_gtsam, to_gtsam
 
 
 class Framing(NamedTuple):
@@ -51,4 +51,4 @@ def framing(
     anchor = values.atPose3(memory.anchor.key)
     first = memory.anchor.pose * to_gtsam(body_from_hub.inverse())
     frame_from_graph = first * (anchor * to_gtsam(hub_from_body)).inverse()
-    return Framing(Pose.from_matrix(frame_from_graph.matrix()), hub_from_body, anchor, mount_error)
+    return Framing(from_gtsam(frame_from_graph), hub_from_body, anchor, mount_error)

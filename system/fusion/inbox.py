@@ -25,10 +25,6 @@ class Run(NamedTuple):
     stamps: list[int]
     readings: list[Any]
 
-    def after(self, stamp: int) -> "Run":
-        first = bisect_right(self.stamps, stamp)
-        return Run(self.stamps[first:], self.readings[first:])
-
 
 class Stretch(NamedTuple):
     """From one node of the graph to the next, or to the present."""
@@ -40,6 +36,12 @@ class Stretch(NamedTuple):
     @property
     def duration(self) -> float:
         return (self.end - self.start) / NANOSECONDS
+
+    def news(self, stream: str) -> Run:
+        """Without the reading from before it."""
+        stamps, readings = self.runs[stream]
+        first = bisect_right(stamps, self.start)
+        return Run(stamps[first:], readings[first:])
 
     def seconds(self, stamps: list[int] | Stamps) -> Floats:
         return (np.asarray(stamps, np.int64) - self.start) / NANOSECONDS

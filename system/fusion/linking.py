@@ -109,14 +109,14 @@ class Linker:
         settings, stretch = self._settings, judge.moment.stretch
         for name in settings.pose_sources:
             # A localizer's errors are alike within a stretch, so its last pose stands for all.
-            estimates = stretch.runs[name].after(stretch.start).readings
+            estimates = stretch.news(name).readings
             if said := next((each for each in reversed(estimates) if each.tracked_pose), None):
                 stated = _UNSTATED if said.covariance is None else said.covariance
                 covariance = usable_covariance(stated, name, self._warn)
                 judge.weigh_pose(name, said.stamp, said.pose, covariance)
         if settings.gps is not None:
             lever = self._calibration.sensors[settings.gps].body_from_sensor.translation
-            for stamp, fix in zip(*stretch.runs[settings.gps].after(stretch.start), strict=True):
+            for stamp, fix in zip(*stretch.news(settings.gps), strict=True):
                 judge.weigh_fix(settings.gps, stamp, fix, lever)
         if settings.odometry is not None:
             weigh_revisit(judge, settings.odometry, self.reckoner.body_from_hub, past)

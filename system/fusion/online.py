@@ -10,6 +10,7 @@ from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.link import Link
 from trailbed.system.fusion.reckoning import Basis, Reckoner
 from trailbed.system.fusion.settings import FusionSettings
+from trailbed.system.gtsam_poses import from_gtsam
 
 
 class Outlook:
@@ -18,7 +19,7 @@ class Outlook:
     def __init__(self, link: Link, reckoner: Reckoner, settings: FusionSettings) -> None:
         self.link, self._reckoner, keys = link, reckoner, Keys.of(link.record.number)
         frames = framing(link.window.values, link.memory, reckoner.body_from_hub, settings)
-        self._frame_from_node = frames.frame_from_graph @ Pose.from_matrix(link.node.pose.matrix())
+        self._frame_from_node = frames.frame_from_graph @ from_gtsam(link.node.pose)
         self._hub_from_body = frames.hub_from_body
 
         poses = [keys.pose] if link.memory.anchor is None else [keys.pose, link.memory.anchor.key]

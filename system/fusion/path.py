@@ -76,10 +76,6 @@ def through(seconds: Floats, poses: list[Pose]) -> Path:
     return Path(seconds, rotations, positions, np.gradient(positions, seconds, axis=0))
 
 
-def to_gtsam(pose: Pose) -> gtsam.Pose3:
-    return gtsam.Pose3(gtsam.Rot3(pose.rotation), pose.translation)
-
-
 @kernel
 def _integrated(
     seconds: Floats, readings: Floats, first_velocity: Floats, gravity: Floats

@@ -13,6 +13,7 @@ import numpy as np
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.fusion.draft import Verdict
 from trailbed.system.fusion.link import Link
+from trailbed.system.fusion.placing import index_of
 
 _VOUCHING = 0.8
 """The share of its steps that an odometry must have had believed, to vouch for the IMU."""
@@ -72,8 +73,7 @@ def _raised_by(source: str, links: Sequence[Link], rule: _Rule) -> Suspicion | N
     ]
     if not any(before < each <= now for each in rule.trials) or np.mean(meanwhile) >= _VOUCHING:
         return None
-    earliest = since - to_stamp(rule.lead)
-    first = next(index for index, each in enumerate(links) if each.record.stamp >= earliest)
+    first = index_of(links, since - to_stamp(rule.lead))
     return Suspicion(max(first, 1), rule.doubt, source, since, len(run))
 
 

@@ -10,9 +10,9 @@ from trailbed.core.pose import Pose
 from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, skew, stepped
 from trailbed.system.fusion.draft import Draft, Probe, Verdict, passes
-from trailbed.system.fusion.path import to_gtsam
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
+from trailbed.system.gtsam_poses import to_gtsam
 
 _JITTER = np.repeat([3e-4, 3e-3], 3)
 """rad and m, by which each pose is off by itself"""
@@ -47,7 +47,7 @@ class Odometry:
         self._errors = [*[mount] * 3, _SCALE, *[_CURVATURE] * 3]
 
     def weigh(self, draft: Draft, moment: Moment, trail: Trail) -> Trail:
-        stamps, estimates = moment.stretch.runs[self._name].after(moment.stretch.start)
+        stamps, estimates = moment.stretch.news(self._name)
         poses = [each.tracked_pose for each in estimates]
         if moment.is_start or None in poses:
             # It may come back in another frame.

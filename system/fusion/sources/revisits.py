@@ -14,8 +14,8 @@ from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.system.fusion.constraints import in_the_world
-from trailbed.system.fusion.path import to_gtsam
 from trailbed.system.fusion.sources.absolute import Judge
+from trailbed.system.gtsam_poses import from_gtsam, to_gtsam
 
 _YOUNGEST = to_stamp(3.0)
 _DEVIATIONS = np.repeat([0.005, 0.08], 3)
@@ -37,7 +37,7 @@ Past = Callable[[int], Place | None]
 
 def weigh_revisit(judge: Judge, odometry: str, body_from_hub: Pose, past: Past) -> None:
     draft, moment = judge.draft, judge.moment
-    estimates = moment.stretch.runs[odometry].after(moment.stretch.start).readings
+    estimates = moment.stretch.news(odometry).readings
     said = next((each for each in reversed(estimates) if each.revisit and each.tracked_pose), None)
     if said is None or said.stamp - said.revisit.earlier < _YOUNGEST:
         return
@@ -47,7 +47,7 @@ def weigh_revisit(judge: Judge, odometry: str, body_from_hub: Pose, past: Past) 
     place_from_body = (
         place.node_from_hub * mount.inverse() * to_gtsam(said.revisit.earlier_from_now)
     )
-    pose = Pose.from_matrix((place.pose * place_from_body).matrix())
+    pose = from_gtsam(place.pose * place_from_body)
     jacobian = in_the_world(place.pose, place_from_body.translation())
     covariance = jacobian @ place.covariance @ jacobian.T + np.diag(np.roll(_DEVIATIONS, 3) ** 2)
 

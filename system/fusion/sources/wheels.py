@@ -52,7 +52,7 @@ class Wheels:
 
     def weigh(self, draft: Draft, moment: Moment, grip: Grip) -> Grip:
         stretch, run = moment.stretch, moment.stretch.runs[self._name]
-        stamps, readings = run.after(stretch.start)
+        stamps, readings = stretch.news(self._name)
         if moment.is_start or not stamps:
             return grip
         duration, speeds = stretch.duration, np.array(readings)[:, 0]

@@ -8,6 +8,7 @@ import gtsam
 import numpy as np
 
 from trailbed.core.pose import Pose
+from trailbed.system.gtsam_poses import from_gtsam, to_gtsam
 from trailbed.system.slam.map import Keyframe, Map
 
 _EDGES = 4
@@ -27,7 +28,7 @@ class Pin(NamedTuple):
 def bend(whole: Map, keyframes: Sequence[Keyframe], pins: Mapping[Keyframe, Pin]) -> None:
     """Optimise the essential graph: each keyframe's strongest edges in the covisibility graph."""
     graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-    poses = {keyframe: _to_gtsam(keyframe.camera_from_map) for keyframe in keyframes}
+    poses = {keyframe: to_gtsam(keyframe.camera_from_map.inverse()) for keyframe in keyframes}
     for keyframe, pose in poses.items():
         values.insert(keyframe.number, pose)
         shared = whole.covisible(keyframe.matches.points)
@@ -41,13 +42,10 @@ def bend(whole: Map, keyframes: Sequence[Keyframe], pins: Mapping[Keyframe, Pin]
             )
     for keyframe, (camera_from_map, *sigmas) in pins.items():
         noise = gtsam.noiseModel.Diagonal.Sigmas(np.repeat(sigmas, 3))
-        graph.add(gtsam.PriorFactorPose3(keyframe.number, _to_gtsam(camera_from_map), noise))
+        pose = to_gtsam(camera_from_map.inverse())
+        graph.add(gtsam.PriorFactorPose3(keyframe.number, pose, noise))
     bent = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
     whole.move(
         keyframes,
-        [Pose.from_matrix(bent.atPose3(each.number).matrix()).inverse() for each in keyframes],
+        [from_gtsam(bent.atPose3(each.number)).inverse() for each in keyframes],
     )
-
-
-def _to_gtsam(camera_from_map: Pose) -> gtsam.Pose3:
-    return gtsam.Pose3(camera_from_map.inverse().matrix())

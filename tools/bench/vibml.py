@@ -40,7 +40,7 @@ _COMPARED = ("vibpt", "lidar-mcl")
 _SIZES: dict[str, dict[str, Any]] = {
     "default": {},
     "40-neurons": {"columns": 8, "rows": 5},
-    "160-neurons": {"columns": 16, "rows": 10},
+    "320-neurons": {"columns": 20, "rows": 16},
     "640-neurons": {"columns": 32, "rows": 20},
     "64-synapses": {"uniform_synapses": 16, "gaussian_synapses": 48},
     "256-synapses": {"uniform_synapses": 64, "gaussian_synapses": 192},

@@ -18,7 +18,10 @@ _BLUR_ACROSS, _BLUR_DOWN, _SPREAD = 4.0, 2.0, 30.0
 """px: the deviations of the filter, and of a neuron's Gaussian synapses."""
 _GLANCE = 8
 """px, sideways from one glance to the next."""
-_NEIGHBOURHOOD, _FLOOR = 7, 0.1
+_EDGE_DETAIL = 2
+"""Edges are found on an image so many times as wide. At the layers' own size, the grain of
+branches and trunks is gone, and what is left is mostly the outlines of shadows."""
+_NEIGHBOURHOOD, _FLOOR = 3, 0.1
 """An edge counts against the mean of so many pixels across, plus this share of the image's."""
 _GREY_WEIGHTS = np.array([0.299, 0.587, 0.114], np.float32)
 _COLOUR_WEIGHTS = np.array([1.0, 256.0, 65536.0], np.float32)
@@ -34,7 +37,7 @@ class NetworkSettings(Settings):
         96, ge=0, le=512, description="count, per neuron and channel, round it, blurred (measured)"
     )
     crop: float = Field(
-        0.35, ge=0.0, le=0.9, description="share, cut off the bottom of the image (measured)"
+        0.45, ge=0.0, le=0.9, description="share, cut off the bottom of the image (measured)"
     )
     edges: bool = Field(True, description="whether two more channels hold the edges' directions")
     colour: bool = Field(False, description="whether a colour pixel counts as blue, green, red")
@@ -91,12 +94,13 @@ class PlaceNetwork(NamedTuple):
 
     def _layers(self, image: Image) -> list[Floats]:
         kept = image[: max(round(len(image) * (1.0 - self.crop)), 1)]
-        small = cv2.resize(kept, (_WIDTH, _HEIGHT), interpolation=cv2.INTER_AREA).astype(np.float32)
-        grey = small if small.ndim == 2 else small @ _GREY_WEIGHTS
-        layers = [grey, _blurred(grey)]
+        detailed = _scaled(kept, _EDGE_DETAIL)
+        small = _scaled(detailed)
         if self.colour and small.ndim == 3:
             layers = [np.rint(each) @ _COLOUR_WEIGHTS for each in (small, _blurred(small))]
-        for channel in _edge_directions(grey) if self.edges else ():
+        else:
+            layers = [_grey(small), _blurred(_grey(small))]
+        for channel in map(_scaled, _edge_directions(_grey(detailed))) if self.edges else ():
             layers += [channel, _blurred(channel)]
         return layers
 
@@ -110,6 +114,15 @@ def _synapses(settings: NetworkSettings, rng: np.random.Generator) -> Wiring:
     # Mirrored at the border, where they would otherwise pile up.
     spots = (size - np.abs(size - spots % (2 * size))).astype(np.int64).clip(0, size - 1)
     return np.hstack([uniform, _WIDTH * _HEIGHT + spots @ [_WIDTH, 1]])
+
+
+def _scaled(values: Image | Floats, detail: int = 1) -> Floats:
+    size = detail * _WIDTH, detail * _HEIGHT
+    return np.asarray(cv2.resize(values, size, interpolation=cv2.INTER_AREA), np.float32)
+
+
+def _grey(values: Floats) -> Floats:
+    return values if values.ndim == 2 else values @ _GREY_WEIGHTS
 
 
 def _blurred(values: Floats) -> Floats:

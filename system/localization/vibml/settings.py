@@ -37,7 +37,7 @@ class VotingSettings(Settings):
     zoom: bool = Field(True, description="whether a sparse map is also tried at two zooms")
     pooling: bool = Field(True, description="whether a vote also counts for the next places")
     min_confidence: float = Field(
-        0.3, ge=0.0, le=1.0, description="share, by which the winner must lead (measured)"
+        0.4, ge=0.0, le=1.0, description="share, by which the winner must lead (measured)"
     )
     seed: Seed = Field(0, description="of the draws that break ties")
 
@@ -45,10 +45,6 @@ class VotingSettings(Settings):
 class VibglSettings(LocalizerSettings, RepeatSettings, VotingSettings, PlaceMapSettings):
     preset_folder = _PRESETS / "vibgl"
     map_format = FORMAT
-
-    # Twice as many as for `vibpt`, whose filter can afford to miss a vote.
-    columns: int = Field(20, ge=1, le=64, description="count, of neurons across (measured)")
-    rows: int = Field(16, ge=1, le=64, description="count, of neurons down (measured)")
 
 
 class VibptSettings(LocalizerSettings, VotingSettings, LandmarkMapSettings):

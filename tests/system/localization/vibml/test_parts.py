@@ -187,3 +187,20 @@ def test_a_zoomed_glance_undoes_a_step_forward():
     memory, seen = network.patterns(taught), network.patterns(nearer, 1, (1, 1.2, 1 / 1.2))
     plain, wrong, right = np.bitwise_count(memory ^ seen).mean(axis=(0, 2))
     assert right < 0.7 * plain < wrong
+
+
+def test_a_place_is_known_by_its_fine_grain_rather_than_by_its_shadows():
+    def scene(place, light):
+        """Patches of stripes that are too fine for the layers, under blotches of shade."""
+        angles, shade = (
+            cv2.resize(np.random.default_rng(seed).random((6, 12)), (320, 160), interpolation=0)
+            for seed in (place, light)
+        )
+        y, x = np.mgrid[:160, :320]
+        grain = np.cos(2.0 * (x * np.cos(np.pi * angles) + y * np.sin(np.pi * angles)))
+        return ((150 + 40 * grain) * np.where(shade < 0.5, 0.4, 1)).astype(np.uint8)
+
+    network = PlaceNetwork.wired(NetworkSettings(crop=0))
+    memories = np.hstack([network.patterns(scene(place, 10 + place)) for place in (0, 1)])
+    votes, _ = recall(memories, network.patterns(scene(0, 11)), np.zeros(len(memories)))
+    assert np.mean(votes == 0) > 0.9

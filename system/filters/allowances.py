@@ -43,7 +43,7 @@ JITTER_TIME = 2.0
 UNLIKELY_SLIP = 0.05
 """The part of a residual that is put down to slip, if no force could have caused it."""
 SCALE_WALK, CREEP_WALK = 0.002, 0.01
-"""Per sqrt(s), while the wheels slip"""
+"""Per sqrt(s), on changing ground or tyres"""
 _USUAL_CREEP = 0.01
 """The share by which a tyre on dirt slips, for each m/s^2 that it carries."""
 

@@ -48,7 +48,9 @@ class Wheels:
     ) -> None:
         self._name, self._mount, self._rate, self._gate = name, hub_from_axle, rate, settings.gate
         self._imu = settings.imu
-        self._errors = allowances.wheel_errors(settings.wheel_scale_error, settings.mount_error)
+        scale, *others = allowances.wheel_errors(settings.wheel_scale_error, settings.mount_error)
+        # A tyre goes soft too slowly to count as slipping, so the scale is always free to move.
+        self._errors = scale._replace(walk=allowances.SCALE_WALK), *others
 
     def weigh(self, draft: Draft, moment: Moment, grip: Grip) -> Grip:
         stretch, run = moment.stretch, moment.stretch.runs[self._name]
@@ -106,12 +108,11 @@ class Wheels:
         return velocities, rates, forces
 
     def _wanders(self, grip: Grip) -> list[Wander]:
-        """A slip may be no passing one, but other ground or a flat tyre."""
-        walks = [allowances.SCALE_WALK, allowances.CREEP_WALK, allowances.CREEP_WALK]
-        wanders = list(self._errors)
-        for index, walk in enumerate(walks if grip.is_slipping else ()):
-            wanders[index] = wanders[index]._replace(walk=walk)
-        return wanders
+        """A slip may be no passing one, but other ground."""
+        scale, forward, side, *others = self._errors
+        if grip.is_slipping:
+            forward, side = (each._replace(walk=allowances.CREEP_WALK) for each in (forward, side))
+        return [scale, forward, side, *others]
 
     def _hold_heading(self, draft: Draft, stamp: int) -> None:
         """It is the yaw gyro that this puts to the test, if there is one."""

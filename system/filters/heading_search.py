@@ -14,7 +14,7 @@ from trailbed.core.compiled import kernel
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3.0
 """That of a uniform distribution over the circle."""
-_SHARED_ERROR_TIME = 1.0
+SHARED_ERROR_TIME = 1.0
 """s. Fixes that are closer in time than this count as one."""
 _MEMORY = 100.0
 """s, over which old fixes fade, since dead reckoning bends the track."""
@@ -48,7 +48,7 @@ def add_fix(
     `seconds` is on any clock that runs forward. `variance` is the fix's, along one level axis.
     """
     interval = seconds - search[_LAST_TIME] if search[_WEIGHT] > 0.0 else math.inf
-    weight = min(interval / _SHARED_ERROR_TIME, 1.0) / variance
+    weight = min(interval / SHARED_ERROR_TIME, 1.0) / variance
     fading = math.exp(-interval / _MEMORY)
     total = fading * search[_WEIGHT] + weight
     share = weight / total

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
+import numpy as np
+
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.fusion.alibi import Span
 from trailbed.system.fusion.link import Link
@@ -15,8 +17,8 @@ _WITH_AN_ALLY, _OF_POSES, _OF_FAR_FIXES, _OF_FIXES, _WHILE_WATCHED = 0.15, 0.7, 
 """s, for which a source must insist"""
 _LEAST_STANDING = 3.0
 """s. A place that has been held for no longer than it is disputed gives way after so long."""
-_FAR = 15.0
-"""m, which reflections seldom reach"""
+_FAR, _BEYOND_REFLECTIONS = 15.0, 30.0
+"""m, which drift seldom reaches, and which reflections hardly ever do"""
 _DISTINCT = 4.0
 """Deviations."""
 _RECENT = to_stamp(1.5)
@@ -92,8 +94,10 @@ def _patience(latest: Opinion, is_steady: bool, was_watched: bool) -> float:
         return _WHILE_WATCHED
     if latest.turn is not None:
         return _OF_POSES
-    is_far = math.dist(latest.measured[:2], latest.expected[:2]) > _FAR
-    return _OF_FAR_FIXES if is_far and is_steady else _OF_FIXES
+    if not is_steady:
+        return _OF_FIXES
+    distance = math.dist(latest.measured[:2], latest.expected[:2])
+    return float(np.interp(distance, (_FAR, _BEYOND_REFLECTIONS), (_OF_FIXES, _OF_FAR_FIXES)))
 
 
 def _placed_in_time(

@@ -9,14 +9,13 @@ import gtsam
 import numpy as np
 
 from trailbed.core.time import NANOSECONDS
+from trailbed.system.filters.heading_search import SHARED_ERROR_TIME
 from trailbed.system.filters.inertial.placing import HEADING_TO_TRACK
 from trailbed.system.fusion.link import Link
 from trailbed.system.fusion.sources.absolute import Opinion
 
 _MISFIT_GATE, _SLIP = 3.5, 0.03
 """Deviations, and the share of a reckoned distance that may be wrong."""
-_SHARED_ERROR_TIME = 1.0
-"""s. Fixes that are closer in time than this count as one."""
 _TURN_MISFIT = 0.3
 """rad"""
 _STALE_PLACE = 5.0
@@ -82,7 +81,7 @@ def _fitted(opinions: Sequence[Opinion]) -> Fit | None:
     expected = np.array([each.expected for each in opinions])
     variances = np.array([each.variance for each in opinions])
     stamps = np.array([each.stamp for each in opinions])
-    news = np.diff(stamps, prepend=stamps[0] - NANOSECONDS) / NANOSECONDS / _SHARED_ERROR_TIME
+    news = np.diff(stamps, prepend=stamps[0] - NANOSECONDS) / NANOSECONDS / SHARED_ERROR_TIME
     weights = news.clip(max=1.0) / variances
     centres = [np.average(points, axis=0, weights=weights) for points in (measured, expected)]
     target, source = (

@@ -137,9 +137,10 @@ def test_a_blinded_odometry_may_come_back_in_another_frame():
     assert trusted(fed, "seen", 10) == 1
 
 
-def test_a_reflection_is_distrusted_and_then_the_gps_is_trusted_again():
+@pytest.mark.parametrize("metres", [8, 20])
+def test_a_reflection_is_distrusted_and_then_the_gps_is_trusted_again(metres):
     def reflected(fix):
-        return replace(fix, latitude=fix.latitude + 8 / 111_000)
+        return replace(fix, latitude=fix.latitude + metres / 111_000)
 
     fed = fused("imu wheels gps", changed(everything(), "gps", 8, 13, reflected))
     assert (trusted(fed, "gps", 8, 13), trusted(fed, "gps", 14.5)) == (0, 1)

@@ -20,7 +20,7 @@ class Challenger:
         self.ekf, self._tolerance = ekf, tolerance
         self.score = 1
         """The votes for it, less those against."""
-        self._first = self._counted = ekf.state[:2].copy()
+        self._first = self._counted = self._doubted = ekf.state[:2].copy()
         self._offsets = [np.zeros(2)]
 
     def hear(self, voted: Floats | None) -> None:
@@ -31,6 +31,12 @@ class Challenger:
         elif math.dist(here, self._counted) >= _LEAST_MOVE:
             self.score, self._counted = self.score + 1, here
             self._offsets.append(voted[:2] - here)
+
+    def hear_unclear(self) -> None:
+        """It counts only as often as a vote in favour, or a slow vehicle would never start."""
+        here = self.ekf.state[:2]
+        if math.dist(here, self._doubted) >= _LEAST_MOVE:
+            self.score, self._doubted = self.score - 1, here
 
     def has_won(self, votes: int) -> bool:
         run = math.dist(self._first, self._counted)

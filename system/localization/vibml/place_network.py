@@ -118,7 +118,11 @@ def _synapses(settings: NetworkSettings, rng: np.random.Generator) -> Wiring:
 
 def _scaled(values: Image | Floats, detail: int = 1) -> Floats:
     size = detail * _WIDTH, detail * _HEIGHT
-    return np.asarray(cv2.resize(values, size, interpolation=cv2.INTER_AREA), np.float32)
+    # OpenCV averages only if neither side grows, so whatever must shrink does so first.
+    shrunk = min(size[0], values.shape[1]), min(size[1], values.shape[0])
+    for each in dict.fromkeys((shrunk, size)):
+        values = np.asarray(cv2.resize(values, each, interpolation=cv2.INTER_AREA))
+    return values.astype(np.float32, copy=False)
 
 
 def _grey(values: Floats) -> Floats:

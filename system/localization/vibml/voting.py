@@ -13,7 +13,7 @@ from trailbed.system.localization.vibml.settings import VotingSettings
 RANKED = 3
 _NEIGHBOUR_SHARE = 0.5
 """Of a vote, that also counts for the places before and after, if they are a metre away."""
-_SPARSE, _USUAL_DEPTH, _MOST_ZOOM = 3.0, 18.0, 0.25
+_SPARSE, _USUAL_DEPTH, _MOST_ZOOM = 2.5, 18.0, 0.25
 """m between places, from which it pays to zoom; m to what is seen; and a share. Chosen."""
 _SAME_ANSWER = 5
 """Places along the route, which are no rivals of the winner."""

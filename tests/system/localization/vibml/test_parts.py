@@ -17,6 +17,7 @@ from trailbed.system.localization.vibml.ackermann import (
     RangeBearings,
     linearised,
 )
+from trailbed.system.localization.vibml.challenger import Challenger
 from trailbed.system.localization.vibml.ground import Ground
 from trailbed.system.localization.vibml.neurons import patterns_of, recall
 from trailbed.system.localization.vibml.place_network import NetworkSettings, PlaceNetwork
@@ -204,3 +205,26 @@ def test_a_place_is_known_by_its_fine_grain_rather_than_by_its_shadows():
     memories = np.hstack([network.patterns(scene(place, 10 + place)) for place in (0, 1)])
     votes, _ = recall(memories, network.patterns(scene(0, 11)), np.zeros(len(memories)))
     assert np.mean(votes == 0) > 0.9
+
+
+@pytest.mark.parametrize("step", [0.8, 0.03])
+def test_a_challenger_wins_at_any_speed_though_every_fifth_vote_is_unclear(step):
+    challenger = Challenger(AckermannEkf(np.zeros(3), np.eye(3), 2.0), tolerance=2.5)
+    for frame in range(1, round(40 / step)):
+        challenger.ekf.predict(Command(step, 0.0), 1.0, np.zeros(3))
+        if frame % 5:
+            challenger.hear(np.array([round(frame * step), 0, 0]))
+        else:
+            challenger.hear_unclear()
+    assert challenger.has_won(5)
+
+
+def test_the_layers_are_those_that_stored_maps_were_made_with():
+    """A map holds bits and no images, so other layers need a new version of its format."""
+    y, x = np.mgrid[:480, :640]
+    image = 128 + 60 * np.sin(x * y / 900) + 60 * np.sin((x - 2 * y) ** 2 / 7000)
+    stored = """8a764e59ab2b4665 14b242d54e664a2e dad4d6bada584ad2
+        99969aa96db35d66 b99f2e94da4aab2b aaa5932a5b38766d"""
+    words = np.array([int(each, 16) for each in stored.split()], np.uint64)
+    seen = PlaceNetwork.wired(NetworkSettings()).patterns(image.astype(np.uint8))[85, 0]
+    assert np.bitwise_count(seen ^ words).sum() <= 4, "rounding may flip a few"

@@ -1,6 +1,6 @@
 """The rates of `vibgl` and `vibpt`, and how near the search comes to the memory's speed."""
 
-import time
+import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -29,10 +29,10 @@ def measure_speed(result: Result, voter: str, tracker: str) -> Iterator[Figure]:
     yield Figure("vibgl", rate, "Hz", at_least=_VOTES_RATE)
 
     update, started = with_odometry(result, tracker), clock_without_compilation()
-    for frame in frames:
-        update(frame)
+    tracked = [bool((said := update(frame)) and said.tracked_pose) for frame in frames]
     rate = len(frames) / (clock_without_compilation() - started)
     yield Figure("vibpt, with its odometry and ELAS", rate, "Hz", at_least=_TRACKING_RATE)
+    yield Figure("  share of those frames that it tracked", float(np.mean(tracked)), at_least=0.9)
 
     assert isinstance(entry.settings, VibglSettings)
     assert found.recognition is not None
@@ -42,7 +42,8 @@ def measure_speed(result: Result, voter: str, tracker: str) -> Iterator[Figure]:
 def _search(settings: VibglSettings, places: int) -> Iterator[Figure]:
     """It reads each entry once, however many glances it compares with it."""
     parts = np.array_split(np.ones(_LARGE // 8, np.uint64), thread_count())
-    bandwidth = _LARGE / _least_seconds(lambda: parallel_map(np.bitwise_or.reduce, parts))
+    read_large = partial(parallel_map, np.bitwise_or.reduce, parts)
+    bandwidth = _LARGE / _least_seconds(read_large, read_large)
     yield Figure("memory bandwidth, reading on all threads", bandwidth / 1e9, "GB/s")
 
     rng, neurons = np.random.default_rng(0), settings.rows * settings.columns
@@ -50,14 +51,10 @@ def _search(settings: VibglSettings, places: int) -> Iterator[Figure]:
     memories = rng.integers(2**64, size=(neurons, places, words), dtype=np.uint64)
     for glances in sorted({1, settings.glances}):
         seen = rng.integers(2**64, size=(neurons, glances, words), dtype=np.uint64)
-        seconds = _least_seconds(partial(recall, memories, seen, np.zeros(neurons)))
+        seconds = _least_seconds(partial(recall, memories, seen, np.zeros(neurons)), read_large)
         yield Figure(f"the search with {glances} of the glances", 1e3 * seconds, "ms")
         yield Figure("  share of that bandwidth", memories.nbytes / seconds / bandwidth)
 
 
-def _least_seconds(work: Callable[[], object]) -> float:
-    moments = [time.perf_counter()]
-    for _ in range(10):
-        work()
-        moments.append(time.perf_counter())
-    return float(np.diff(moments).min())
+def _least_seconds(work: Callable[[], object], empty_the_caches: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, empty_the_caches, number=1, repeat=10))

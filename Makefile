@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # A file stays in one process, because its tests share drives.
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test regression lint types layers constraints
+.PHONY: demo test regression lint types layers reference constraints
 
 demo: .venv/installed
 	$(BIN)/trailbed run demo --out results/demo
@@ -28,6 +28,9 @@ types: .venv/installed-lint
 
 layers: .venv/installed-lint
 	$(BIN)/lint-imports
+
+reference: .venv/installed
+	$(BIN)/python -m trailbed.tools.reference > docs/reference.md
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

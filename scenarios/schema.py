@@ -40,15 +40,17 @@ class ScoringSettings(Settings):
 
 class Scenario(Plan):
     format: int = Field(FORMAT, ge=1, description="the version of the scenario format")
-    name: str = Field("scenario", min_length=1, max_length=200)
-    description: str = ""
+    name: str = Field("scenario", min_length=1, max_length=200, description="by default the file's")
+    description: str = Field("", description="what it probes, for lists and the report")
     recording: Path | None = Field(None, description="a real drive, in place of a simulated one")
     recorded_rig: RecordedRig | None = Field(
         None, exclude=True, description="the recording's rig, with all that was found in the log"
     )
     teach: TeachSettings | None = Field(None, description="an earlier drive, for localizers")
     scoring: ScoringSettings = ScoringSettings()
-    estimators: tuple[EntrySetting, ...] = Field((), validate_default=True)
+    estimators: tuple[EntrySetting, ...] = Field(
+        (), validate_default=True, description="by default those that suit the sensors"
+    )
     expect: dict[str, str] = Field(
         default_factory=dict, description='limits by ESTIMATOR.METRIC, such as "< 3"'
     )

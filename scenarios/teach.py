@@ -28,7 +28,7 @@ _FAULTS_SEED = -1
 class TeachSettings(Settings):
     drive: DriveSettings | None = Field(None, description="by default one lap at the same speed")
     conditions: Conditions = Conditions()
-    events: Events = ()
+    events: Events = Field((), description="what goes wrong on the teach drive")
     recording: RecordingPath | None = Field(
         None, description="a real drive, in place of a simulated one"
     )

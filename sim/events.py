@@ -166,7 +166,7 @@ class Fog(WeatherEvent):
 class SensorEvent(LastingEvent):
     """Befalls one sensor, which goes by the name of its stream."""
 
-    sensor: StreamName
+    sensor: StreamName = Field(description="the name of its stream")
 
 
 class Dropout(SensorEvent):
@@ -276,7 +276,7 @@ class Kidnap(Event):
     """The vehicle is suddenly elsewhere on the route, and its IMU and wheels felt nothing."""
 
     type: Literal["kidnap"] = "kidnap"
-    at: MarkSetting
+    at: MarkSetting = Field(description="a time or a distance, with its unit")
     to: MarkSetting = Field(description="m, along the route")
     covered: float = Field(
         0.0, ge=0.0, le=600.0, description="s, centred on the jump, in which cameras see nothing"

@@ -49,7 +49,7 @@ class Source(Settings):
     """What messages call its kind."""
     mount_from_sensor: ClassVar[Pose] = Pose.identity()
 
-    topic: _Topic | None = None
+    topic: _Topic | None = Field(None, description="in a bag. By default it is looked for.")
     position: tuple[_Offset, _Offset, _Offset] | None = Field(
         None, description="m, forward, left and up from the body's origin"
     )
@@ -201,8 +201,8 @@ class StereoSource(CameraSource):
 
     label = "a stereo pair"
 
-    right: _Topic | None = None
-    right_info: _Topic | None = None
+    right: _Topic | None = Field(None, description="the right camera's topic")
+    right_info: _Topic | None = Field(None, description="that of its calibration")
 
     @property
     def topics(self) -> list[str]:

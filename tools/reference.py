@@ -19,7 +19,7 @@ _INTRODUCTION = """\
 # Scenario reference
 
 Every key that a [scenario](scenarios.md) may have. `make reference` writes this page from the code.
-A meaning starts with its unit, if there is one, and ends with the source of its default, in brackets.
+A meaning starts with the unit, and may end with the source of the default in brackets.
 """
 _OUTSIDE: dict[str, type[Settings]] = {
     "Your own class": ClassSettings,

@@ -12,8 +12,9 @@ from trailbed.system.fusion.draft import SlowError, Verdict
 from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.path import Path
 from trailbed.system.fusion.reckoning import Node
-from trailbed.system.fusion.sources.absolute import Opinion, Trust
+from trailbed.system.fusion.sources.absolute import Opinion
 from trailbed.system.fusion.sources.odometry import Trail
+from trailbed.system.fusion.sources.trust import Trust
 from trailbed.system.fusion.sources.wheels import Grip
 from trailbed.system.fusion.window import Value, Window
 

@@ -16,49 +16,15 @@ from trailbed.system.fusion.draft import Draft, Verdict, passes
 from trailbed.system.fusion.inbox import Position
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
+from trailbed.system.fusion.sources.trust import Trust
 
-_MISSES_TO_DISTRUST, _PASSES_TO_TRUST = 2, 3
-_MAP_SHARE, _MAP_LENGTH = 0.8, 20.0
-"""Of a pose's variance, the part that is the map's, and the metres for which it lasts."""
-_MAP_ERRORS, _MAP_RENEWAL = [Wander(1.0, fading=1.0)] * 6, 0.1
-_MARKED_CHANGE, _NEW_PLACE = math.log(1.5), 5.0
-"""Correlation lengths."""
+_LASTING_SHARE = 0.8
+"""Of a pose's variance."""
+_LASTING_ERRORS, _RENEWAL = [Wander(1.0, fading=1.0)] * 6, 0.1
 _WORST_DEVIATION, _MOST_DOUBT = 0.6, 16.0
 """m, up to which a localizer's deviation is raised, and the surprise that counts for that"""
-_OTHER_PLACE, _OTHER_HEADING = 2.5, 0.2
-"""m and rad"""
-
-
-class Trust(NamedTuple):
-    misses: int = 0
-    """Claims in a row that failed the gate."""
-    owed: int = 0
-    """Claims that must yet pass it before one is used."""
-    white_share: float = allowances.FIRST_WHITE_SHARE
-    """Of a receiver's variance, the part that is new in each fix."""
-    gain: float = 1.0
-    """On a localizer's covariance, learnt from how surprising it is."""
-    size: float | None = None
-    """Its deviation when that last changed."""
-    upheaval: float = 0.0
-    """Correlation lengths that changes of that have been worth."""
-
-    def elsewhere(self) -> "Trust":
-        """A clean slate, with a map's error that owes nothing to that of the old place."""
-        return Trust(upheaval=self.upheaval + _NEW_PLACE)
-
-    def resized(self, size: float) -> "Trust":
-        """An error that has grown or shrunk markedly is no longer the same error."""
-        change = abs(math.log(size / (self.size or size)))
-        if self.size is not None and change < _MARKED_CHANGE:
-            return self
-        return self._replace(size=size, upheaval=self.upheaval + change)
-
-    def after(self, has_passed: bool) -> "Trust":
-        if has_passed:
-            return self._replace(misses=0, owed=max(self.owed - 1, 0))
-        is_distrusted = self.owed or self.misses + 1 >= _MISSES_TO_DISTRUST
-        return self._replace(misses=self.misses + 1, owed=_PASSES_TO_TRUST if is_distrusted else 0)
+_OTHER_PLACE, _OTHER_HEADING = 2.5, 0.5
+"""m and rad. A vehicle that skids on snow is 0.3 rad off the heading that was taught."""
 
 
 class Opinion(NamedTuple):
@@ -121,16 +87,18 @@ class Judge:
             self.trusts[source] = self.trusts[source]._replace(white_share=share)
 
     def weigh_pose(self, source: str, stamp: int, pose: Pose, covariance: Floats) -> None:
-        """Of the body. Its error is mostly that of a map, and so changes only as it drives on."""
+        """Of the body. Its error mostly belongs to the place, and changes only as it drives on."""
         mounts = np.repeat([allowances.MOUNT_OFFSET, self._settings.mount_error], 3)
         stated = float(covariance.diagonal()[:3].mean()) + allowances.MOUNT_OFFSET**2
         gain = min(self.trusts[source].gain, max(_WORST_DEVIATION**2 / stated, 1.0))
         covariance, size = gain * covariance + np.diag(mounts**2), math.sqrt(gain * stated)
-        self.trusts[source] = trust = self.trusts[source].resized(size)
-        clock = self.moment.travelled / _MAP_LENGTH + trust.upheaval
-        errors = self.draft.slow_error(source, _MAP_ERRORS, clock, _MAP_RENEWAL)
-        lasting = Influence(errors, np.linalg.cholesky(_MAP_SHARE * covariance))
-        noise = (1.0 - _MAP_SHARE) * covariance
+        axes, travelled = np.kron(np.eye(2), pose.rotation), self.moment.travelled
+        trust = self.trusts[source].stating(axes.T @ covariance @ axes, size, travelled)
+        self.trusts[source] = trust
+        errors = self.draft.slow_error(source, _LASTING_ERRORS, trust.clock, _RENEWAL)
+        root = np.linalg.cholesky(_LASTING_SHARE * trust.usual)
+        lasting = Influence(errors, axes @ root @ axes.T)
+        noise = (1.0 - _LASTING_SHARE) * covariance
         noise += self.moment.reckoning.unmeasured(self.moment.age(stamp))
         sighting = self._sighting(stamp, pose.translation, pose.rotation, np.zeros(3))
         surprise = self._weigh(source, stamp, sighting, lasting, noise)

@@ -22,6 +22,8 @@ _STANDING_TURN = 2e-5
 """rad, in one stretch"""
 _BLINDNESS = {Basis.IMU: 0.0, Basis.ODOMETRY: 0.015, Basis.WHEELS: 0.05, Basis.SPEED: 0.05}
 """Shares of the speed, for the creep that no IMU feels and the slip that nothing sees."""
+_FIRM_CREEP = 0.02
+"""Per m/s^2. What tyres creep beyond this is soft ground's doing, and comes and goes with it."""
 _LEAST_SLIDE = 0.05
 """m/s"""
 _FACING_NOISE = 0.3
@@ -77,7 +79,8 @@ class Wheels:
         unknown = grip.jitter / len(speeds) + (blindness * pace) ** 2
         grip = _watched(grip, probe, duration, pace, unknown, pull, float(speeds.mean()))
 
-        loose = grip.looseness + blindness
+        _, creep, *_ = draft.values.atVector(errors)
+        loose = grip.looseness + blindness + max(creep - _FIRM_CREEP, 0.0)
         densities = rolling_noise(pace, float(rates[:, 2].mean()), *grip[:2], loose)
         heard = min(len(speeds) / self._rate, duration)
         variances = (allowances.STANDING_NOISE**2 + np.array(densities)) / heard

@@ -191,6 +191,29 @@ def test_an_odometry_that_blinked_or_is_slow_still_vouches_against_a_false_match
     assert distances(fed.online, DRIVE).max() < 0.4
 
 
+def test_a_coarse_localizer_that_misses_a_skid_causes_no_restart():
+    def turned(said):
+        return replace(said, pose=said.pose @ Pose.from_rpy((0, 0, 0), (0, 0, 0.3)))
+
+    coarse = changed(everything(), "map", 0, 99, lambda said: replace(said, covariance=64 * SHARP))
+    fed = fused("imu wheels localizers", changed(coarse, "map", 8, 9.5, turned))
+    assert not fed.estimator.warnings
+    assert distances(fed.online, DRIVE).max() < 0.3
+
+
+def test_a_flickering_covariance_does_not_make_a_maps_offset_seem_known():
+    def flickering(said):
+        size = 1.0 + 0.18 * (-1) ** (said.stamp // (SECOND // 5))
+        return replace(said, covariance=size**2 * SHARP)
+
+    steady, flickered = (
+        fused("imu wheels localizers", changed(everything(), "map", 0, end, flickering)).online
+        for end in (0, 99)
+    )
+    ratios = flickered.covariances[:, 0, 0] / steady.covariances[:, 0, 0]
+    assert np.median(ratios) > 0.9
+
+
 def test_a_lost_localizer_does_not_silence_the_gps():
     fed = fused("gps localizers", changed(everything(), "map", 6, 99, lost))
     assert len(during(fed.online, 7)) >= 20

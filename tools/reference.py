@@ -20,6 +20,7 @@ _INTRODUCTION = """\
 
 Every key that a [scenario](scenarios.md) may have. `make reference` writes this page from the code.
 A meaning starts with the unit, and may end with the source of the default in brackets.
+An event also has a `type`, and an estimator a [`name` and `label`](scenarios.md#estimators).
 """
 _OUTSIDE: dict[str, type[Settings]] = {
     "Your own class": ClassSettings,

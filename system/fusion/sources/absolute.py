@@ -9,6 +9,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
+from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
 from trailbed.system.filters import allowances
 from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, Sighting, sighted
@@ -23,6 +24,8 @@ _LASTING_SHARE = 0.8
 _LASTING_ERRORS, _RENEWAL = [Wander(1.0, fading=1.0)] * 6, 0.1
 _WORST_DEVIATION, _MOST_DOUBT = 0.6, 16.0
 """m, up to which a localizer's deviation is raised, and the surprise that counts for that"""
+_NO_CLAIM = 1e3
+"""m or rad. A deviation beyond this says no less, and would drown the others in rounding."""
 _OTHER_PLACE, _OTHER_HEADING = 2.5, 0.5
 """m and rad. A vehicle that skids on snow is 0.3 rad off the heading that was taught."""
 
@@ -89,11 +92,14 @@ class Judge:
     def weigh_pose(self, source: str, stamp: int, pose: Pose, covariance: Floats) -> None:
         """Of the body. Its error mostly belongs to the place, and changes only as it drives on."""
         mounts = np.repeat([allowances.MOUNT_OFFSET, self._settings.mount_error], 3)
-        stated = float(covariance.diagonal()[:3].mean()) + allowances.MOUNT_OFFSET**2
+        shrinking = (_NO_CLAIM / np.sqrt(covariance.diagonal())).clip(max=1.0)
+        covariance = covariance * np.outer(shrinking, shrinking)
+        stated = float(covariance.diagonal()[:2].mean()) + allowances.MOUNT_OFFSET**2
         gain = min(self.trusts[source].gain, max(_WORST_DEVIATION**2 / stated, 1.0))
         covariance, size = gain * covariance + np.diag(mounts**2), math.sqrt(gain * stated)
-        axes, travelled = np.kron(np.eye(2), pose.rotation), self.moment.travelled
-        trust = self.trusts[source].stating(axes.T @ covariance @ axes, size, travelled)
+        # Level axes, or an unknown height would leak into the position as the vehicle pitches.
+        axes = np.kron(np.eye(2), rotation_from_rpy(0.0, 0.0, rpy_from_rotation(pose.rotation)[2]))
+        trust = self.trusts[source].stating(axes.T @ covariance @ axes, size, self.moment.travelled)
         self.trusts[source] = trust
         errors = self.draft.slow_error(source, _LASTING_ERRORS, trust.clock, _RENEWAL)
         root = np.linalg.cholesky(_LASTING_SHARE * trust.usual)

@@ -28,7 +28,7 @@ class Trust(NamedTuple):
     size: float | None = None
     """Its deviation when that last changed markedly."""
     usual: Floats = np.eye(6)
-    """Its covariance since then, along the body's axes. It is an average, since a lasting error
+    """Its covariance since then, ahead, left and up. It is an average, since a lasting error
     whose size flickered with each claim would seem to be measurable."""
     clock: float = 0.0
     """The correlation lengths by which its error has aged."""

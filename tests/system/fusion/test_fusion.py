@@ -214,6 +214,21 @@ def test_a_flickering_covariance_does_not_make_a_maps_offset_seem_known():
     assert np.median(ratios) > 0.9
 
 
+@pytest.mark.parametrize("unknown", [[2, 3, 4], [5]])
+def test_a_localizer_without_height_and_tilt_or_heading_still_holds_the_position(unknown):
+    variances, rng = SHARP.diagonal().copy(), np.random.default_rng(0)
+    variances[unknown] = np.nan
+
+    def partly(said):
+        rocked = said.pose @ Pose.from_rpy((0, 0, 0), (*rng.normal(0, 0.004, 2), 0))
+        return replace(said, pose=rocked, covariance=np.diag(variances))
+
+    late = during(
+        fused("imu wheels localizers", changed(everything(), "map", 0, 99, partly)).online, 6
+    )
+    assert np.median(late.covariances[:, 1, 1]) < 0.06**2
+
+
 def test_a_lost_localizer_does_not_silence_the_gps():
     fed = fused("gps localizers", changed(everything(), "map", 6, 99, lost))
     assert len(during(fed.online, 7)) >= 20

@@ -15,9 +15,8 @@ class Figure(NamedTuple):
 
     @property
     def target(self) -> str:
-        if self.at_least is not None:
-            return f">= {self.at_least:g}"
-        return "" if self.below is None else f"< {self.below:g}"
+        limits = (">=", self.at_least), ("<", self.below)
+        return ", ".join(f"{sign} {limit:g}" for sign, limit in limits if limit is not None)
 
     @property
     def is_met(self) -> bool:

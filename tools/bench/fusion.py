@@ -1,5 +1,6 @@
 """`fusion` in the gauntlet, with each source left out in turn, and against one fault at a time."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -46,7 +47,7 @@ def measure_gauntlet(seeds: Sequence[int] = SEEDS) -> Iterator[Figure]:
             yield Figure(f"{metric}, the worst seed", values.min(), at_least=limit)
         else:
             yield Figure(f"{metric}, the worst seed", values.max(), "m", below=limit)
-    cost = 1.0 / _median(outcomes, "fusion", "realtime_factor")
+    cost = 1.0 / float(np.median(_values(outcomes, "fusion", "realtime_factor")))
     yield Figure("its own work, as a share of real time", cost, below=0.2)
     for label in ("fusion", *(f"without-{name}" for name in _LEFT_OUT)):
         for metric in _USUAL:
@@ -64,7 +65,8 @@ def measure_fusion_faults(
         errors = {label: _median(outcomes, label, error) for label in outcomes[0].estimators}
         ours, best = errors.pop("fusion"), min(errors, key=errors.__getitem__)
         yield Figure(f"{name}: median {error}", ours, "m")
-        yield Figure(f"  over that of {best}", ours / errors[best], "x", below=_RATIO)
+        ratio = ours / errors[best] if math.isfinite(errors[best]) else math.nan
+        yield Figure(f"  over that of {best}", ratio, "x", below=_RATIO)
         honesty = float(np.mean(_values(outcomes, "fusion", nees)))
         yield Figure(f"  mean {nees}", honesty, at_least=_NEES[0], below=_NEES[1])
 

@@ -54,12 +54,15 @@ class Schedule:
         }
         self._slots: deque[_Slot] = deque()
         self._newest: int | None = None
+        self._lags = dict.fromkeys(self._ranking, 0)
+        """The most by which each stream has been behind. Longer silence is a lost message."""
 
     def add(self, stream: str, stamp: int, reading: object) -> bool:
         """False if it is too late to be used."""
         if self._newest is not None and stamp < self._newest - self._horizon:
             return False
         self._newest = max(stamp, stamp if self._newest is None else self._newest)
+        self._lags[stream] = max(self._lags[stream], min(self._newest - stamp, _LONGEST_WAIT))
         self.inbox.add(stream, stamp, reading)
         while self._slots and self._slots[-1].end >= stamp:
             self._slots.pop()
@@ -74,9 +77,10 @@ class Schedule:
         """A path can be reckoned on from an older node, but a fix counts only once it is in one."""
         if stream not in self._reckoning:
             return self._up_to(stamp + self._period - 1)
-        limit, patience = stamp - 1, min(_LONGEST_WAIT, self._horizon)
-        for due, interval in filter(None, map(self.inbox.next_due, self._ranking)):
-            if interval <= self._period and stamp - due <= patience:
+        limit = stamp - 1
+        for name, lag in self._lags.items():
+            due, interval = self.inbox.next_due(name) or (stamp, 0)
+            if interval <= self._period and stamp - due <= lag:
                 limit = min(limit, due - 1)
         return self._up_to(limit)
 

@@ -6,13 +6,19 @@
 import pytest
 
 from trailbed.system.registry import ESTIMATORS
-from trailbed.tools.testing import FilterContract
+from trailbed.tools.testing import Case, FilterContract, Motion, Outlier, Rig, Segment, Sensor
 
 
 class TestFusion(FilterContract):
     estimator = ESTIMATORS["fusion"]
     gated = ("gps",)
     examples = 2
+
+
+def test_a_fix_that_never_comes_holds_up_no_node():
+    motion = Motion((Segment(duration=2, speed=3), Segment(duration=2)))
+    outlier = Outlier(stream="gps", at=2.5, size=100)
+    TestFusion.check("gated_outlier", Case(motion, Rig(gps=Sensor(rate=5)), faults=(outlier,)))
 
 
 @pytest.mark.regression

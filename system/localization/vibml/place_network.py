@@ -120,9 +120,8 @@ def _scaled(values: Image | Floats, detail: int = 1) -> Floats:
     size = detail * _WIDTH, detail * _HEIGHT
     # OpenCV averages only if neither side grows, so whatever must shrink does so first.
     shrunk = min(size[0], values.shape[1]), min(size[1], values.shape[0])
-    for each in dict.fromkeys((shrunk, size)):
-        values = np.asarray(cv2.resize(values, each, interpolation=cv2.INTER_AREA))
-    return values.astype(np.float32, copy=False)
+    averaged = cv2.resize(values, shrunk, interpolation=cv2.INTER_AREA)
+    return np.asarray(cv2.resize(averaged, size, interpolation=cv2.INTER_AREA), np.float32)
 
 
 def _grey(values: Floats) -> Floats:

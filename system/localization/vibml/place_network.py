@@ -99,7 +99,8 @@ class PlaceNetwork(NamedTuple):
         if self.colour and small.ndim == 3:
             layers = [np.rint(each) @ _COLOUR_WEIGHTS for each in (small, _blurred(small))]
         else:
-            layers = [_grey(small), _blurred(_grey(small))]
+            grey = _grey(small)
+            layers = [grey, _blurred(grey)]
         for channel in map(_scaled, _edge_directions(_grey(detailed))) if self.edges else ():
             layers += [channel, _blurred(channel)]
         return layers

@@ -114,10 +114,13 @@ class Tracker:
         """Outliers that agree with each other, and with the odometry, take the filter's place."""
         winner, settings = int(ballot.places[0]), self._settings
         is_outlier = not is_borne_out and ballot.confidence >= settings.min_confidence
-        if self._challenger is not None and (is_outlier or is_borne_out):
-            self._challenger.hear(self.ground.states[winner] if is_outlier else None)
-        elif self._challenger is not None:
-            self._challenger.hear_unclear()
+        if self._challenger is not None:
+            if is_outlier:
+                self._challenger.hear(self.ground.states[winner])
+            elif is_borne_out:
+                self._challenger.hear(None)
+            else:
+                self._challenger.hear_unclear()
         if self._challenger is None or self._challenger.score <= 0:
             self._challenger = self._challenger_at(winner) if is_outlier else None
         if self._challenger is not None and self._challenger.has_won(settings.agreeing_votes):

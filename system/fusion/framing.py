@@ -7,9 +7,9 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
-from trailbed.system.filters.allowances import MOUNT_OFFSET
 from trailbed.system.fusion.constraints import in_the_world
 from trailbed.system.fusion.link import Memory
+from trailbed.system.fusion.mounting import HUB_MOUNT, least_covariance
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.gtsam_poses import from_gtsam, to_gtsam
 
@@ -18,37 +18,37 @@ class Framing(NamedTuple):
     frame_from_graph: Pose
     hub_from_body: Pose
     anchor: gtsam.Pose3 | None
-    mount_error: float
+    floor: Floats
+    """Under every covariance."""
 
     def jacobian(self, pose: gtsam.Pose3) -> Floats:
-        """Of an `Estimate`'s errors by those of the hub's pose, and then by the anchor's."""
+        """Of an `Estimate`'s errors by those of the hub's pose, and then of the `shared_keys`."""
         lever = self.hub_from_body.translation
-        jacobian = in_the_world(pose, lever)
+        blocks = [in_the_world(pose, lever)]
         if self.anchor is not None:
             swung = self.anchor.transformTo(pose.transformFrom(lever))
-            jacobian = np.hstack([jacobian, -in_the_world(self.anchor, swung)])
-        return np.kron(np.eye(2), self.frame_from_graph.rotation) @ jacobian
+            blocks.append(-in_the_world(self.anchor, swung))
+        by_mount = np.sum(blocks, axis=0)[:, :3]
+        return np.kron(np.eye(2), self.frame_from_graph.rotation) @ np.hstack([*blocks, by_mount])
 
     def covariance(self, jacobian: Floats, joint: Floats) -> Floats:
-        """No sensor tells better than the mounts do where the body is, at the anchor either."""
-        covariance = jacobian @ joint @ jacobian.T
-        covariance += np.diag(np.repeat([MOUNT_OFFSET, self.mount_error], 3) ** 2)
-        swing = jacobian[:3, 6:9]
-        covariance[:3, :3] += self.mount_error**2 * swing @ swing.T
-        return covariance
+        return jacobian @ joint @ jacobian.T + self.floor
+
+
+def shared_keys(memory: Memory) -> list[int]:
+    """The variables on which every pose that is given out depends, beside its own."""
+    mount = memory.slow_errors[HUB_MOUNT].key
+    return [mount] if memory.anchor is None else [memory.anchor.key, mount]
 
 
 def framing(
     values: gtsam.Values, memory: Memory, body_from_hub: Pose, settings: FusionSettings
 ) -> Framing:
-    hub_from_body, mount_error = body_from_hub.inverse(), settings.mount_error
-    if settings.imu and (errors := memory.slow_errors.get(settings.odometry or "")):
-        # The IMU and the camera are mounted equally well, so the body is halfway between them.
-        halfway = gtsam.Rot3.Expmap(-values.atVector(errors.key)[:3] / 2.0).matrix()
-        hub_from_body, mount_error = Pose(halfway, hub_from_body.translation), mount_error / 2**0.5
+    mount = gtsam.Rot3.Expmap(values.atVector(memory.slow_errors[HUB_MOUNT].key))
+    hub_from_body = Pose(mount.matrix(), np.zeros(3)) @ body_from_hub.inverse()
     if memory.anchor is None:
-        return Framing(Pose.identity(), hub_from_body, None, mount_error)
+        return Framing(Pose.identity(), hub_from_body, None, least_covariance(settings))
     anchor = values.atPose3(memory.anchor.key)
     first = memory.anchor.pose * to_gtsam(body_from_hub.inverse())
     frame_from_graph = first * (anchor * to_gtsam(hub_from_body)).inverse()
-    return Framing(from_gtsam(frame_from_graph), hub_from_body, anchor, mount_error)
+    return Framing(from_gtsam(frame_from_graph), hub_from_body, anchor, least_covariance(settings))

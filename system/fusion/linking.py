@@ -17,6 +17,7 @@ from trailbed.system.fusion.draft import Draft
 from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.link import Anchor, Link, Memory, Record
 from trailbed.system.fusion.motion import Mover, Start
+from trailbed.system.fusion.mounting import hub_mount
 from trailbed.system.fusion.reckoning import Node, Reckoner
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.absolute import Judge, Opinion
@@ -70,6 +71,7 @@ class Linker:
             node, memory, window = last.node, last.memory, last.window
             number = last.record.number + 1
         draft = Draft(window, memory.slow_errors, number)
+        hub_mount(draft, self._settings)
         reckoning = self.reckoner.reckon(node, stretch)
         if start is None:
             assert last is not None

@@ -4,7 +4,7 @@ gtsam's own go through Cholesky, which gives up on factors that differ as much a
 """
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import gtsam
 import numpy as np
@@ -14,25 +14,26 @@ from trailbed.system.fusion.window import Spread, places_of
 
 
 def marginals(
-    net: gtsam.GaussianBayesNet, values: gtsam.Values, wanted: Collection[int], last: int | None
+    net: gtsam.GaussianBayesNet, values: gtsam.Values, wanted: Collection[int], last: Sequence[int]
 ) -> dict[int, Floats]:
-    """For each wanted variable its covariance, jointly with `last` if that is given.
+    """For each wanted variable its covariance, jointly with those of `last`.
 
-    That must be the variable which was eliminated last.
+    They must have been eliminated last, in that order, and only the first may be wanted too.
     """
     conditionals = [net.at(index) for index in range(net.size())]
     families = [list(each.keys()) for each in conditionals]
     order = {family[0]: index for index, family in enumerate(families)}
+    for key, *parents in list(families):
+        families[order[key]] += [e for e in last if order[e] > order[key] and e not in parents]
     # The first of a variable's parents has all the others among its own.
-    firsts = [min(each[1:], key=order.__getitem__, default=last) for each in families[:-1]] + [None]
+    firsts = [min(each[1:], key=order.__getitem__, default=None) for each in families]
     children, known, found = Counter(firsts), dict[int, Spread](), {}
-    for conditional, (key, *parents), first in reversed(
+    for conditional, (key, *others), first in reversed(
         list(zip(conditionals, families, firsts, strict=True))
     ):
         root = np.linalg.inv(conditional.R())
-        covariance, others = root @ root.T, []
+        covariance = root @ root.T
         if first is not None:
-            others = parents if last is None or last in parents else [*parents, last]
             of_others, gain = known[first].of(*others), -root @ conditional.S()
             mixed = gain @ of_others[: gain.shape[1]]
             own = covariance + mixed[:, : gain.shape[1]] @ gain.T
@@ -44,5 +45,5 @@ def marginals(
         if children[key]:
             known[key] = spread
         if key in wanted:
-            found[key] = spread.of(key) if last is None else spread.of(key, last)
+            found[key] = spread.of(key, *last)
     return found

@@ -5,7 +5,7 @@ import numpy as np
 from trailbed.core.measurements import Estimate, Status
 from trailbed.core.pose import Pose
 from trailbed.system.fusion.constraints import Keys
-from trailbed.system.fusion.framing import framing
+from trailbed.system.fusion.framing import framing, shared_keys
 from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.link import Link
 from trailbed.system.fusion.reckoning import Basis, Reckoner
@@ -22,8 +22,7 @@ class Outlook:
         self._frame_from_node = frames.frame_from_graph @ from_gtsam(link.node.pose)
         self._hub_from_body = frames.hub_from_body
 
-        poses = [keys.pose] if link.memory.anchor is None else [keys.pose, link.memory.anchor.key]
-        joint = link.window.spread.of(*poses, keys.velocity)
+        joint = link.window.spread.of(keys.pose, *shared_keys(link.memory), keys.velocity)
         jacobian = frames.jacobian(link.node.pose)
         by_velocity = np.eye(6, 3) @ frames.frame_from_graph.rotation
         mixed = jacobian @ joint[:-3, -3:] @ by_velocity.T

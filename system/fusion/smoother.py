@@ -12,7 +12,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.fusion.constraints import Keys
-from trailbed.system.fusion.framing import framing
+from trailbed.system.fusion.framing import framing, shared_keys
 from trailbed.system.fusion.link import Memory, Record
 from trailbed.system.fusion.marginals import marginals
 from trailbed.system.fusion.settings import FusionSettings
@@ -28,7 +28,7 @@ def smoothed(
     records: Sequence[Record], memory: Memory, body_from_hub: Pose, settings: FusionSettings
 ) -> Trajectory:
     """`memory` is that of the last record."""
-    values, covariances_of = _solved(records, None if memory.anchor is None else memory.anchor.key)
+    values, covariances_of = _solved(records, shared_keys(memory))
     frames, parts = framing(values, memory, body_from_hub, settings), []
     earlier: gtsam.Pose3 | None = None
     for record in records:
@@ -49,10 +49,8 @@ def smoothed(
     return replace(hubs.of_attached(frames.hub_from_body), covariances=covariances)
 
 
-def _solved(
-    records: Sequence[Record], anchor: int | None
-) -> tuple[gtsam.Values, dict[int, Floats]]:
-    """All variables, and each pose's covariance jointly with the anchor's."""
+def _solved(records: Sequence[Record], last: list[int]) -> tuple[gtsam.Values, dict[int, Floats]]:
+    """All variables, and each pose's covariance jointly with those of `last`."""
     graph, values = (
         graph_of([each for record in records for each in record.factors]),
         gtsam.Values(),
@@ -60,15 +58,14 @@ def _solved(
     for record in records:
         for key, value in record.values.items():
             values.insert(key, value)
-    last = [] if anchor is None else [anchor]
-    ordering = gtsam.Ordering.ColamdConstrainedLastNonlinearFactorGraph(graph, last)
+    ordering = gtsam.Ordering.ColamdConstrainedLastNonlinearFactorGraph(graph, last, True)
     for _ in range(_MOST_ITERATIONS):
         step = graph.linearize(values).eliminateMultifrontal(ordering, gtsam.EliminateQR).optimize()
         values = values.retract(step)
         if np.abs(step.vector()).max() < _SETTLED:
             break
     net = graph.linearize(values).eliminateSequential(ordering, gtsam.EliminateQR)
-    return values, marginals(net, values, {Keys.of(each.number).pose for each in records}, anchor)
+    return values, marginals(net, values, {Keys.of(each.number).pose for each in records}, last)
 
 
 def _poses_of(

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, Sighting, sighted
 from trailbed.system.fusion.draft import Draft, Verdict, passes
 from trailbed.system.fusion.inbox import Position
+from trailbed.system.fusion.mounting import hub_mount, least_covariance
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
 from trailbed.system.fusion.sources.trust import Trust
@@ -83,27 +84,38 @@ class Judge:
         sighting = self._sighting(stamp, fix.point, None, lever)
         share = self.trusts[source].white_share
         surprise = self._weigh(
-            source, stamp, sighting, lasting, share * fix.covariance + unreported
+            source, stamp, sighting, [lasting], share * fix.covariance + unreported
         )
         if self.opinions[-1].is_used:
             share = allowances.learnt_white_share(share, surprise)
             self.trusts[source] = self.trusts[source]._replace(white_share=share)
 
-    def weigh_pose(self, source: str, stamp: int, pose: Pose, covariance: Floats) -> None:
+    def weigh_pose(
+        self,
+        source: str,
+        stamp: int,
+        pose: Pose,
+        covariance: Floats,
+        *,
+        has_hubs_axes: bool = False,
+    ) -> None:
         """Of the body. Its error mostly belongs to the place, and changes only as it drives on."""
-        mounts = np.repeat([allowances.MOUNT_OFFSET, self._settings.mount_error], 3)
         shrinking = (_NO_CLAIM / np.sqrt(covariance.diagonal())).clip(max=1.0)
         covariance = covariance * np.outer(shrinking, shrinking)
         stated = float(covariance.diagonal()[:2].mean()) + allowances.MOUNT_OFFSET**2
         gain = min(self.trusts[source].gain, max(_WORST_DEVIATION**2 / stated, 1.0))
-        covariance, size = gain * covariance + np.diag(mounts**2), math.sqrt(gain * stated)
+        covariance = gain * covariance + least_covariance(self._settings)
+        size = math.sqrt(gain * stated)
         # Level axes, or an unknown height would leak into the position as the vehicle pitches.
         axes = np.kron(np.eye(2), rotation_from_rpy(0.0, 0.0, rpy_from_rotation(pose.rotation)[2]))
         trust = self.trusts[source].stating(axes.T @ covariance @ axes, size, self.moment.travelled)
         self.trusts[source] = trust
         errors = self.draft.slow_error(source, _LASTING_ERRORS, trust.clock, _RENEWAL)
         root = np.linalg.cholesky(_LASTING_SHARE * trust.usual)
-        lasting = Influence(errors, axes @ root @ axes.T)
+        lasting = [Influence(errors, axes @ root @ axes.T)]
+        if not has_hubs_axes:
+            by_mount = np.eye(6, 3, -3) @ pose.rotation
+            lasting.append(Influence(hub_mount(self.draft, self._settings), by_mount))
         noise = (1.0 - _LASTING_SHARE) * covariance
         noise += self.moment.reckoning.unmeasured(self.moment.age(stamp))
         sighting = self._sighting(stamp, pose.translation, pose.rotation, np.zeros(3))
@@ -124,11 +136,16 @@ class Judge:
         return Sighting(point, rotation, arm, age)
 
     def _weigh(
-        self, source: str, stamp: int, sighting: Sighting, lasting: Influence, noise: Floats
+        self,
+        source: str,
+        stamp: int,
+        sighting: Sighting,
+        lasting: Sequence[Influence],
+        noise: Floats,
     ) -> float:
-        """Returns the surprise for each degree of freedom."""
+        """The first of `lasting` is its own error. Returns the surprise per degree of freedom."""
         draft = self.draft
-        probe = draft.probe(sighted(draft.keys, sighting, [lasting]))
+        probe = draft.probe(sighted(draft.keys, sighting, lasting))
         has_passed = is_used = False
         surprise = probe.surprise(noise)
         if self.moment.is_placed:
@@ -144,7 +161,8 @@ class Judge:
             axes = draft.values.atPose3(draft.keys.pose).rotation().matrix()
             change = sighting.rotation @ axes.T
             turn = math.atan2(change[1, 0] - change[0, 1], change[0, 0] + change[1, 1])
-        variance = float((noise + lasting.matrix @ lasting.matrix.T).diagonal()[:2].max())
+        own = lasting[0].matrix
+        variance = float((noise + own @ own.T).diagonal()[:2].max())
         expected = measured + probe.residual[:3]
         self.opinions.append(
             Opinion(source, stamp, measured, expected, variance, turn, has_passed, is_used)

@@ -10,6 +10,7 @@ from trailbed.core.pose import Pose
 from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, skew, stepped
 from trailbed.system.fusion.draft import Draft, Probe, Verdict, passes
+from trailbed.system.fusion.mounting import hub_mount
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
 from trailbed.system.gtsam_poses import to_gtsam
@@ -42,8 +43,8 @@ class Trail(NamedTuple):
 
 class Odometry:
     def __init__(self, name: str, body_from_hub: Pose, settings: FusionSettings) -> None:
-        self._name, self._body_from_hub, self._gate = name, body_from_hub, settings.gate
-        mount = Wander(1.5 * settings.mount_error, 1e-4)
+        self._name, self._body_from_hub, self._settings = name, body_from_hub, settings
+        mount = Wander(settings.mount_error, 1e-4)
         self._errors = [*[mount] * 3, _SCALE, *[_CURVATURE] * 3]
 
     def weigh(self, draft: Draft, moment: Moment, trail: Trail) -> Trail:
@@ -67,15 +68,17 @@ class Odometry:
         variances = trail.gain * (_JITTER**2 + distance * _DRIFT**2)
         noise = np.diag(variances + np.repeat([0.0, trail.slack**2 + slack**2], 3))
         errors = draft.slow_error(self._name, self._errors, moment.seconds, _RENEWAL)
+        mount = hub_mount(draft, self._settings)
 
         def probed(motion: Floats) -> Probe:
-            influences = [Influence(errors, _per_error(motion))]
+            matrix = _per_error(motion)
+            influences = [Influence(errors, matrix), Influence(mount, -matrix[:, :3])]
             return draft.probe(stepped(earlier, draft.keys.pose, step, np.eye(6), 0.0, influences))
 
         # The slow errors scale the true motion. Of the measured, they could shrink the noise.
         probe = probed(motion)
         probe = probed(motion + noise @ np.linalg.solve(probe.covariance + noise, probe.residual))
-        is_believed = passes(surprise := probe.surprise(noise), 6, self._gate)
+        is_believed = passes(surprise := probe.surprise(noise), 6, self._settings.gate)
         draft.verdicts.append(Verdict(self._name, stamps[-1], surprise, 6, is_believed))
         if is_believed:
             draft.accept(probe, noise)

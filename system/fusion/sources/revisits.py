@@ -51,7 +51,7 @@ def weigh_revisit(judge: Judge, odometry: str, body_from_hub: Pose, past: Past) 
     jacobian = in_the_world(place.pose, place_from_body.translation())
     covariance = jacobian @ place.covariance @ jacobian.T + np.diag(np.roll(_DEVIATIONS, 3) ** 2)
 
-    judge.weigh_pose(f"revisits by {odometry}", said.stamp, pose, covariance)
+    judge.weigh_pose(f"revisits by {odometry}", said.stamp, pose, covariance, has_hubs_axes=True)
     if judge.opinions[-1].is_used:
         step = place_from_body * mount * moment.node_from_hub(said.stamp).inverse()
         noise = gtsam.noiseModel.Diagonal.Sigmas(_DEVIATIONS)

@@ -91,8 +91,8 @@ def test_a_short_window_knows_its_last_node_as_the_whole_graph_does():
     np.testing.assert_allclose(window.spread.of(keys.pose), expected, atol=0.005 * expected.max())
 
 
-@pytest.mark.parametrize("has_anchor", [False, True])
-def test_the_marginals_of_a_graph_with_loops_are_gtsams(has_anchor):
+@pytest.mark.parametrize("shared", [(), (4,), (11, 4)])
+def test_the_marginals_of_a_graph_with_loops_are_gtsams(shared):
     rng, noise, values = (
         np.random.default_rng(0),
         gtsam.noiseModel.Isotropic.Sigma(6, 0.1),
@@ -106,11 +106,12 @@ def test_the_marginals_of_a_graph_with_loops_are_gtsams(has_anchor):
         factors.append(
             gtsam.BetweenFactorPose3(a, b, values.atPose3(a).between(values.atPose3(b)), noise)
         )
-    graph, last = graph_of(factors), [keys[4]] * has_anchor
-    ordering = gtsam.Ordering.ColamdConstrainedLastNonlinearFactorGraph(graph, last)
+    graph, last = graph_of(factors), [keys[each] for each in shared]
+    ordering = gtsam.Ordering.ColamdConstrainedLastNonlinearFactorGraph(graph, last, True)
     net = graph.linearize(values).eliminateSequential(ordering)
-    found, peer = marginals(net, values, keys, *(last or [None])), gtsam.Marginals(graph, values)
-    for key in set(keys) - set(last):
+    wanted = set(keys) - set(last)
+    found, peer = marginals(net, values, wanted, last), gtsam.Marginals(graph, values)
+    for key in wanted:
         joint, both = peer.jointMarginalCovariance([key, *last]), [key, *last]
         expected = np.block([[joint.at(a, b) for b in both] for a in both])
         np.testing.assert_allclose(found[key], expected, atol=1e-9)

@@ -229,6 +229,21 @@ def test_a_localizer_without_height_and_tilt_or_heading_still_holds_the_position
     assert np.median(late.covariances[:, 1, 1]) < 0.06**2
 
 
+def test_a_localizer_shows_how_the_imu_is_really_mounted():
+    imu_from_body = Pose.from_rpy((0, 0, 0), (0.01, -0.01, 0)).rotation
+
+    def askew(sample):
+        rates, force = (
+            imu_from_body @ sample.angular_velocity,
+            imu_from_body @ sample.specific_force,
+        )
+        return replace(sample, angular_velocity=rates, specific_force=force)
+
+    fed = fused("imu localizers", changed(everything(), "imu", 0, 99, askew), mount_error=0.01)
+    for trajectory in (fed.online, fed.final):
+        assert np.median(angles(during(trajectory, 6), DRIVE)) < 0.005, "the IMU is 0.014 off"
+
+
 def test_a_lost_localizer_does_not_silence_the_gps():
     fed = fused("gps localizers", changed(everything(), "map", 6, 99, lost))
     assert len(during(fed.online, 7)) >= 20

@@ -1,0 +1,29 @@
+"""The graph's poses are of the hub: the IMU's place, with the axes that its calibration gives.
+
+Those are a little turned from the body's. That turn is a variable, which cameras and localizers
+bring to light.
+"""
+
+import numpy as np
+
+from trailbed.core.arrays import Floats
+from trailbed.system.filters.allowances import MOUNT_OFFSET, Wander
+from trailbed.system.fusion.draft import Draft
+from trailbed.system.fusion.settings import FusionSettings
+
+HUB_MOUNT = "the hub's mount"
+_WITHOUT_AN_IMU = 1e-5
+"""rad. The hub is then the body itself."""
+_UNSEEN_SHARE = 1.0 / 3.0
+"""Of a mount's error: what all sources have in common, so that none can tell it."""
+
+
+def hub_mount(draft: Draft, settings: FusionSettings) -> int:
+    """The key of the rotation vector of the hub from the body. One serves for the whole drive."""
+    deviation = settings.mount_error if settings.imu else _WITHOUT_AN_IMU
+    return draft.slow_error(HUB_MOUNT, [Wander(deviation)] * 3, 0.0)
+
+
+def least_covariance(settings: FusionSettings) -> Floats:
+    """No source knows the body's pose better than this."""
+    return np.diag(np.repeat([MOUNT_OFFSET, _UNSEEN_SHARE * settings.mount_error], 3) ** 2)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from trailbed.core.arrays import Floats, Image, read_only
 from trailbed.core.pose import Pose
 
@@ -66,6 +68,11 @@ class GpsFix(Measurement):
     """(3, 3), m^2, east-north-up, as the receiver reports it"""
     fix: FixType = FixType.AUTONOMOUS
     stream: str = field(default="gps", kw_only=True)
+
+    @property
+    def geodetic(self) -> Floats:
+        """(3,): latitude, longitude and altitude, as `GeodeticOrigin.to_world` takes them."""
+        return np.array([self.latitude, self.longitude, self.altitude])
 
 
 @dataclass(frozen=True, slots=True, eq=False)

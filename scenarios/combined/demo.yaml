@@ -18,7 +18,7 @@ estimators:
   - ekf-global
   - inertial-ekf
   - stereo-slam
-  - topometric
+  - {name: topometric, gps: gps}   # The first fix says where to look.
   - fusion
   - name: octomap
     poses: fusion

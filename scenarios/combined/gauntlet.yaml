@@ -23,7 +23,7 @@ estimators:
   - inertial-ekf
   - stereo-odometry
   - stereo-slam
-  - topometric
+  - {name: topometric, gps: gps}   # The first fix says where to look.
   - {name: keyframe-pnp, prior: topometric}
   - vibgl
   - vibpt

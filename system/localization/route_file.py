@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from trailbed.core.arrays import Floats
 from trailbed.core.formats.map_format import Arrays, Layout, origin_of, origin_rows, require_indices
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.metrics.places import Places
@@ -16,16 +17,21 @@ ROUTE_LAYOUT: Layout = {
     "stamps": ("<i8", ("places",)),
     "positions": ("<f8", ("places", 3)),
     "quaternions": ("<f4", ("places", 4)),
+    "deviations": ("<f4", ("places", 3)),
     "links": ("<i4", ("links", 2)),
 }
 
 
-def route_arrays(places: Places, origin: GeodeticOrigin | None) -> dict[str, Any]:
+def route_arrays(
+    places: Places, deviations: Floats, origin: GeodeticOrigin | None
+) -> dict[str, Any]:
+    """`deviations` are those of the places' positions, in metres."""
     return {
         "origin": origin_rows(origin),
         "stamps": places.poses.stamps,
         "positions": places.poses.positions,
         "quaternions": Rotation.from_matrix(places.poses.rotations).as_quat(canonical=True),
+        "deviations": deviations,
         "links": places.links,
     }
 

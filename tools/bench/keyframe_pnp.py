@@ -39,9 +39,7 @@ _CHANGES: dict[str, dict[str, Any]] = {
 
 def measure_keyframe_pnp(real: Sequence[Path], length: float = 300.0) -> Iterator[Figure]:
     # A keyframe is the first frame past the spacing, which is half a frame's travel further.
-    spaced = {
-        f"every-{index}": {"keyframe_spacing": each - 0.13} for index, each in enumerate(_LIMITS)
-    }
+    spaced = {f"every-{index}": {"spacing": each - 0.13} for index, each in enumerate(_LIMITS)}
     result = run(_simulated(length, {}, {"default": {}, **spaced, "paper": {"preset": "paper"}}))
     limits = {"default": _LIMITS[3.2]} | dict(zip(spaced, _LIMITS.values(), strict=True))
     yield from _tables("forest", result, limits, View("front"))
@@ -51,7 +49,7 @@ def measure_keyframe_pnp(real: Sequence[Path], length: float = 300.0) -> Iterato
             label: keys | {"side": "right", "prior": "topometric"}
             for label, keys in variants.items()
         }
-        prior = {"name": "topometric", "side": "right", "speed": False}
+        prior = {"name": "topometric", "side": "right", "use_wheels": False}
         content = {
             "recording": path,
             "teach": {"recording": path},

@@ -37,7 +37,7 @@ _TRACKING = {"preset": "paper", "mode": "tracking", "lidars": []}
 _PARTS = {
     "default": {},
     "one-camera": {"cameras": ["camera-left"], "lidars": []},
-    "no-speed": {"speed": False},
+    "no-speed": {"use_wheels": False},
     "gps-teach": {"teach_poses": "gps"},
     "images": {"lidars": []},
     "paper": {"preset": "paper"},

@@ -27,7 +27,6 @@ FORMAT = MapFormat(
     1,
     {
         **ROUTE_LAYOUT,
-        "deviations": ("<f4", ("places", 3)),
         "signatures": ("u1", ("places", RINGS, SECTORS // 8)),
         "resolution": ("<f8", ()),
         "tiles": ("<i4", ("tiles", 2)),
@@ -50,8 +49,7 @@ class GridMap(NamedTuple):
 
 def write_map(path: Path, whole: GridMap, origin: GeodeticOrigin | None) -> None:
     grid = whole.grid
-    content = route_arrays(whole.places, origin) | {
-        "deviations": whole.deviations,
+    content = route_arrays(whole.places, whole.deviations, origin) | {
         "signatures": np.packbits(whole.signatures, axis=-1),
         "resolution": grid.tiles.resolution,
         "tiles": grid.tiles.keys,

@@ -92,7 +92,7 @@ class KeyframePnp(Localizer):
         return None
 
     def finish(self) -> Trajectory | None:
-        if not self.settings.smoothing:
+        if not self.settings.smooth:
             return None
         poses = Trajectory.from_poses(list(self._poses), list(self._poses.values()))
         return replace(poses, positions=self._smoother.smoothed())
@@ -106,7 +106,7 @@ class KeyframePnp(Localizer):
 
     def _locate(self, keypoints: Keypoints) -> Fix | None:
         if (
-            self.settings.tracking
+            self.settings.guided_search
             and (position := self._smoother.predicted(self._stamp)) is not None
         ):
             world_from_body = Pose(next(reversed(self._poses.values())).rotation, position)
@@ -120,7 +120,7 @@ class KeyframePnp(Localizer):
             return self._locator.in_keyframe((self._attempts - 1) % len(self._belief), keypoints)
         nearest, *others = self._locator.nearest(self._prior, _CANDIDATES)
         fix = self._locator.in_keyframe(nearest, keypoints)
-        if fix is None and others and self.settings.tracking:
+        if fix is None and others and self.settings.guided_search:
             fix = self._locator.in_keyframe(others[self._attempts % len(others)], keypoints)
         return fix
 
@@ -134,11 +134,11 @@ class KeyframePnp(Localizer):
         self._poses[stamp] = pose = world_from_camera @ self._camera_from_body
         covariance = _SHARED_ERROR * _of_the_body(fix.covariance, world_from_camera, pose)
         position, spread = self._smoother.add(stamp, pose.translation, covariance[:3, :3])
-        if self.settings.smoothing:
+        if self.settings.smooth:
             pose = Pose(pose.rotation, position)
             covariance[:3], covariance[:, :3] = 0.0, 0.0
             covariance[:3, :3] = spread
-        if self.settings.tracking:
+        if self.settings.guided_search:
             self._prior = world_from_camera.translation
 
         place, *_ = near = self._locator.nearest(world_from_camera.translation, GUIDING_KEYFRAMES)

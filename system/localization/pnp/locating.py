@@ -64,7 +64,7 @@ class Locator:
             > _FURTHEST_KEYFRAME
         ):
             return None
-        return self._polished(fix, keypoints) if self._settings.tracking else fix
+        return self._polished(fix, keypoints) if self._settings.guided_search else fix
 
     def near_pose(self, camera_from_world: Pose, keypoints: Keypoints) -> Fix | None:
         points, pairs = self._guided(camera_from_world, keypoints, _WIDE)

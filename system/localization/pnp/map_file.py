@@ -25,7 +25,6 @@ FORMAT = MapFormat(
         "body_from_camera": ("<f8", (3, 4)),
         "upright": ("?", ()),
         "even_light": ("?", ()),
-        "deviations": ("<f4", ("places", 3)),
         "counts": ("<i4", ("places",)),
         "points": ("<f4", ("points", 3)),
         "angles": ("<f2", ("points",)),
@@ -55,13 +54,12 @@ class KeyframeMap(NamedTuple):
 
 def write_map(path: Path, whole: KeyframeMap, origin: GeodeticOrigin | None) -> None:
     columns = map(np.concatenate, zip(*whole.keyframes, strict=True))
-    content = route_arrays(whole.places, origin) | {
+    content = route_arrays(whole.places, whole.deviations, origin) | {
         "camera": whole.view.stream,
         "side": whole.view.side.value,
         "body_from_camera": whole.body_from_camera.matrix()[:3],
         "upright": whole.upright,
         "even_light": whole.even_light,
-        "deviations": whole.deviations,
         "counts": [len(keyframe.points) for keyframe in whole.keyframes],
         **dict(zip(Keyframe._fields, columns, strict=True)),
     }

@@ -18,7 +18,7 @@ class KeyframeMapSettings(KeypointSettings, TeachPoseSettings):
     keyframe_matches: int = Field(
         200, ge=10, le=20_000, description="count, below which a frame is a keyframe (chosen)"
     )
-    keyframe_spacing: float | None = Field(
+    spacing: float | None = Field(
         None, ge=0.3, le=100.0, description="m, between keyframes, in place of that rule"
     )
     rejection: Rejection = Field(Rejection.EIGHT_POINT, description="of false matches")
@@ -35,6 +35,8 @@ class KeyframePnpSettings(LocalizerSettings, RepeatSettings, KeyframeMapSettings
     prior: StreamName | None = Field(
         None, description='"gps" or an estimator. By default GPS, or without it topometric.'
     )
-    tracking: bool = Field(True, description="whether the last pose guides the search for matches")
-    smoothing: bool = Field(True, description="whether a Kalman filter smooths the positions")
+    guided_search: bool = Field(
+        True, description="whether the last pose guides the search for matches"
+    )
+    smooth: bool = Field(True, description="whether a Kalman filter smooths the positions")
     min_inliers: int = Field(15, ge=6, le=10_000, description="count, for a pose (chosen)")

@@ -108,10 +108,10 @@ class KeyframeTeacher(RouteTeacher):
         settings, pairs = self.settings, match(draft.keypoints, keypoints, zoom=_LARGEST_ZOOM)
         pixels = draft.keypoints.pixels[pairs.sought], keypoints.pixels[pairs.found]
         pairs = pairs.select(epipolar_inliers(*pixels, self._camera.matrix, settings.rejection))
-        if settings.keyframe_spacing is None:
+        if settings.spacing is None:
             is_next = len(pairs.found) < settings.keyframe_matches
         else:
-            is_next = math.dist(position, draft.position) >= settings.keyframe_spacing
+            is_next = math.dist(position, draft.position) >= settings.spacing
         if is_next or settings.triangulation == "frames":
             draft.sightings.append(Sighting(stamp, pairs.sought, keypoints.pixels[pairs.found]))
         if is_next:

@@ -7,11 +7,12 @@ from pathlib import Path
 from trailbed.core.calibration import (
     CameraCalibration,
     LidarCalibration,
+    SensorCalibration,
     Sensors,
     UncalibratedCamera,
 )
 from trailbed.core.errors import InputError
-from trailbed.core.measurements import Estimate, LidarScan, Measurement, Status, WheelSample
+from trailbed.core.measurements import Estimate, GpsFix, LidarScan, Measurement, Status, WheelSample
 from trailbed.core.settings import SettingError
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.estimator import Frame
@@ -51,13 +52,16 @@ class Topometric(Localizer):
             require(names, sensors, kind)
         if not any(chosen.values()):
             raise SettingError("needs a camera or a lidar")
-        chosen["speed"] = "wheels" in sensors if settings.speed is None else settings.speed
+        if settings.gps is not None and sensors.get(settings.gps) is not SensorCalibration:
+            raise SettingError(f'needs a GPS, which "{settings.gps}" is not')
+        if settings.use_wheels is None:
+            chosen["use_wheels"] = "wheels" in sensors
         return settings.model_copy(update=chosen)
 
     @classmethod
     def inputs(cls, settings: TopometricSettings) -> tuple[str, ...]:
-        wheels = ("wheels",) if settings.speed else ()
-        return (*(settings.cameras or ()), *(settings.lidars or ()), *wheels)
+        aids = filter(None, ("wheels" if settings.use_wheels else None, settings.gps))
+        return (*(settings.cameras or ()), *(settings.lidars or ()), *aids)
 
     def load_map(self, path: Path) -> None:
         whole, settings = read_map(path, self.calibration.origin), self.settings
@@ -73,7 +77,7 @@ class Topometric(Localizer):
         self._lidars = {
             name: LidarWitness(whole.lidars[taught], settings) for name, taught in lidars.items()
         }
-        self._motion = Odometer(settings) if settings.speed else self._unknown_speed(whole)
+        self._motion = Odometer(settings) if settings.use_wheels else self._unknown_speed(whole)
         self._tracker = Tracker(whole, self._groups(), self._motion.speed_count, settings)
         views = [
             (View(live, settings.side), View(taught, whole.side))
@@ -83,12 +87,15 @@ class Topometric(Localizer):
         periods = [_MISSED_FRAMES / self.calibration.sensors[name].rate for name in cameras]
         self._longest_cycle = to_stamp(min(periods)) if periods else _LIDAR_CYCLE
         self._stamp: int | None = None
-        self._status = Status.INITIALIZING
+        self._status, self._has_fix = Status.INITIALIZING, False
 
     def update(self, measurement: Measurement) -> Estimate | None:
         if isinstance(measurement, WheelSample):
             if isinstance(self._motion, Odometer):
                 self._motion.add(measurement)
+            return None
+        if isinstance(measurement, GpsFix):
+            self._take_fix(measurement)
             return None
         if self._stamp is None:
             self._stamp = measurement.stamp - 1
@@ -100,6 +107,16 @@ class Topometric(Localizer):
 
     def recognition(self) -> Recognition:
         return self._log.recognition()
+
+    def _take_fix(self, fix: GpsFix) -> None:
+        """Only the first, since the next ones share its error."""
+        origin = self.calibration.origin
+        if origin is None or self._has_fix or self._status != Status.INITIALIZING:
+            return
+        position, variance = origin.to_world(fix.geodetic), float(fix.covariance[:2, :2].trace())
+        if math.isfinite(position.sum()) and variance >= 0.0:
+            self._tracker.expect_near(position, variance / 2.0)
+            self._has_fix = True
 
     def _take_frame(self, frame: Measurement) -> Estimate | None:
         """A cycle waits for all cameras, but not for one that has let another go twice."""
@@ -151,7 +168,7 @@ class Topometric(Localizer):
         witnesses: dict[str, Witness] = {**self._cameras, **self._lidars}
         for name, witness in witnesses.items():
             is_right = self.calibration.sensors[name].body_from_sensor.translation[1] < 0.0
-            sides.setdefault(is_right and self.settings.sides == "product", []).append(witness)
+            sides.setdefault(is_right and self.settings.filters == "product", []).append(witness)
         return list(sides.values())
 
 

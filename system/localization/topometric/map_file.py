@@ -69,6 +69,8 @@ class LidarRecord(NamedTuple):
 
 class TopometricMap(NamedTuple):
     places: Places
+    deviations: Floats
+    """(places, 3), m, of their teach positions"""
     spacing: float
     """m"""
     speed: float
@@ -84,7 +86,7 @@ class TopometricMap(NamedTuple):
 def write_map(path: Path, whole: TopometricMap, origin: GeodeticOrigin | None) -> None:
     count, lidars = len(whole.places.poses), whole.lidars.values()
     profiles = {name: lidar.profiles for name, lidar in whole.lidars.items()}
-    content = route_arrays(whole.places, origin) | {
+    content = route_arrays(whole.places, whole.deviations, origin) | {
         "spacing": whole.spacing,
         "speed": whole.speed,
         "period": whole.period,
@@ -116,8 +118,8 @@ def read_map(path: Path, origin: GeodeticOrigin | None) -> TopometricMap:
             )
         }
         cameras = _records("camera", arrays, APPEARANCES[descriptor])
-        places = read_places(arrays, origin)
-    return TopometricMap(places, spacing, speed, period, descriptor, side, cameras, lidars)
+        route = read_places(arrays, origin), arrays["deviations"]
+    return TopometricMap(*route, spacing, speed, period, descriptor, side, cameras, lidars)
 
 
 def _arrays_of(

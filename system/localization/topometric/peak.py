@@ -13,6 +13,8 @@ _PEAK_RADIUS = 5.0
 """Spacings round the most probable place, which count as the same answer."""
 _LINE_SIGMA, _HEIGHT_SIGMA, _ATTITUDE_SIGMA = 0.35, 0.1, 0.04
 """m, m and rad by which one drive differs from another, unseen. Chosen for a trail."""
+_ALONG_SHARE = 0.2
+"""Of a spacing: its deviation along the route, when all its belief is on one place. Chosen."""
 _LARGEST_LEAD = 1e6
 
 
@@ -27,7 +29,10 @@ class Peak(NamedTuple):
 
 
 class PeakFinder:
-    def __init__(self, places: Places, spacing: float, between_places: bool) -> None:
+    def __init__(
+        self, places: Places, deviations: Floats, spacing: float, between_places: bool
+    ) -> None:
+        self._deviations = deviations
         self._poses, self._spacing, self._between_places = places.poses, spacing, between_places
         self.tree, positions = KDTree(places.poses.positions), places.poses.positions
         steps = np.zeros_like(positions)
@@ -50,8 +55,10 @@ class PeakFinder:
         position = (
             weights @ states / confidence if self._between_places else positions[place].copy()
         )
-        offsets, flat = states - position, _LINE_SIGMA**2 + self._spacing**2 / 12.0
-        covariance = np.diag([flat, flat, _HEIGHT_SIGMA**2, *[_ATTITUDE_SIGMA**2] * 3])
+        offsets, rotation = states - position, self._poses.rotations[place].copy()
+        unseen = np.square([_ALONG_SHARE * self._spacing, _LINE_SIGMA, _HEIGHT_SIGMA])
+        covariance = np.diag([*self._deviations[place] ** 2, *[_ATTITUDE_SIGMA**2] * 3])
+        covariance[:3, :3] += (rotation * unseen) @ rotation.T
         covariance[:3, :3] += (weights / confidence * offsets.T) @ offsets
-        pose = Pose(self._poses.rotations[place].copy(), position)
+        pose = Pose(rotation, position)
         return Peak(place, min(confidence, 1.0), float(lead), pose, covariance)

@@ -29,18 +29,21 @@ class TopometricSettings(
     preset_folder = Path(__file__).parent / "presets"
     map_format = FORMAT
 
-    speed: bool | None = Field(None, description="whether it uses the wheels. By default if any.")
+    use_wheels: bool | None = Field(None, description="for its speed. By default if there are any.")
+    gps: StreamName | None = Field(
+        None, description="a stream, whose first fix says where along the route to look"
+    )
     range_features: Literal["profile", "statistics"] = Field(
         "profile", description="nearness by sector, or the ranges' mean and deviation"
     )
     mode: Literal["global", "tracking"] = Field(
-        "global", description="whether it looks everywhere, or from `start` on within `window`"
+        "global", description="whether it looks everywhere, or follows its place from `start` on"
     )
     start: float = Field(0.0, ge=0.0, description="m, along the taught route, when tracking")
-    window: float = Field(
+    search_radius: float = Field(
         80.0, ge=10.0, description="m, round its estimate, when tracking (Badino)"
     )
-    sides: Literal["joint", "product"] = Field(
+    filters: Literal["joint", "product"] = Field(
         "joint", description="one filter, or the product of a left and a right one"
     )
     between_places: bool = Field(True, description="whether a position may lie between two")

@@ -92,6 +92,7 @@ class TopometricTeacher(RouteTeacher):
         seconds = np.diff(places.poses.stamps)[np.diff(places.poses.legs()) == 0] / NANOSECONDS
         self._map = TopometricMap(
             places,
+            self.deviations(places.poses.stamps),
             spacing,
             spacing / float(np.median(seconds)),
             1.0 / rate_of(next(iter(stamps.values()))),

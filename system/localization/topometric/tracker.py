@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Ints
+from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.threads import parallel_map
 from trailbed.system.localization.topometric.map_file import TopometricMap
 from trailbed.system.localization.topometric.motion import Travel
@@ -19,6 +19,8 @@ _LEAVE_CHANCE, _REJOIN_CHANCE = 1e-3, 1e-9
 """Per cycle, that the vehicle leaves the route, and that it comes back. Chosen: in a skid no view
 is like a taught one, and it should soon say that it is lost, but not take up a look-alike."""
 _LARGEST_LOG = 60.0
+_ANTENNA_REACH = 1.5
+"""m, from the taught line to a GPS antenna on a vehicle that follows it"""
 _SURE = 0.9
 """The confidence above which the likelihoods learn from the peak."""
 
@@ -34,7 +36,9 @@ class Tracker:
         settings: TopometricSettings,
     ) -> None:
         self._map, self._settings = whole, settings
-        self._finder = PeakFinder(whole.places, whole.spacing, settings.between_places)
+        self._finder = PeakFinder(
+            whole.places, whole.deviations, whole.spacing, settings.between_places
+        )
         self._centre: int | None = None
         """Of the window, when tracking."""
         if settings.mode == "tracking":
@@ -64,6 +68,14 @@ class Tracker:
         self._learn(testimonies, places, peak)
         return peak
 
+    def expect_near(self, position: Points, variance: float) -> None:
+        """It says where along the route to look, and not whether the vehicle is on it at all."""
+        squares = np.square(self._map.places.poses.positions - position)[:, :2].sum(axis=1)
+        spread = variance + self._map.spacing**2 + _ANTENNA_REACH**2
+        # One place's worth is spread over all, in case the fix is wrong.
+        ratios = np.exp(-0.5 * squares / spread) + 1.0 / len(squares)
+        self._filters[0].weigh(ratios / ratios.mean())
+
     def _predict(self, route_filter: RouteFilter, travel: Travel) -> None:
         spacing = self._map.spacing
         if travel.speed_transition is not None:
@@ -76,7 +88,7 @@ class Tracker:
         if self._centre is None:
             return slice(None)
         centre = self._map.places.poses.positions[self._centre]
-        return np.sort(self._finder.tree.query_ball_point(centre, self._settings.window))
+        return np.sort(self._finder.tree.query_ball_point(centre, self._settings.search_radius))
 
     def _update(self, stamp: int, places: Ints | slice, steps: float) -> list[Testimony]:
         def hear(pair: tuple[Witness, RouteFilter]) -> tuple[list[Testimony], Floats]:

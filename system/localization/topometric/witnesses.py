@@ -29,6 +29,9 @@ from trailbed.system.views import View
 _WORTH = 0.25
 """Of an independent measurement, once the view has changed as from one place to the next. A wrong
 place that looks alike goes on doing so for several metres. Chosen."""
+_FIRST_NOVELTY = 2.0
+"""The first view repeats no earlier one, and is all that a parked vehicle gets. At 4, it would
+alone place a vehicle that is off the route, about one time in fifteen."""
 _CREEPING = 0.25
 """Places in a cycle, below which a lidar counts for less. As a standing vehicle rocks, its beams
 meet other leaves, which would pass for news. Chosen."""
@@ -39,7 +42,7 @@ class Testimony(NamedTuple):
     """To each place that was asked about."""
     likelihood: ChiSquare | Exponential
     novelty: float
-    """How much the view has changed, up to 1 for as much as from one place to the next."""
+    """How much the view has changed. As much as from one place to the next is 1."""
     movement: float
     """The same, with a sideways slide of the view, which shows nothing new."""
     lag: float
@@ -65,12 +68,13 @@ class _ByDescriptors:
         appearance, earlier = self._appearance, self._earlier
         if not (descriptors := appearance.described(view)).any():
             return []
-        novelty, movement = (
-            1.0 if earlier is None else min(math.sqrt(each(descriptors, earlier) / self._step), 1.0)
-            for each in (appearance.change, appearance.movement)
-        )
-        self._earlier, novelty = descriptors, min(novelty, most_novelty)
-        appearance.get_used(novelty)
+        self._earlier, novelty, movement = descriptors, _FIRST_NOVELTY, 1.0
+        if earlier is not None:
+            novelty, movement = (
+                min(math.sqrt(each(descriptors, earlier) / self._step), most)
+                for each, most in ((appearance.change, most_novelty), (appearance.movement, 1.0))
+            )
+        appearance.get_used(min(novelty, 1.0))
         dissimilarities = appearance.dissimilarities(descriptors, places)
         return [Testimony(dissimilarities, self._likelihood, novelty, movement, lag)]
 
@@ -130,4 +134,4 @@ class LidarWitness:
         sums = np.zeros(SUMS)
         while self._scans and self._scans[0][0] <= stamp:
             sums += self._scans.popleft()[1]
-        return self._judge.testify(sums, places, 0.5, abs(steps) / _CREEPING)
+        return self._judge.testify(sums, places, 0.5, min(abs(steps) / _CREEPING, 1.0))

@@ -21,7 +21,6 @@ FORMAT = MapFormat(
     1,
     {
         **ROUTE_LAYOUT,
-        "deviations": ("<f4", ("places", 3)),
         "spacing": ("<f8", ()),
         "camera": ("U", ()),
         "side": ("U", ()),
@@ -58,9 +57,8 @@ class NeuralMap(NamedTuple):
 
 def write_map(path: Path, whole: NeuralMap, origin: GeodeticOrigin | None) -> None:
     points, memories = map(np.concatenate, zip(*whole.landmarks, strict=True))
-    content = route_arrays(whole.places, origin) | whole.network._asdict()
+    content = route_arrays(whole.places, whole.deviations, origin) | whole.network._asdict()
     content |= {
-        "deviations": whole.deviations,
         "spacing": whole.spacing,
         "camera": whole.view.stream,
         "side": whole.view.side.value,

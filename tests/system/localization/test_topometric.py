@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.system.localization.wall import along_x, drive, repeated, taught, without
+from tests.system.localization.wall import along_x, drive, repeated, taught, with_a_fix, without
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Status
 
@@ -19,7 +19,13 @@ def saved():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"lidars": []}, {"cameras": []}, {"speed": False}, {"lidars": [], "speed": False}],
+    [
+        {},
+        {"lidars": []},
+        {"cameras": []},
+        {"use_wheels": False},
+        {"lidars": [], "use_wheels": False},
+    ],
     ids=str,
 )
 def test_any_subset_of_sensors_finds_the_place(saved, settings):
@@ -39,7 +45,7 @@ def test_positions_between_places_beat_the_nearest_place(saved):
     [
         {"lidars": []},
         {"cameras": []},
-        {"lidars": [], "descriptor": "u-surf", "window": 10},
+        {"lidars": [], "descriptor": "u-surf", "search_radius": 10},
     ],
     ids=str,
 )
@@ -72,10 +78,10 @@ def test_standing_at_an_unknown_place_does_not_convince_it(saved):
     assert {each.status for each in estimates} == {Status.INITIALIZING}
 
 
-@pytest.mark.parametrize("speed", [True, False])
-def test_it_holds_its_place_through_a_halt(saved, speed):
+@pytest.mark.parametrize("use_wheels", [True, False])
+def test_it_holds_its_place_through_a_halt(saved, use_wheels):
     stations = np.r_[20:40:0.6, np.full(200, 40.0), 40:50:0.6]
-    assert repeated(saved, drive(stations), speed=speed).errors[SETTLED].max() < 1.5
+    assert repeated(saved, drive(stations), use_wheels=use_wheels).errors[SETTLED].max() < 1.5
 
 
 def test_it_follows_the_vehicle_backwards(saved):
@@ -147,4 +153,43 @@ def test_a_lidar_that_sees_change_while_the_wheels_stand_gathers_no_evidence(sav
         rocking, streams=rocking.streams | {"wheels": drive([50] * 40).streams["wheels"]}
     )
     assert not np.isnan(repeated(saved, rocking, cameras=[]).errors).all()
-    assert np.isnan(repeated(saved, parked, cameras=[]).errors).all()
+    first, *later = (
+        each.diagnostics["confidence"] for each in repeated(saved, parked, cameras=[]).estimates
+    )
+    assert max(later) <= first
+
+
+def test_its_first_view_places_a_parked_vehicle(saved):
+    assert repeated(saved, drive(np.full(3, 50.0))).errors[-1] < 1.0
+
+
+@pytest.fixture(scope="module")
+def twice_alike():
+    """The same 50 m of wall are taught at x = 0 and again at x = 300."""
+    stations = np.tile(np.arange(0, 50, 0.25), 2)
+    return taught(drive(stations, along_x(stations + 300 * (np.arange(400) >= 200)), seed=1))
+
+
+@pytest.mark.parametrize("x", [20.0, 320.0])
+def test_a_fix_tells_two_places_apart_that_look_alike(twice_alike, x):
+    parked = with_a_fix(drive(np.full(3, 20.0), along_x(np.full(3, x))), x + 3)
+    assert np.isnan(repeated(twice_alike, parked).errors).all()
+    assert repeated(twice_alike, parked, gps="gps").errors[-1] < 1.0
+
+
+def test_a_fix_alone_places_nothing(saved):
+    beside_the_route = with_a_fix(drive(np.full(20, 300.0)), 50)
+    assert np.isnan(repeated(saved, beside_the_route, gps="gps").errors).all()
+
+
+@pytest.mark.parametrize("x", [100, 5000, np.nan])
+def test_the_views_overrule_a_wrong_fix(saved, x):
+    assert repeated(saved, with_a_fix(drive(REPEAT), x), gps="gps").errors[SETTLED].max() < 1.0
+
+
+def test_the_doubt_of_the_teach_poses_is_in_its_covariance():
+    rtk = TEACH.streams["rtk"]
+    vague = replace(rtk, read=lambda i: replace(rtk.read(i), covariance=4.0 * np.eye(6)))
+    saved = taught(replace(TEACH, streams=TEACH.streams | {"rtk": vague}))
+    variances = repeated(saved, drive(REPEAT[:20])).estimates[-1].covariance.diagonal()
+    np.testing.assert_allclose(variances[:3], 4.0, rtol=0.15)

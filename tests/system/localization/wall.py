@@ -17,7 +17,8 @@ from trailbed.core.calibration import (
     WheelCalibration,
 )
 from trailbed.core.formats.trajectories import format_tum
-from trailbed.core.measurements import CameraFrame, LidarScan, RtkPose, WheelSample
+from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.measurements import CameraFrame, GpsFix, LidarScan, RtkPose, WheelSample
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream
 from trailbed.core.threads import library_threads
@@ -79,6 +80,14 @@ def image_folder(folder, stations):
         cv2.imwrite(folder / f"{index}.png", frame.image)
     (folder / "poses.tum").write_text(format_tum(recording.truth))
     return folder
+
+
+def with_a_fix(recording, x):
+    """A single one, at the start."""
+    origin = GeodeticOrigin(latitude=40.0, longitude=-80.0, altitude=300.0)
+    fix = GpsFix(0, *origin.to_geodetic(along_x([x]))[0], covariance=4.0 * np.eye(3))
+    gps = Stream(SensorCalibration(**AT_BODY), np.zeros(1, np.int64), lambda _: fix)
+    return replace(recording, streams={"gps": gps} | recording.streams, origin=origin)
 
 
 def without(recording, stream, first, end):

@@ -4,5 +4,5 @@ triangulation: keyframes
 points: 20000
 upright: false
 even_light: false
-tracking: false
-smoothing: false
+guided_search: false
+smooth: false

@@ -2,7 +2,7 @@
 descriptor: wi-surf
 range_features: statistics
 background: uniform
-sides: product
+filters: product
 between_places: false
 gps_window: 400
 found_confidence: 0

@@ -24,7 +24,6 @@ class Pinhole:
     cx: float
     cy: float
 
-    @property
     def matrix(self) -> Floats:
         return np.array([[self.fx, 0.0, self.cx], [0.0, self.fy, self.cy], [0.0, 0.0, 1.0]])
 
@@ -122,7 +121,7 @@ class LidarCalibration(SensorCalibration):
 
 
 Sensor = TypeVar("Sensor", bound=SensorCalibration)
-Sensors: TypeAlias = Mapping[str, type[SensorCalibration]]
+SensorKinds: TypeAlias = Mapping[str, type[SensorCalibration]]
 """The kind of each of a drive's streams, by name."""
 
 
@@ -139,3 +138,8 @@ class Calibration:
         if not isinstance(found, kind):
             raise InputError(f'the recording has no stream "{stream}" of the kind {kind.__name__}')
         return found
+
+    def required_origin(self) -> GeodeticOrigin:
+        if self.origin is None:
+            raise InputError("the recording has no geodetic origin for its world frame")
+        return self.origin

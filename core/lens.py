@@ -20,7 +20,7 @@ class Lens(NamedTuple):
 
     @property
     def is_sound(self) -> bool:
-        figures = np.abs([*self.camera.matrix.ravel(), *self.distortion])
+        figures = np.abs([*self.camera.matrix().ravel(), *self.distortion])
         return bool((figures < 1e6).all()) and min(self.camera.fx, self.camera.fy) >= 1.0
 
     @property
@@ -36,7 +36,7 @@ def remapping(lens: Lens, new_from_old: Floats, new: Pinhole) -> Callable[[Image
         module, count = (cv2.fisheye, 4) if lens.is_fisheye else (cv2, 8)
         distortion, size = np.array([*lens.distortion, *[0.0] * 8][:count]), (new.width, new.height)
         return module.initUndistortRectifyMap(
-            lens.camera.matrix, distortion, new_from_old, new.matrix, size, cv2.CV_32FC1
+            lens.camera.matrix(), distortion, new_from_old, new.matrix(), size, cv2.CV_32FC1
         )
 
     # Black borders would make corners that stand still in the image.

@@ -14,7 +14,7 @@ from trailbed.core.calibration import (
     LidarCalibration,
     Pinhole,
     SensorCalibration,
-    Sensors,
+    SensorKinds,
 )
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import Measurement
@@ -97,7 +97,7 @@ class Recording:
         return Calibration(sensors, self.origin)
 
     @property
-    def sensors(self) -> Sensors:
+    def kinds(self) -> SensorKinds:
         return {name: type(stream.calibration) for name, stream in self.streams.items()}
 
     @property
@@ -126,7 +126,16 @@ class Recording:
 
 def rate_of(stamps: Stamps) -> float:
     """The usual rate in Hz. A single stamp is given 1."""
-    return NANOSECONDS / float(np.median(np.diff(stamps))) if len(stamps) > 1 else 1.0
+    steps: Stamps = np.diff(np.unique(stamps))
+    return NANOSECONDS / float(np.median(steps)) if len(steps) else 1.0
+
+
+def first_of_many_repeats(stamps: Stamps) -> int | None:
+    """The index of the first stamp that came before, if most did."""
+    _, firsts = np.unique(stamps, return_index=True)
+    if 2 * len(firsts) > len(stamps) - 2:
+        return None
+    return int(np.setdiff1d(np.arange(len(stamps)), firsts)[0])
 
 
 def _by_arrival(stream: Stream[Sample]) -> Generator[Sample]:

@@ -40,3 +40,8 @@ def rpy_from_rotation(rotation: Floats) -> tuple[float, float, float]:
         return 0.0, pitch, math.atan2(-rotation[0, 1], rotation[1, 1])
     roll = math.atan2(rotation[2, 1], rotation[2, 2])
     return roll, pitch, math.atan2(rotation[1, 0], rotation[0, 0])
+
+
+def yaw_of(rotations: Floats) -> Floats:
+    """Of one matrix or of many."""
+    return np.arctan2(rotations[..., 1, 0], rotations[..., 0, 0])

@@ -3,7 +3,7 @@
 import os
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from enum import Enum
 from pathlib import Path
 from types import NoneType, UnionType
@@ -26,6 +26,7 @@ from trailbed.core.errors import unknown
 from trailbed.core.formats.yaml_document import Place, YamlDocument, read_yaml, tidy_key
 
 _NUMBER_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*([^\d\s.,:].*)", re.IGNORECASE)
+_STREAM_NAME = re.compile(r"[a-z][a-z0-9-]{0,39}")
 _MAX_PRESET_DEPTH = 8
 _WORDS_FOR_ABSENT = ("false", "none", "no", "off")
 
@@ -46,6 +47,24 @@ class SettingError(ValueError):
     def __init__(self, problem: str, *place: str | int) -> None:
         super().__init__(problem)
         self.place: Place = place
+
+
+def by_stream_name(given: Any, reserved: Collection[str]) -> dict[str, Any]:
+    """A rig's mapping of sensors, under tidy names."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise SettingError('expected a name for each, such as "{left: ...}"')
+    sensors: dict[str, Any] = {}
+    for spelling, sensor in given.items():
+        name = tidy_name(spelling)
+        if not _STREAM_NAME.fullmatch(name):
+            problem = "a name starts with a letter, and has up to 40 letters, digits and hyphens"
+            raise SettingError(problem, spelling)
+        if name in (*reserved, "preset", *sensors):
+            raise SettingError(f'the name "{name}" is taken. Choose another.', spelling)
+        sensors[name] = sensor
+    return sensors
 
 
 def _found(path: Path, info: ValidationInfo) -> Path:
@@ -212,7 +231,7 @@ def _explain(mistake: ErrorDetails) -> str:
         return f"expected a list of {bound} {count}, not {reprlib.repr(mistake['input'])}"
     means_absent = bool(mistake["loc"]) and str(mistake["input"]).lower() in _WORDS_FOR_ABSENT
     if mistake["type"] == "model_type" and means_absent:
-        return 'expected a mapping of keys to values. To leave a sensor out, write "null".'
+        return 'expected a mapping of keys to values. To leave it out, write "null".'
     expected = {
         "model_type": "a mapping of keys to values",
         "dict_type": "a mapping of keys to values",

@@ -11,7 +11,14 @@ from trailbed.core.formats.yaml_document import tidy_key
 from trailbed.core.metrics.scores import Scores
 from trailbed.core.settings import SettingError, tidy_name
 from trailbed.scenarios.entries import Entry
-from trailbed.scenarios.metrics import ERROR_METRICS, FINAL, format_value, metrics_of, unit_of
+from trailbed.scenarios.metrics import (
+    ERROR_METRICS,
+    FINAL,
+    format_value,
+    metrics_of,
+    plain_name,
+    unit_of,
+)
 
 MIN_COVERAGE = 0.5
 """Below this, a check on an error fails, unless the scenario checks the coverage itself."""
@@ -136,7 +143,7 @@ def lacking_coverage(metric: str, values: Mapping[str, float | None]) -> str | N
     An estimator must not look good by keeping quiet wherever it is hard.
     """
     name = f"{FINAL}coverage" if metric.startswith(FINAL) else "coverage"
-    is_error = metric.removeprefix(FINAL) in ERROR_METRICS
+    is_error = plain_name(metric) in ERROR_METRICS
     return name if is_error and (values[name] or 0.0) < MIN_COVERAGE else None
 
 

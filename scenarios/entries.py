@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, ValidationError, ValidationInfo
 
-from trailbed.core.calibration import Sensors
+from trailbed.core.calibration import SensorKinds
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import tidy_key, value_of
 from trailbed.core.settings import SettingError, Settings, tidy_name
@@ -105,12 +105,12 @@ class Entry:
         kind = self.kind
         return kind.teacher(self.settings) if kind and issubclass(kind, Localizer) else None
 
-    def fitted(self, sensors: Sensors) -> "Entry":
+    def fitted(self, sensors: SensorKinds) -> "Entry":
         if self.kind is None:
             return self
         return replace(self, settings=self.kind.fitted(self.settings, sensors))
 
-    def teacher_settings(self, sensors: Sensors) -> Settings:
+    def teacher_settings(self, sensors: SensorKinds) -> Settings:
         """For a teach drive with these sensors."""
         assert self.teacher is not None
         kind = self.teacher.settings_type

@@ -8,13 +8,14 @@ import numpy as np
 
 from trailbed.core.errors import InputError
 from trailbed.core.formats.trajectories import in_body_axes, read_trajectory
-from trailbed.core.metrics.alignment import Alignment, aligned, pair_nearest
+from trailbed.core.metrics.alignment import PAIRING_TOLERANCE, Alignment, aligned, pair_nearest
 from trailbed.core.metrics.availability import coverage, usual_period
 from trailbed.core.metrics.scores import Scores
-from trailbed.core.time import format_seconds
+from trailbed.core.time import NANOSECONDS, format_seconds
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios.scoring import score_errors
 
+_TOLERANCE = f"{PAIRING_TOLERANCE / NANOSECONDS:g} s"
 _FEW_PAIRS = 0.9
 _IN_CAMERA_AXES = "travels along its own z, so it is taken to be in camera axes, like KITTI's."
 
@@ -32,7 +33,7 @@ def evaluate(truth_file: Path, estimate_file: Path, alignment: Alignment) -> Eva
     pairs = pair_nearest(truth, estimate)
     if not len(pairs.truth):
         raise InputError(
-            f"none of its stamps ({_span(estimate)}) is within 0.01 s of one in "
+            f"none of its stamps ({_span(estimate)}) is within {_TOLERANCE} of one in "
             f"{truth_file} ({_span(truth)})",
             estimate_file,
         )
@@ -43,7 +44,7 @@ def evaluate(truth_file: Path, estimate_file: Path, alignment: Alignment) -> Eva
     tracking = np.ones(len(paired), bool)
     scores.measure(["coverage"], lambda: [coverage(paired, tracking, span, period)])
     if len(paired) < _FEW_PAIRS * (possible := min(len(truth), len(estimate))):
-        notes.append(f"Only {len(paired)} of {possible} poses have a partner within 0.01 s.")
+        notes.append(f"Only {len(paired)} of {possible} poses have a partner within {_TOLERANCE}.")
     return Evaluation(scores, len(paired), notes)
 
 

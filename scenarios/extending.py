@@ -19,7 +19,7 @@ from trailbed.scenarios.entries import labels_of
 from trailbed.scenarios.library import bundled
 from trailbed.scenarios.overrides import drop_checks, opened
 from trailbed.scenarios.paths import anchored_at, with_paths_moved
-from trailbed.scenarios.rig_files import inline_recorded_rig
+from trailbed.scenarios.rig_files import inline_recorded_rigs
 from trailbed.scenarios.schema import FORMAT
 
 EXTEND = "extend"
@@ -73,7 +73,7 @@ def _find_parent(named: Any, child: YamlDocument) -> Path:
 
 def _prepare_to_bequeath(parent: YamlDocument) -> None:
     """Drop what is the parent's alone, and make its paths independent of its folder."""
-    inline_recorded_rig(parent)
+    inline_recorded_rigs(parent)
     inherited = {
         key: value for key, value in parent.content.items() if tidy_key(key) not in _NOT_INHERITED
     }

@@ -4,11 +4,13 @@ It is made from the settings themselves, and adds their short forms. It has each
 spelling only, and cannot see mistakes that depend on several keys: `load` has the last word.
 """
 
+import re
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from trailbed.core.formats.rig_sources import Source
+from trailbed.core.formats.terrain.settings import SUFFIXES
 from trailbed.core.settings import Settings
 from trailbed.scenarios.entries import parse_entry
 from trailbed.scenarios.extending import EXTEND, INHERITED
@@ -117,7 +119,9 @@ class _WithShortForms(GenerateJsonSchema):
             presets += [mapping["properties"][key]["anyOf"][0] for key in ("shape", "waypoints")]
             presets.append({"type": "string", "pattern": r"\.gpx$"})
         if model is WorldSettings:
-            presets.append({"type": "string", "pattern": r"\.(tiff?|asc|png|hgt)$"})
+            presets.append(
+                {"type": "string", "pattern": f"({'|'.join(map(re.escape, SUFFIXES))})$"}
+            )
         return {"anyOf": [mapping, *presets]}
 
     def float_schema(self, schema: Any) -> Schema:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from trailbed.core.calibration import Sensors
+from trailbed.core.calibration import SensorKinds
 from trailbed.core.errors import unknown
 from trailbed.core.settings import SettingError
 from trailbed.scenarios.entries import Entry, known_names, parse_entry
@@ -19,7 +19,7 @@ _FUSED_LOCALIZERS = ("topometric", "keyframe-pnp", "lidar-mcl")
 
 
 def complete_lineup(
-    listed: Sequence[Entry], sensors: Sensors, only: Collection[str] | None, is_taught: bool
+    listed: Sequence[Entry], sensors: SensorKinds, only: Collection[str] | None, is_taught: bool
 ) -> tuple[Entry, ...]:
     """The entries to run: those listed or else the defaults, and any whose poses they need.
 
@@ -54,7 +54,7 @@ def complete_lineup(
     return tuple(lineup.values())
 
 
-def _localizers(listed: Sequence[Entry], sensors: Sensors, is_taught: bool) -> list[str]:
+def _localizers(listed: Sequence[Entry], sensors: SensorKinds, is_taught: bool) -> list[str]:
     """Those that `fusion` takes unless it is told: the listed, or else the usual that suit."""
     found = [each.label for each in listed if each.is_localizer and each.frame == Frame.WORLD]
     for name in _FUSED_LOCALIZERS if is_taught and not found else ():
@@ -63,7 +63,7 @@ def _localizers(listed: Sequence[Entry], sensors: Sensors, is_taught: bool) -> l
     return found
 
 
-def _with_localizers(entry: Entry, localizers: Sequence[str], sensors: Sensors) -> Entry:
+def _with_localizers(entry: Entry, localizers: Sequence[str], sensors: SensorKinds) -> Entry:
     if not isinstance(entry.settings, FusionSettings):
         return entry
     others = [each for each in localizers if each != entry.settings.odometry]
@@ -73,7 +73,7 @@ def _with_localizers(entry: Entry, localizers: Sequence[str], sensors: Sensors) 
 def _with_sources(
     entry: Entry,
     listed: Mapping[str, Entry],
-    sensors: Sensors,
+    sensors: SensorKinds,
     waiting: Sequence[str] = (),
 ) -> dict[str, Entry]:
     """By label: the estimators whose poses `entry` needs, then `entry`.

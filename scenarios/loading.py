@@ -15,7 +15,7 @@ from trailbed.scenarios.entries import known_names, label_of, labels_of, unknown
 from trailbed.scenarios.extending import read_with_parents
 from trailbed.scenarios.library import find
 from trailbed.scenarios.overrides import CHECK_KEYS, blame, drop_checks, override
-from trailbed.scenarios.rig_files import inline_recorded_rig, inline_rig
+from trailbed.scenarios.rig_files import inline_recorded_rigs, inline_rig
 from trailbed.scenarios.schema import Scenario
 from trailbed.system.estimator import Estimator
 from trailbed.system.plugins.locating import names_code
@@ -75,7 +75,7 @@ def resolve(
     overrides: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """Change the document as `load` describes, and check it."""
-    inline_recorded_rig(document)
+    inline_recorded_rigs(document)
     wanted = None if estimators is None else _by_label(estimators)
     if wanted is not None:
         _enlist(document, wanted)
@@ -89,7 +89,7 @@ def resolve(
             defaults = [entry.name for entry in validated(Scenario, document).estimators]
             override(document, "estimators", defaults, f"--set {key}")
         override(document, key, value, f"--set {key}")
-        inline_recorded_rig(document)
+        inline_recorded_rigs(document)
     if seed is not None:
         override(document, "seed", seed, "--seed")
     if wanted is not None:
@@ -117,7 +117,9 @@ def resolve_at(
 def require_estimators(scenario: Scenario, source: Path) -> None:
     if not scenario.estimators:
         sensors = ", ".join(scenario.sensors) or "none"
-        advice = ". A localizer could, with --teach RECORDING." * (STREAM in scenario.sensors)
+        advice = '. A localizer could, with "teach:" or "run --teach".' * (
+            STREAM in scenario.sensors
+        )
         raise InputError(
             f"no estimator can run on its sensors, which are: {sensors}{advice}", source
         )

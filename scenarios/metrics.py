@@ -132,18 +132,20 @@ def heading_of(metric: str) -> str:
 
 def badness(metric: str, value: float) -> float:
     """Of two values, the worse has more. For a NEES or a NIS, that is the further from 1."""
-    name = _plain(metric)
+    name = plain_name(metric)
     if name == "nees" or name.startswith("nis_"):
         return abs(math.log(value)) if value > 0.0 else math.inf
     return -value if name in _HIGHER_IS_BETTER else value
 
 
 def worst_value(metric: str) -> float:
-    return 0.0 if _plain(metric) in _HIGHER_IS_BETTER else math.inf
+    return 0.0 if plain_name(metric) in _HIGHER_IS_BETTER else math.inf
 
 
-def _plain(metric: str) -> str:
-    return metric.removeprefix(FINAL).removeprefix(ONLINE).removeprefix(SETTLED)
+def plain_name(metric: str) -> str:
+    for prefix in (FINAL, ONLINE, SETTLED, BEFORE_CLOSURE):
+        metric = metric.removeprefix(prefix)
+    return metric
 
 
 def format_number(value: float) -> str:

@@ -6,10 +6,12 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from trailbed.core.errors import InputError, unknown
+from trailbed.core.formats.rig_sources import Source
 from trailbed.core.formats.yaml_document import (
     Place,
     YamlDocument,
     parse_yaml,
+    spelling_of,
     tidy_key,
     tidy_place,
     value_of,
@@ -97,7 +99,7 @@ def _split(key: str) -> list[str]:
 
 def _slot(container: Any, part: str, place: Place, source: str) -> str | int:
     if isinstance(container, dict):
-        return next((key for key in container if tidy_key(key) == tidy_key(part)), part)
+        return spelling_of(container, part)
     name = ".".join(map(str, place))
     if not isinstance(container, list):
         raise InputError(f'"{name}" is a single value, so it has no "{part}"', source)
@@ -123,8 +125,13 @@ def opened(written: Any, place: Place) -> Any:
             return copy.copy(long)
         case ["estimators", _], str() | type():
             return {"name": written}
-        case ["rig", _, *_], str() if written.startswith("/") and "." not in written:
-            return {"topic": written}
-        case ["world" | "route" | "rig", *_], str():
+        case ((["rig", _, *_] | ["teach", "rig", _, *_]), str()) if _names_a_source(written):
+            return Source.spelt_out(written)
+        case ((["world" | "route" | "rig", *_] | ["teach", "rig"]), str()):
             return {"preset": written}
     return copy.copy(written)
+
+
+def _names_a_source(written: str) -> bool:
+    """A recorded sensor's topic or file, and not the preset of a simulated one."""
+    return not written.lower().endswith((".yaml", ".yml")) and Source.spelt_out(written) != written

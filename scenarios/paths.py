@@ -43,7 +43,7 @@ def with_site_moved(value: Any, move: Move, key: str = "preset") -> Any:
                 name: with_site_moved(part, move, inner.get(tidy_key(name), tidy_key(name)))
                 for name, part in value.items()
             }
-        case list(), "props":
+        case list(), "meshes":
             return [with_site_moved(prop, move, key) for prop in value]
         case str(), "terrain" | "file" | "gpx":
             return move(value)

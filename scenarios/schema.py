@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from trailbed.core.calibration import Sensors, UncalibratedCamera
+from trailbed.core.calibration import SensorKinds, UncalibratedCamera
 from trailbed.core.errors import unknown
 from trailbed.core.formats.image_folder import POSES
 from trailbed.core.formats.recordings import (
@@ -20,9 +20,8 @@ from trailbed.scenarios.checks import tidy_expectations, tidy_known_failures
 from trailbed.scenarios.entries import Entry, EntrySetting
 from trailbed.scenarios.lineup import complete_lineup
 from trailbed.scenarios.real_drive import RealDrive
-from trailbed.scenarios.teach import TeachSettings
+from trailbed.scenarios.teach_settings import TeachSettings
 from trailbed.sim.injection.injecting import inject
-from trailbed.sim.injection.refusals import refuse_in_simulation
 from trailbed.sim.plan import Plan
 from trailbed.sim.rig import RigSettings
 
@@ -122,6 +121,17 @@ class Scenario(Plan):
             return {key: limit for key, limit in given.items() if limit is not None}
         return {} if given is None else given
 
+    @field_validator("teach")
+    @classmethod
+    def _at_the_same_speed(
+        cls, teach: TeachSettings | None, info: ValidationInfo
+    ) -> TeachSettings | None:
+        """Here and not in its plan, so that a resolved scenario states the speed."""
+        drive, repeat = teach and teach.drive, info.data.get("drive")
+        if not (teach and drive and repeat) or "speed" in drive.model_fields_set:
+            return teach
+        return teach.model_copy(update={"drive": drive.model_copy(update={"speed": repeat.speed})})
+
     @field_validator("estimators")
     @classmethod
     def _complete(cls, listed: tuple[Entry, ...], info: ValidationInfo) -> tuple[Entry, ...]:
@@ -152,7 +162,6 @@ class Scenario(Plan):
     @model_validator(mode="after")
     def _events_befall_the_rigs_sensors(self) -> Self:
         if self.recording is None:
-            refuse_in_simulation(self.events)
             super()._events_befall_the_rigs_sensors()  # type: ignore[operator]
         elif self.events:
             inject(open_recording(self.recording, self.recorded_rig), self.events, self.seed)
@@ -182,11 +191,11 @@ class Scenario(Plan):
         return self
 
 
-def _sensors(recording: Path | None, recorded: RecordedRig | None, rig: RigSettings) -> Sensors:
-    return open_recording(recording, recorded).sensors if recording else rig.kinds
+def _sensors(recording: Path | None, recorded: RecordedRig | None, rig: RigSettings) -> SensorKinds:
+    return open_recording(recording, recorded).kinds if recording else rig.kinds
 
 
-def _require_teachable(entry: Entry, sensors: Sensors) -> None:
+def _require_teachable(entry: Entry, sensors: SensorKinds) -> None:
     assert entry.teacher is not None
     if entry.teacher.map_file is None:
         raise SettingError(f'the teacher of {entry.label} needs a "map_file"', "estimators")

@@ -16,18 +16,16 @@ from trailbed.core.time import to_stamp
 from trailbed.system.mapper import MapperSettings
 from trailbed.system.mapping.range_sensors import RangeSensorSettings
 from trailbed.system.stereo.disparity import disparity
-from trailbed.worlds.props import LOWEST_OBSTACLE
+from trailbed.worlds.meshes.posts import HEADROOM
+from trailbed.worlds.props import LARGEST_OBSTACLE, LOWEST_OBSTACLE
 from trailbed.worlds.world import World
 
 _SPACING = 0.5
 """m of travel between the views that make up the true surfaces"""
 _COLUMNS = 256
 _VIEWS_PER_DISPARITY = 10
-_HIGHEST_OBSTACLE = 2.0
-"""m. A vehicle passes under what is higher."""
 _SQUARE = 32.0
 """m, of the parts in which the world is searched for obstacles"""
-_WIDEST_OBSTACLE = 4.0
 
 
 class Survey:
@@ -65,13 +63,11 @@ class Survey:
         plan = KDTree(centres[:, :2], balanced_tree=False)
         for square in np.unique(np.floor(centres[:, :2] / _SQUARE) @ (1.0, 1j)):
             low = _SQUARE * np.array([square.real, square.imag])
-            bounds = *(low - _WIDEST_OBSTACLE), *(low + _SQUARE + _WIDEST_OBSTACLE)
+            bounds = *(low - LARGEST_OBSTACLE), *(low + _SQUARE + LARGEST_OBSTACLE)
             for base, radius, height in zip(*self._world.props.obstacles(*bounds), strict=True):
                 near = np.array(plan.query_ball_point(base[:2], radius + self.surfaces.size), int)
                 rise = centres[near, 2] - base[2]
-                is_obstacle[
-                    near[(rise > LOWEST_OBSTACLE) & (rise < min(height, _HIGHEST_OBSTACLE))]
-                ] = True
+                is_obstacle[near[(rise > LOWEST_OBSTACLE) & (rise < min(height, HEADROOM))]] = True
         return is_obstacle
 
     def _has_moved(self, stamp: int) -> bool:

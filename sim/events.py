@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from trailbed.core.arrays import Floats, Mask
+from trailbed.core.quantities import Angle
 from trailbed.core.settings import SettingError, Settings, StreamName
 from trailbed.sim.conditions import CloudCover, Conditions, TimeOfDay, Visibility
 from trailbed.sim.marks import Mark, MarkSetting
@@ -196,6 +197,9 @@ class CameraEvent(SensorEvent):
     sensor: StreamName = "stereo"
     side: Literal["left", "right", "both"] = Field("both", description="of a stereo pair")
 
+    def befalls(self, side: str) -> bool:
+        return self.side in (side, "both")
+
 
 class LensDirt(CameraEvent):
     """Blots cover a part of a camera's image."""
@@ -212,7 +216,9 @@ class Blur(CameraEvent):
     """A camera loses its focus, or its lens mists over."""
 
     type: Literal["blur"] = "blur"
-    size: float = Field(3.0, ge=0.0, le=100.0, description="px, deviation of the point spread")
+    deviation: float = Field(
+        3.0, ge=0.0, le=100.0, description="px, of the final image's point spread"
+    )
 
     @property
     def is_random(self) -> bool:
@@ -232,7 +238,9 @@ class CameraBump(CameraEvent):
     """A camera is knocked askew, and its calibration does not know."""
 
     type: Literal["camera-bump"] = "camera-bump"
-    rotation: Triple = Field((0.0, 0.035, 0.0), description="rad, roll, pitch and yaw")
+    rotation: tuple[Angle, Angle, Angle] = Field(
+        (0.0, 0.035, 0.0), description="rad, roll, pitch and yaw"
+    )
 
 
 class GpsEvent(SensorEvent):
@@ -250,7 +258,7 @@ class GpsMultipath(GpsEvent):
     """Reflected signals throw the fixes from one wrong place to another."""
 
     type: Literal["gps-multipath"] = "gps-multipath"
-    size: float = Field(8.0, gt=0.0, le=1000.0, description="m, deviation of a jump")
+    deviation: float = Field(8.0, gt=0.0, le=1000.0, description="m, of a jump")
 
     @property
     def is_random(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from trailbed.sim.plan import MAX_DURATION
 from trailbed.sim.vehicle.settings import VehicleSettings
 from trailbed.sim.vehicle.vehicle import Bearings
+from trailbed.worlds.props import LARGEST_OBSTACLE
 from trailbed.worlds.world import World
 
 _LEAST_UPRIGHTNESS = math.cos(math.radians(60.0))
@@ -21,8 +22,6 @@ _ROLLING_BACK = 2.0
 _OVERTIME = 1.5 * MAX_DURATION
 _ROAMING = 4.0
 """m that the vehicle may move before the obstacles near it are looked up again"""
-_LARGEST_OBSTACLE = 3.0
-"""m, in radius"""
 
 
 class Marshal:
@@ -85,7 +84,7 @@ class _Hull:
 
     def _look_around(self, x: float, y: float) -> None:
         reach = _ROAMING + math.hypot(self._half_length, self._half_width)
-        side = reach + _LARGEST_OBSTACLE
+        side = reach + LARGEST_OBSTACLE
         centres, radii, heights = self._props.obstacles(x - side, y - side, x + side, y + side)
         gaps = np.hypot(centres[:, 0] - x, centres[:, 1] - y) - radii
         in_the_way = (gaps < reach) & (heights > self._clearance)

@@ -1,19 +1,20 @@
 """Everything that decides a simulated drive, checked as a whole before any work starts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from trailbed.core.errors import unknown
-from trailbed.core.formats.yaml_document import tidy_key
+from trailbed.core.formats.yaml_document import spelling_of, tidy_key
 from trailbed.core.settings import Seed, SettingError, Settings
 from trailbed.sim.conditions import Conditions
-from trailbed.sim.events import EVENT_TYPES, CameraEvent, Event, Kidnap, SensorEvent
+from trailbed.sim.events import EVENT_TYPES, Event, Kidnap
 from trailbed.sim.marks import Mark
-from trailbed.sim.rig import BUILT_IN_SENSORS, RigSettings
+from trailbed.sim.refusals import refuse_in_simulation, refuse_marks_past
+from trailbed.sim.rig import RigSettings
 from trailbed.sim.vehicle.course import Course
 from trailbed.sim.vehicle.itinerary import time_lost
 from trailbed.sim.vehicle.settings import DriveSettings, Stop
@@ -26,7 +27,7 @@ MAX_DURATION = 7200.0
 """s. The whole motion is kept in memory."""
 _MIN_DISTANCE = 1.0
 """m"""
-_DURATION_MARGIN = 1.05
+_DURATION_MARGIN = 0.05
 """A drive may take a little longer than planned, so a time that close to its end is allowed."""
 
 
@@ -35,8 +36,7 @@ def _parse_event(given: Any) -> Event:
         return given
     if not isinstance(given, Mapping):
         raise SettingError('expected an event, such as "{type: slip, from: 20 m, to: 60 m}"')
-    key = next((key for key in given if tidy_key(key) == "type"), None)
-    if key is None:
+    if (key := spelling_of(given, "type")) not in given:
         raise SettingError(f'needs a "type". Choose from {", ".join(sorted(EVENT_TYPES))}.')
     kinds = {tidy_key(name): kind for name, kind in EVENT_TYPES.items()}
     if tidy_key(given[key]) not in kinds:
@@ -105,14 +105,14 @@ class Plan(Settings):
         object.__setattr__(self, "world", self.world.model_copy(update={"origin": site.origin}))
         course = Course(site.route, self.drive)
         site.require_drivable(course.finish)
-        check_props(self.world.props, site.route)
+        check_props(self.world.meshes, site.route)
         if course.finish < _MIN_DISTANCE:
             raise SettingError(f"the drive must be at least {_MIN_DISTANCE:g} m long", "drive")
         for index, stop in enumerate(self.drive.stops):
             if stop.at >= course.finish:
                 problem = f"must come before the end of the drive, which is at {course.finish:g} m"
                 raise SettingError(problem, "drive", "stops", index, "at")
-        self._refuse_marks_past(Mark(course.finish, "m"), course.finish)
+        refuse_marks_past(self.events, Mark(course.finish, "m"))
         duration = self.expected_duration(course)
         if duration > MAX_DURATION:
             raise SettingError(
@@ -120,49 +120,10 @@ class Plan(Settings):
                 "Drive faster or less far.",
                 "drive",
             )
-        self._refuse_marks_past(Mark(round(duration, 0), "s"), duration * _DURATION_MARGIN)
+        refuse_marks_past(self.events, Mark(duration, "s"), _DURATION_MARGIN)
         return self
 
     @model_validator(mode="after")
     def _events_befall_the_rigs_sensors(self) -> Self:
-        for index, event in enumerate(self.events):
-            if isinstance(event, SensorEvent) and (problem := _misfit(event, self.rig)):
-                raise SettingError(problem, "events", index, "sensor")
-            if isinstance(event, CameraEvent) and event.side != "both" and event.sensor != "stereo":
-                problem = f'"{event.sensor}" is a single camera. Leave "side" out.'
-                raise SettingError(problem, "events", index, "side")
+        refuse_in_simulation(self.events, self.rig)
         return self
-
-    def _refuse_marks_past(self, end: Mark, limit: float) -> None:
-        about = "about " if end.unit == "s" else ""
-        for index, event in enumerate(self.events):
-            for key, mark in _marks(event):
-                # Only the end of a stretch may coincide with the end of the drive.
-                may_touch = key == "to" and not isinstance(event, Kidnap)
-                fits = mark.value <= limit if may_touch else mark.value < limit
-                if mark.unit == end.unit and not fits:
-                    where = "at" if mark.value == limit else "past"
-                    problem = f"{mark} is {where} the end of the drive, which is at {about}{end}"
-                    raise SettingError(problem, "events", index, key)
-
-
-def _misfit(event: SensorEvent, rig: RigSettings) -> str | None:
-    """Why it cannot befall the sensor that it names, and what to do."""
-    name, needs_camera = event.sensor, isinstance(event, CameraEvent)
-    fitting = rig.camera_streams if needs_camera else rig.streams
-    if name in fitting:
-        return None
-    choice = f"Choose from {', '.join(fitting)}." if fitting else "The rig has none."
-    if needs_camera and name != "stereo" and name in (*rig.streams, *BUILT_IN_SENSORS):
-        return f'{event.type} needs a camera, which "{name}" is not. {choice}'
-    if name in BUILT_IN_SENSORS:
-        other = f" {choice}" if needs_camera and fitting else ""
-        return f'the rig has no "{name}". Give it one under "rig.{name}".{other}'
-    return unknown("camera" if needs_camera else "sensor", name, fitting)
-
-
-def _marks(event: Event) -> Iterator[tuple[str, Mark]]:
-    """Its moments, each with the key that a file gives it. A ramp is a span, not a moment."""
-    for name, field in type(event).model_fields.items():
-        if name != "ramp" and isinstance(mark := getattr(event, name), Mark):
-            yield field.alias or name, mark

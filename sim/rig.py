@@ -1,6 +1,5 @@
 """A vehicle and the sensors on it."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,12 +11,12 @@ from trailbed.core.calibration import (
     ImuCalibration,
     LidarCalibration,
     SensorCalibration,
-    Sensors,
+    SensorKinds,
     StereoCalibration,
     WheelCalibration,
 )
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
-from trailbed.core.settings import SettingError, Settings, merged, tidy_name
+from trailbed.core.settings import SettingError, Settings, by_stream_name, merged
 from trailbed.sim.lidar.settings import LidarSettings
 from trailbed.sim.sensors.gps import GpsSettings
 from trailbed.sim.sensors.imu import ImuSettings
@@ -38,30 +37,17 @@ _KINDS: dict[str, type[SensorCalibration]] = {
 BUILT_IN_SENSORS = tuple(_KINDS)
 
 _PRESETS = Path(__file__).parent / "rigs"
-_STREAM_NAME = re.compile(r"[a-z][a-z0-9-]{0,39}")
-_RESERVED = (*BUILT_IN_SENSORS, "truth", "preset")
 _MOUNT = ("position", "orientation", "position_error", "orientation_error")
 
 
-def _by_stream_name(given: Any) -> Any:
-    """Tidy the names, and leave out the sensors that are set to null."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        raise SettingError('expected a name for each, such as "{left: badino-left}"')
-    sensors = {}
-    for spelling, sensor in given.items():
-        name = tidy_name(spelling)
-        if not _STREAM_NAME.fullmatch(name):
-            problem = "a name starts with a letter, and has up to 40 letters, digits and hyphens"
-            raise SettingError(problem, spelling)
-        if name in _RESERVED or name in sensors:
-            raise SettingError(f'the name "{name}" is taken. Choose another.', spelling)
-        sensors[name] = sensor
-    return {name: sensor for name, sensor in sensors.items() if sensor is not None}
+def _named(other_kind: str) -> BeforeValidator:
+    """It leaves out the sensors that are set to null. An export takes `other_kind` for its own."""
 
+    def present(given: Any) -> dict[str, Any]:
+        sensors = by_stream_name(given, (*BUILT_IN_SENSORS, "truth", other_kind))
+        return {name: sensor for name, sensor in sensors.items() if sensor is not None}
 
-_NAMED = BeforeValidator(_by_stream_name)
+    return BeforeValidator(present)
 
 
 class RigSettings(Settings):
@@ -75,8 +61,8 @@ class RigSettings(Settings):
     gps: GpsSettings | None = None
     rtk: RtkSettings | None = None
     stereo: StereoSettings | None = None
-    cameras: Annotated[dict[str, MonoSettings], _NAMED] = Field(default_factory=dict)
-    lidars: Annotated[dict[str, LidarSettings], _NAMED] = Field(default_factory=dict)
+    cameras: Annotated[dict[str, MonoSettings], _named("lidar")] = Field(default_factory=dict)
+    lidars: Annotated[dict[str, LidarSettings], _named("camera")] = Field(default_factory=dict)
 
     @property
     def sensors(self) -> dict[str, SensorSettings]:
@@ -89,8 +75,8 @@ class RigSettings(Settings):
         return tuple(self.sensors)
 
     @property
-    def kinds(self) -> Sensors:
-        """As `Recording.sensors` of its drives."""
+    def kinds(self) -> SensorKinds:
+        """As `Recording.kinds` of its drives."""
         named = dict.fromkeys(self.cameras, CameraCalibration) | dict.fromkeys(
             self.lidars, LidarCalibration
         )

@@ -10,6 +10,8 @@ from trailbed.core.measurements import Measurement
 from trailbed.core.recording import Episode, Recording, Stream, TrueView
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
+from trailbed.sim.cameras.retouching import retouched
+from trailbed.sim.cameras.settings import MountedCameraSettings
 from trailbed.sim.drive import drive
 from trailbed.sim.events import Event, LastingEvent, Slip
 from trailbed.sim.lidar.scanner import Lidar
@@ -25,7 +27,8 @@ from trailbed.sim.sensors.sensor import ClockSettings
 from trailbed.sim.sensors.stereo import StereoCamera
 from trailbed.sim.sensors.wheels import wheel_stream
 from trailbed.sim.slips import Slips
-from trailbed.sim.timeline import Effect, Timeline
+from trailbed.sim.timeline import NO_EFFECT, Effect, Timeline
+from trailbed.sim.vehicle.course import Course
 from trailbed.worlds.world import World
 
 _TRUTH_CLOCK = ClockSettings(rate=200.0)
@@ -47,8 +50,7 @@ def simulate(plan: Plan, progress: Callable[[float], None] | None = None) -> Sim
     `progress` is told the share of the drive that is done.
     """
     rig, course = plan.rig, plan.course()
-    slips = Slips(plan.events, course, rig.vehicle.wheelbase)
-    world = World(plan.world, plan.route, plan.seed, slips.patches, plan.conditions)
+    world, slips = world_of(plan, course)
     motion = drive(plan, course, world, slips, progress)
     effects = _effects(plan, motion, slips)
     timeline = Timeline(plan.conditions, effects)
@@ -60,6 +62,11 @@ def simulate(plan: Plan, progress: Callable[[float], None] | None = None) -> Sim
     lidars = {name: Lidar(name, each, world, truth, plan.seed) for name, each in rig.lidars.items()}
     streams |= {name: lidar.stream() for name, lidar in lidars.items()}
     for name, sensor in rig.sensors.items():
+        if isinstance(sensor, MountedCameraSettings):
+            camera = sensor.binned_camera
+            streams[name] = retouched(
+                streams[name], name, camera, timeline, plan.seed, is_rendered=True
+            )
         streams[name] = delivered(streams[name], name, sensor, timeline, plan.seed)
 
     if progress is not None:
@@ -71,6 +78,12 @@ def simulate(plan: Plan, progress: Callable[[float], None] | None = None) -> Sim
     sweeps = {name: lidar.true_sweep for name, lidar in lidars.items()}
     recording = Recording(streams, plan.world.origin, truth, true_view, episodes, notes, sweeps)
     return Simulation(recording, world, motion.mishap, cameras)
+
+
+def world_of(plan: Plan, course: Course) -> tuple[World, Slips]:
+    """With the patches of ground that its slips lay."""
+    slips = Slips(plan.events, course, plan.rig.vehicle.wheelbase)
+    return World(plan.world, plan.route, plan.seed, slips.patches, plan.conditions), slips
 
 
 def _effects(plan: Plan, motion: Motion, slips: Slips) -> list[Effect[Event]]:
@@ -89,9 +102,9 @@ def _effects(plan: Plan, motion: Motion, slips: Slips) -> list[Effect[Event]]:
 def _notes(effects: list[Effect[Event]], slips: Slips) -> tuple[str, ...]:
     notes = []
     for index, effect in enumerate(effects):
-        name = f"The {effect.event.type} in events[{index}]"
+        name = effect.named(index)
         if not effect.strengths.any():
-            notes.append(f"{name} never took effect: the drive did not pass its place or time.")
+            notes.append(f"{name} {NO_EFFECT}")
         elif isinstance(effect.event, Slip) and slips.is_unseen(effect.event):
             notes.append(f"{name} reaches past the first lap, so cameras do not see it.")
     return tuple(notes)

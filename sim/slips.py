@@ -7,8 +7,8 @@ import numpy as np
 from trailbed.core.arrays import Floats, Mask
 from trailbed.sim.events import Event, Slip
 from trailbed.sim.vehicle.course import Course
+from trailbed.worlds.cover import SurfacePatch
 from trailbed.worlds.surfaces import TRACTION, Surface, Traction
-from trailbed.worlds.terrain import SurfacePatch
 
 _PAST_THE_ENDS = 50.0
 """m by which a patch without a limit runs on along an open route"""

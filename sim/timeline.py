@@ -16,6 +16,7 @@ from trailbed.sim.motion import TICK
 
 Kind = TypeVar("Kind", bound=Event, covariant=True)
 Wanted = TypeVar("Wanted", bound=Event)
+NO_EFFECT = "never took effect: the drive did not pass its place or time."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class Effect(Generic[Kind]):
     def random(self, seed: int, *names: str | int) -> np.random.Generator:
         """The event's own stream. It does not depend on the other events, or on its severity."""
         return random_stream(seed, "event", *self.identity, self.repeat, *names)
+
+    def named(self, index: int) -> str:
+        """For the start of a note."""
+        return f"The {self.event.type} in events[{index}]"
 
     def episodes(self) -> list[Episode]:
         changes = np.flatnonzero(np.diff(self.strengths > 0.0, prepend=False, append=False))

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from trailbed.core.calibration import Calibration, Sensors
+from trailbed.core.calibration import Calibration, SensorKinds
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.settings import Settings
@@ -41,7 +41,7 @@ class Estimator(ABC):
         self.settings = settings
 
     @classmethod
-    def fitted(cls, settings: Any, sensors: Sensors) -> Any:
+    def fitted(cls, settings: Any, sensors: SensorKinds) -> Any:
         """The settings, with whatever they leave open chosen to suit a drive's sensors.
 
         It raises `SettingError` if they cannot suit.

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
 from trailbed.core.formats.map_format import MapFormat
+from trailbed.core.measurements import Measurement
 from trailbed.core.settings import ExistingPath, SettingError, Settings
 from trailbed.system.estimator import Estimator
 
@@ -39,11 +40,22 @@ class Localizer(Estimator):
     taught_by: ClassVar[type[Estimator] | None] = None
     """Is fed the teach drive, and then saves the map as its `map_file`. Of the localizer's
     settings it gets those that its own `settings_type` has, and the map depends on no others."""
+    _latest_view: int | None = None
 
     @classmethod
     def teacher(cls, settings: Any) -> type[Estimator] | None:
         """`taught_by`, unless the settings name a map."""
         return cls.taught_by if settings.map is None else None
+
+    def is_in_order(self, view: Measurement) -> bool:
+        """Whether an image or a scan is later than all that this was asked about."""
+        if self._latest_view is not None and view.stamp <= self._latest_view:
+            self.warn(
+                f'Measurements of "{view.stream}" that arrive after a later one are left out.'
+            )
+            return False
+        self._latest_view = view.stamp
+        return True
 
     @abstractmethod
     def load_map(self, path: Path) -> None: ...

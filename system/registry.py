@@ -10,7 +10,7 @@ from trailbed.system.localization.topometric.estimator import Topometric
 from trailbed.system.localization.vibml.vibgl import Vibgl
 from trailbed.system.localization.vibml.vibpt import Vibpt
 from trailbed.system.mapping.octomap import OctoMapper
-from trailbed.system.slam.odometry import StereoOdometry
+from trailbed.system.slam.stereo_odometry import StereoOdometry
 from trailbed.system.slam.stereo_slam import StereoSlam
 
 ESTIMATORS: dict[str, type[Estimator]] = {

@@ -2,11 +2,9 @@
 
 import inspect
 import itertools
-import json
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from trailbed.core.formats.yaml_document import read_yaml
 from trailbed.core.settings import Settings
@@ -16,6 +14,7 @@ from trailbed.sim.events import EVENT_TYPES
 from trailbed.sim.rig import RigSettings
 from trailbed.system.plugins.locating import installed, locate
 from trailbed.system.registry import ESTIMATORS
+from trailbed.tools.setting_keys import keys_of
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.world import WorldSettings
 
@@ -63,18 +62,13 @@ def settings_of(name: str) -> dict[str, str]:
 
 def _keys(model: type[Settings], prefix: str) -> dict[str, str]:
     keys: dict[str, str] = {}
-    for name, field in model.model_fields.items():
-        key, default = prefix + (field.alias or name), field.get_default(call_default_factory=True)
-        if isinstance(default, Settings):
-            keys |= _keys(type(default), f"{key}.")
-        elif key != "type":
-            shown = "required" if field.is_required() else f"default: {_as_yaml(default)}"
-            keys[key] = f"{field.description or ''}  [{shown}]".strip()
+    for key in keys_of(model):
+        if isinstance(key.default, Settings):
+            keys |= _keys(type(key.default), f"{prefix}{key.name}.")
+        else:
+            shown = "required" if key.is_required else f"default: {key.written_default}"
+            keys[prefix + key.name] = f"{key.field.description or ''}  [{shown}]".strip()
     return keys
-
-
-def _as_yaml(value: Any) -> str:
-    return json.dumps(value, default=str).strip('"')
 
 
 def _summaries(classes: Mapping[str, type]) -> dict[str, str]:

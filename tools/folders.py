@@ -1,4 +1,4 @@
-"""Where results go when the user does not say."""
+"""What all folders of results share: their files' names, and where they go by default."""
 
 import re
 from collections.abc import Iterable
@@ -6,6 +6,7 @@ from pathlib import Path
 
 DEFAULT_PARENT = Path("results")
 CACHE = ".trailbed-cache"
+SUMMARY, SCENARIO, REPORT, JUNIT = "result.json", "scenario.yaml", "report.html", "junit.xml"
 
 
 def folder_name(name: str) -> str:
@@ -23,3 +24,7 @@ def distinct_folders(names: Iterable[str], parent: Path) -> list[Path]:
             name = f"{stem}-{copy}"
         chosen.append(name)
     return [parent / name for name in chosen]
+
+
+def write_text(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", errors="replace", newline="\n")

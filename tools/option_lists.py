@@ -1,19 +1,41 @@
 """The command line's lists and values: reading them, and writing them back."""
 
 import json
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from trailbed.core.errors import InputError
 from trailbed.core.formats.yaml_document import parse_yaml
 
 MAX_SEEDS = 10_000
+_CLASS_IN_A_FILE = re.compile(r"(?:[\w-]+=)?(.+\.py)(?::\w+)?")
 _SEEDS = re.compile(r"(\d{1,18})(?:(?:-|\.\.|\N{EN DASH})(\d{1,18}))?")
 
 
 def parse_names(text: str | None) -> list[str] | None:
-    return None if text is None else re.findall(r"[^,;\s]+", text)
+    """Between commas or spaces. A space may be part of the path in `file.py:Class`."""
+    if text is None:
+        return None
+    parts = map(str.strip, re.split("[,;]", text))
+    return [name for part in parts for name in ([part] if _names_a_file(part) else part.split())]
+
+
+def parse_numbers(text: str, counts: Collection[int], meaning: str, option: str) -> list[float]:
+    try:
+        numbers = [float(each) for each in re.split(r"\s*[,;]\s*|\s+", text.strip())]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in counts or not math.isfinite(sum(numbers)):
+        raise InputError(f'expected {meaning}, not "{text}"', option)
+    return numbers
+
+
+def _names_a_file(part: str) -> bool:
+    found = _CLASS_IN_A_FILE.fullmatch(part)
+    return found is not None and Path(found[1]).is_file()
 
 
 def parse_seeds(text: str) -> list[int]:

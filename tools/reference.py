@@ -1,19 +1,18 @@
 """Every key of a scenario, as Markdown, from the settings themselves. `make reference` runs it."""
 
 import inspect
-import json
 from collections.abc import Iterator
 from enum import Enum
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
-from pydantic_core import to_jsonable_python
 
 from trailbed.core.settings import Settings
 from trailbed.scenarios.outside.settings import ClassSettings, CommandSettings, TrajectorySettings
 from trailbed.scenarios.schema import Scenario
 from trailbed.sim.events import EVENT_TYPES, Event
 from trailbed.system.registry import ESTIMATORS
+from trailbed.tools.setting_keys import Key, keys_of
 
 _INTRODUCTION = """\
 # Scenario reference
@@ -30,7 +29,7 @@ _OUTSIDE: dict[str, type[Settings]] = {
 _HEADINGS = {"recorded_rig": "rig of a recording"}
 """For keys that a file writes under another name."""
 _BOUNDS = {"ge": "from", "gt": "over", "le": "to", "lt": "under"}
-_REQUIRED, _NO_REAL_LIMIT = object(), 1e15
+_NO_REAL_LIMIT = 1e15
 
 
 def markdown() -> str:
@@ -60,15 +59,14 @@ class _Page:
         if presets := model.preset_names():
             lines += [f"Its `preset` may be {_listed(presets)}, or a YAML file.", ""]
         lines += ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
-        for name, field in model.model_fields.items():
-            key = field.alias or name
-            default = getattr(usual, name) if isinstance(usual, model) else _default_of(field)
+        for key in keys_of(model, usual):
+            name, field, default = key
             for section in _sections_in(field.annotation):
                 if section not in self._titles:
-                    heading = key if model is Scenario else f"{title}.{key}"
-                    self.add(_HEADINGS.get(key, heading), section, default)
-            if not field.exclude and not (key == "type" and issubclass(model, Event)):
-                cells = f"`{key}`", _written(default), self._allowed(field), field.description or ""
+                    heading = name if model is Scenario else f"{title}.{name}"
+                    self.add(_HEADINGS.get(name, heading), section, default)
+            if not field.exclude:
+                cells = f"`{name}`", _default_of(key), self._allowed(field), field.description or ""
                 lines.append(f"| {' | '.join(each.replace('|', '&#124;') for each in cells)} |")
         self.sections[title] = "\n".join([*lines, ""])
 
@@ -110,16 +108,12 @@ def _bounds(field: FieldInfo) -> list[str]:
     return [f"{word} {limit:g}" for word, limit in limits.items() if limit < _NO_REAL_LIMIT]
 
 
-def _default_of(field: FieldInfo) -> object:
-    return _REQUIRED if field.is_required() else field.get_default(call_default_factory=True)
-
-
-def _written(default: object) -> str:
-    if default is _REQUIRED:
+def _default_of(key: Key) -> str:
+    if key.is_required:
         return "required"
-    if isinstance(default, Settings) or default == "":
-        return ""
-    return "`" + json.dumps(to_jsonable_python(default, fallback=str)).replace('"', "") + "`"
+    return (
+        "" if isinstance(key.default, Settings) or key.default == "" else f"`{key.written_default}`"
+    )
 
 
 def _listed(names: list[str]) -> str:

@@ -17,12 +17,12 @@ from trailbed.scenarios import EstimatorResult, Result, Scenario
 from trailbed.system.estimator import Frame
 from trailbed.system.mapping.files.bt import encode_bt
 from trailbed.system.mapping.files.ot import encode_ot
+from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY, write_text
 from trailbed.tools.junit import format_junit
 from trailbed.tools.report.page import render_report
 
 FORMAT = 1
-SUMMARY, SCENARIO, TRUTH = "result.json", "scenario.yaml", "truth.tum"
-REPORT, JUNIT = "report.html", "junit.xml"
+TRUTH = "truth.tum"
 ONLINE, FINAL, ERROR_LOG = "online.tum", "final.tum", "error.log"
 OUTPUT_LOG, GEODETIC, BEFORE_CLOSURE = "output.log", "geodetic.csv", "before_closure.tum"
 MAP, FULL_MAP, ONLINE_MAP = "map.bt", "map.ot", "online.bt"
@@ -142,7 +142,3 @@ def _summary(result: Result) -> dict[str, Any]:
         ],
         "notes": result.recording.notes,
     }
-
-
-def write_text(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8", errors="replace", newline="\n")

@@ -34,7 +34,7 @@ class PropSettings(Settings):
 
     trees: float = Field(240.0, ge=0.0, le=2000.0, description="1/ha")
     conifer_share: float = Field(0.35, ge=0.0, le=1.0, description="share of the trees")
-    logs: float = Field(0.15, ge=0.0, le=2.0, description="fallen trees per standing one")
+    logs_per_tree: float = Field(0.15, ge=0.0, le=2.0, description="fallen trees per standing one")
     orchard_rows: int = Field(0, ge=0, le=12, description="of fruit trees, to each side")
     bushes: float = Field(260.0, ge=0.0, le=3000.0, description="1/ha")
     scrub: float = Field(0.0, ge=0.0, le=3000.0, description="1/ha, of dry evergreen shrubs")
@@ -58,7 +58,7 @@ class Planting:
             kinds.BROADLEAF: settings.trees * (1.0 - settings.conifer_share) / _HECTARE,
             kinds.CONIFER: settings.trees * settings.conifer_share / _HECTARE,
             kinds.FRUIT_TREE: bool(self._rows) / (TREE_SPACING * ROW_SPACING),
-            kinds.LOG: settings.trees * settings.logs / _HECTARE,
+            kinds.LOG: settings.trees * settings.logs_per_tree / _HECTARE,
             kinds.BUSH: settings.bushes / _HECTARE,
             kinds.HEDGE: hedges / _HEDGE_DEPTH,
             kinds.SCRUB: settings.scrub / _HECTARE,

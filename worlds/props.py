@@ -10,13 +10,11 @@ import numpy as np
 from trailbed.core.arrays import Floats, Points
 from trailbed.worlds.kinds import (
     BROADLEAF,
-    BUSH,
     CONIFER,
     KINDS,
     LOG,
     LOOSE,
     TREES,
-    VARIANTS,
     Kind,
     Scatter,
     joined,
@@ -28,20 +26,8 @@ from trailbed.worlds.seasons import SEASON_LOOKS
 from trailbed.worlds.terrain import Terrain
 from trailbed.worlds.visit import Visit
 
-__all__ = [
-    "BROADLEAF",
-    "BUSH",
-    "KINDS",
-    "LOWEST_OBSTACLE",
-    "VARIANTS",
-    "Kind",
-    "Obstacles",
-    "PropSettings",
-    "Props",
-    "Scatter",
-    "joined",
-]
-
+LARGEST_OBSTACLE = 3.0
+"""m, in radius"""
 _TILES_KEPT = 4096
 LOWEST_OBSTACLE = 0.25
 """m. A wheel rolls over what is lower."""

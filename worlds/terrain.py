@@ -17,8 +17,6 @@ from trailbed.worlds.sites.land import Land
 from trailbed.worlds.trail import CentreLine, Stretch, locate
 from trailbed.worlds.visit import Season
 
-__all__ = ["FINEST_CELL", "TILE_CELLS", "SurfacePatch", "Terrain", "TerrainSettings"]
-
 FINEST_CELL = 0.25
 """m"""
 TILE_CELLS = 64

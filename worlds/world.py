@@ -9,13 +9,15 @@ from pydantic import Field
 from trailbed.core.formats.terrain.settings import SUFFIXES
 from trailbed.core.formats.yaml_document import spelling_of, value_of
 from trailbed.core.settings import Seed, merged
+from trailbed.worlds.cover import SurfacePatch
 from trailbed.worlds.meshes.placed import PlacedProps
 from trailbed.worlds.meshes.settings import MAX_PROPS, MeshProp
 from trailbed.worlds.meshes.shapes import shape_of
-from trailbed.worlds.props import Props, PropSettings
+from trailbed.worlds.planting import PropSettings
+from trailbed.worlds.props import Props
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.sites.site import PRESET_FOLDER, Site, SiteSettings
-from trailbed.worlds.terrain import SurfacePatch, Terrain
+from trailbed.worlds.terrain import Terrain
 from trailbed.worlds.visit import Visit
 
 
@@ -23,12 +25,12 @@ class WorldSettings(PropSettings, SiteSettings):
     preset_folder = PRESET_FOLDER
 
     seed: Seed | None = Field(None, description="fixes the world, whatever the scenario's seed")
-    props: tuple[MeshProp, ...] = Field((), max_length=MAX_PROPS, description="from mesh files")
+    meshes: tuple[MeshProp, ...] = Field((), max_length=MAX_PROPS, description="props from files")
 
     @property
     def files(self) -> list[Path]:
         """The user's files that it is made from, with those that they refer to."""
-        of_meshes = [path for prop in self.props for path, _, _ in shape_of(prop).versions]
+        of_meshes = [each.path for prop in self.meshes for each in shape_of(prop).versions]
         return [*dict.fromkeys([*(self.terrain.files if self.terrain else ()), *of_meshes])]
 
     @classmethod
@@ -59,5 +61,5 @@ class World:
         self.terrain = Terrain(
             settings, self.route, self.seed, patches, self.visit.season, site.land
         )
-        placed = PlacedProps(settings.props, self.route, self.terrain)
+        placed = PlacedProps(settings.meshes, self.route, self.terrain)
         self.props = Props(settings, self.terrain, self.seed, self.visit, route.hedges, placed)

@@ -55,7 +55,7 @@ def camera_stream(name: str, images: Images) -> Stream[CameraFrame]:
     kind = UncalibratedCamera if images.lens is None else CameraCalibration
     calibration = kind(
         body_from_sensor=images.body_from_camera,
-        rate=rate_of(np.unique(stamps)),
+        rate=rate_of(stamps),
         camera=lens.camera,
         distortion=lens.plain_distortion or (0.0,) * 4,
     )
@@ -85,7 +85,7 @@ def stereo_stream(left: Images, right: Images, notes: list[str]) -> Stream[Stere
         raise InputError("its camera does not sit to the right of the left one", right.name(0))
     calibration = StereoCalibration(
         body_from_sensor=left.body_from_camera,
-        rate=rate_of(np.unique(stamps)),
+        rate=rate_of(stamps),
         camera=left.lens.camera,
         baseline=baseline,
     )

@@ -113,6 +113,11 @@ def require_indices(name: str, indices: Any, count: int) -> None:
         raise ValueError(f'"{name}" holds an index outside 0 to {count - 1}')
 
 
+def require_counts(counts: Any, total: int, what: str) -> None:
+    if (counts < 0).any() or counts.sum() != total:
+        raise ValueError(f'"counts" does not add up to the number of {what}')
+
+
 def _read(archive: zipfile.ZipFile, name: str) -> Any:
     if f"{name}.npy" not in archive.namelist():
         raise ValueError(f'it has no "{name}"')

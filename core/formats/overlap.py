@@ -90,7 +90,7 @@ def _between(recording: Recording, first: int, last: int) -> Recording:
 
 
 def _slack(stamps: Stamps) -> int:
-    return to_stamp(max(_SLACK, _SLACK_PERIODS / rate_of(np.unique(stamps))))
+    return to_stamp(max(_SLACK, _SLACK_PERIODS / rate_of(stamps)))
 
 
 def _seconds(duration: float) -> str:

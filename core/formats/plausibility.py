@@ -104,7 +104,7 @@ def _about_the_truths_frame(
     ]
     if not fixes:
         return
-    fixed = origin.to_world(np.array([(f.latitude, f.longitude, f.altitude) for f in fixes]))
+    fixed = origin.to_world(np.array([fix.geodetic for fix in fixes]))
     true = truth.at(np.array([fix.stamp for fix in fixes])).positions
     apart = np.median(np.linalg.norm((fixed - true)[:, :2], axis=1))
     if apart > _FARTHEST_FIX:
@@ -116,7 +116,7 @@ def _about_the_truths_frame(
 
 
 def _some(stream: Stream[Measurement], kind: type[Kind]) -> list[Kind]:
-    """None if the stream is of another kind."""
+    """Empty if the stream is of another kind."""
     if not len(stream) or not isinstance(stream.read(0), kind):
         return []
     spread = map(stream.read, range(0, len(stream), len(stream) // _SAMPLES + 1))

@@ -12,15 +12,15 @@ from trailbed.core.measurements import LidarScan
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream, rate_of
 
-_CELL = math.radians(0.2)
-"""Between directions that the lidar does not show by itself. A point moves by half at most."""
-_RING_WIDTH, _MOST_RINGS = math.radians(0.1), 256
+_CELL = 0.2
+"""Degrees between directions that the lidar does not show. A point moves by half at most."""
+_RING_WIDTH, _MOST_RINGS = 0.1, 256
 _SAMPLED_SCANS = 5
 
 
 def with_directions(source: LidarSource, count: int, read: Callable[[int], Points]) -> LidarSource:
     """What it leaves open is chosen to suit a few of the clouds."""
-    first, last = source.azimuths or (-math.pi, math.pi - _CELL)
+    first, last = source.azimuths or (-180.0, 180.0 - _CELL)
     found = {
         "azimuths": (first, last),
         "steps": source.steps or round(abs(last - first) / _CELL) + 1,
@@ -29,7 +29,7 @@ def with_directions(source: LidarSource, count: int, read: Callable[[int], Point
         return source.model_copy(update=found)
     sampled = range(0, count, count // _SAMPLED_SCANS + 1)
     elevations = np.concatenate([_spherical(read(index))[1] for index in sampled])
-    return source.model_copy(update=found | {"elevations": _beams(np.sort(elevations))})
+    return source.model_copy(update=found | {"elevations": _beams(np.sort(np.degrees(elevations)))})
 
 
 def lidar_stream(
@@ -41,17 +41,20 @@ def lidar_stream(
 ) -> Stream[LidarScan]:
     """Of a source `with_directions`. Of several points in one direction, the nearest counts."""
     assert source.elevations and source.azimuths and source.steps  # noqa: PT018
-    elevations, azimuths = np.array(source.elevations), np.linspace(*source.azimuths, source.steps)
+    elevations, azimuths = (
+        np.radians(source.elevations),
+        np.radians(np.linspace(*source.azimuths, source.steps)),
+    )
     calibration = LidarCalibration(
         body_from_sensor=body_from_lidar,
-        rate=rate_of(np.unique(stamps)),
-        elevations=source.elevations,
+        rate=rate_of(stamps),
+        elevations=tuple(elevations.tolist()),
         azimuths=tuple(azimuths.tolist()),
         sweep_time=source.sweep_time,
         max_range=source.max_range,
     )
     step = abs(azimuths[-1] - azimuths[0]) / max(source.steps - 1, 1)
-    middle, reach = azimuths.mean(), np.ptp(azimuths) / 2.0 + max(step / 2.0, _CELL)
+    middle, reach = azimuths.mean(), np.ptp(azimuths) / 2.0 + max(step / 2.0, math.radians(_CELL))
 
     def scan(index: int) -> LidarScan:
         ranges, up, around = _spherical(read(index))
@@ -77,14 +80,14 @@ def _spherical(points: Points) -> tuple[Floats, Floats, Floats]:
 
 
 def _beams(elevations: Floats) -> tuple[float, ...]:
-    """The rings among these sorted angles, or else even steps over all of them."""
+    """The rings among these sorted degrees, or else even steps over all of them."""
     if not len(elevations):
         return (0.0,)
     rings = np.split(elevations, np.flatnonzero(np.diff(elevations) > _RING_WIDTH) + 1)
     if len(rings) <= _MOST_RINGS and all(np.ptp(ring) <= _RING_WIDTH for ring in rings):
-        return tuple(round(float(np.median(ring)), 6) for ring in rings)
+        return tuple(round(float(np.median(ring)), 4) for ring in rings)
     low, high = np.quantile(elevations, [1e-4, 1.0 - 1e-4])
-    return tuple(np.arange(low, high + _CELL, _CELL).round(6).tolist())
+    return tuple(np.arange(low, high + _CELL, _CELL).clip(max=90.0).round(4).tolist())
 
 
 def _nearest(angles: Floats, wanted: Floats) -> Ints:

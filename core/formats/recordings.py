@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from trailbed.core.errors import InputError
+from trailbed.core.formats.asl.layout import ROOT
 from trailbed.core.formats.asl.reading import read_asl, root_of
-from trailbed.core.formats.asl.writing import ROOT
 from trailbed.core.formats.bags.reading import read_bag
 from trailbed.core.formats.bags.storage import is_bag
 from trailbed.core.formats.description import DESCRIPTION, Description
@@ -120,7 +120,7 @@ def is_recording(path: Path) -> bool:
 def files_of(path: Path) -> list[Path]:
     """All that reading it may need. KITTI keeps calibrations and poses outside a drive's folder."""
     if path.is_file():
-        return [path]
+        return [each for each in (path, path.with_name(RIG_FILE)) if each.is_file()]
     beside = [*path.parent.glob("calib_*.txt"), path.parent.parent / "poses" / f"{path.name}.txt"]
     return [each for each in (*path.rglob("*"), *beside) if each.is_file()]
 

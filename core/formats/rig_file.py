@@ -1,6 +1,5 @@
 """The rig of a real log: where its sensors are found, and where they sit on the body."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -26,16 +25,16 @@ from trailbed.core.formats.yaml_document import (
     too_new,
 )
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.settings import SettingError, Settings, tidy_name, validated
+from trailbed.core.settings import SettingError, Settings, by_stream_name, validated
 
 FORMAT = 1
 
 RIG_FILE = "rig.yaml"
-"""In a recording's folder, it is the rig unless another is given."""
+"""In a recording's folder, it is always read. A rig that is given changes it."""
 
-_SINGLE = ("imu", "wheels", "gps", "stereo", "camera", "lidar", "truth")
+SINGLE_SENSORS = ("imu", "wheels", "gps", "stereo", "camera", "lidar")
+_SINGLE = (*SINGLE_SENSORS, "truth")
 _GROUPS = ("imus", "odometers", "gps_receivers", "poses", "cameras", "lidars")
-_STREAM_NAME = re.compile(r"[a-z][a-z0-9-]{0,39}")
 
 
 class RigError(InputError):
@@ -46,17 +45,7 @@ class RigError(InputError):
         self.place = place
 
 
-def _by_stream_name(given: Any) -> Any:
-    if not isinstance(given, Mapping):
-        return {} if given is None else given
-    for spelling in given:
-        if not _STREAM_NAME.fullmatch(tidy_name(spelling)):
-            problem = "a name starts with a letter, and has up to 40 letters, digits and hyphens"
-            raise SettingError(problem, spelling)
-    return {tidy_name(name): source for name, source in given.items() if source is not None}
-
-
-_NAMED = BeforeValidator(_by_stream_name)
+_NAMED = BeforeValidator(lambda given: by_stream_name(given, _SINGLE))
 
 
 class RecordedRig(Settings):
@@ -68,15 +57,15 @@ class RecordedRig(Settings):
     imu: ImuSource | None = ImuSource()
     wheels: WheelSource | None = WheelSource()
     gps: GpsSource | None = GpsSource()
-    imus: Annotated[dict[str, ImuSource], _NAMED] = Field(default_factory=dict)
-    odometers: Annotated[dict[str, WheelSource], _NAMED] = Field(default_factory=dict)
-    gps_receivers: Annotated[dict[str, GpsSource], _NAMED] = Field(default_factory=dict)
-    poses: Annotated[dict[str, PoseSource], _NAMED] = Field(default_factory=dict)
+    imus: Annotated[dict[str, ImuSource | None], _NAMED] = Field(default_factory=dict)
+    odometers: Annotated[dict[str, WheelSource | None], _NAMED] = Field(default_factory=dict)
+    gps_receivers: Annotated[dict[str, GpsSource | None], _NAMED] = Field(default_factory=dict)
+    poses: Annotated[dict[str, PoseSource | None], _NAMED] = Field(default_factory=dict)
     stereo: StereoSource | None = StereoSource()
     camera: CameraSource | None = CameraSource()
     lidar: LidarSource | None = LidarSource()
-    cameras: Annotated[dict[str, CameraSource], _NAMED] = Field(default_factory=dict)
-    lidars: Annotated[dict[str, LidarSource], _NAMED] = Field(default_factory=dict)
+    cameras: Annotated[dict[str, CameraSource | None], _NAMED] = Field(default_factory=dict)
+    lidars: Annotated[dict[str, LidarSource | None], _NAMED] = Field(default_factory=dict)
     truth: PoseSource | None = None
 
     @property
@@ -93,8 +82,10 @@ class RecordedRig(Settings):
     def with_sources(self, sources: Mapping[Place, Source]) -> Self:
         """The same rig with these sources and no others."""
         single = {key: sources.get((key,)) for key in _SINGLE}
+        # A null stays, or the rig in the recording's folder would bring that sensor back.
         groups = {
-            group: {place[-1]: source for place, source in sources.items() if place[0] == group}
+            group: dict.fromkeys(getattr(self, group))
+            | {place[-1]: source for place, source in sources.items() if place[0] == group}
             for group in _GROUPS
         }
         return self.model_copy(update=single | groups)
@@ -109,7 +100,7 @@ class RecordedRig(Settings):
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
-        taken = {*_SINGLE}
+        taken = set[str]()
         for group in _GROUPS:
             for name in getattr(self, group):
                 if name in taken:

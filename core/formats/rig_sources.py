@@ -1,42 +1,21 @@
 """What the rig of a real log says of each sensor: where its data is, and where it sits."""
 
-import math
-import re
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from trailbed.core.errors import unknown
 from trailbed.core.formats.logs.units import UNITS, tidy_unit
 from trailbed.core.formats.yaml_document import tidy_key
 from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
+from trailbed.core.quantities import Angle, Degrees, Elevation, Metres
 from trailbed.core.settings import SettingError, Settings
 
-_ANGLE = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(°|deg|degrees?|rad|radians?)", re.IGNORECASE)
-
-
-def _in_radians(given: Any) -> Any:
-    written = _ANGLE.fullmatch(given.strip()) if isinstance(given, str) else None
-    if written is None:
-        return given
-    return float(written[1]) * (1.0 if written[2].lower().startswith("rad") else math.pi / 180.0)
-
-
-def _within_a_turn(angle: float) -> float:
-    if abs(angle) > math.tau:
-        raise ValueError(f'{angle:g} rad is more than a turn. For degrees, write "{angle:g} deg".')
-    return angle
-
-
-def _without_metres(given: Any) -> Any:
-    return re.sub(r"(?<=[\d.])\s*[mM]$", "", given) if isinstance(given, str) else given
-
-
-_Angle = Annotated[float, BeforeValidator(_in_radians), AfterValidator(_within_a_turn)]
-_Offset = Annotated[float, Field(ge=-100.0, le=100.0), BeforeValidator(_without_metres)]
+_Offset = Annotated[Metres, Field(ge=-100.0, le=100.0)]
+_Azimuth = Annotated[Degrees, Field(ge=-360.0, le=360.0)]
 _Topic = Annotated[str, Field(min_length=1)]
 Column = str | int
 """Its name in the header, or its number from 1."""
@@ -53,7 +32,7 @@ class Source(Settings):
     position: tuple[_Offset, _Offset, _Offset] | None = Field(
         None, description="m, forward, left and up from the body's origin"
     )
-    orientation: tuple[_Angle, _Angle, _Angle] | None = Field(
+    orientation: tuple[Angle, Angle, Angle] | None = Field(
         None, description="rad, roll, pitch and yaw. A positive pitch looks down."
     )
     clock_offset: float | None = Field(
@@ -78,6 +57,10 @@ class Source(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_a_name(cls, given: Any) -> Any:
+        return cls.spelt_out(given)
+
+    @staticmethod
+    def spelt_out(given: Any) -> Any:
         if isinstance(given, str) and PurePath(given).suffix:
             return {"file": given}
         return {"topic": given} if isinstance(given, str) and given.startswith("/") else given
@@ -175,6 +158,11 @@ class GpsSource(TabularSource):
     horizontal_error: float = Field(2.5, gt=0.0, le=1000.0, description="m, deviation")
     vertical_error: float = Field(5.0, gt=0.0, le=1000.0, description="m, deviation")
 
+    @property
+    def height_factor(self) -> float:
+        """The vertical error over the horizontal, for fixes that state only the second."""
+        return self.vertical_error / self.horizontal_error
+
 
 class PoseSource(TabularSource):
     """The mount is that of the part whose pose it gives."""
@@ -214,11 +202,11 @@ class LidarSource(Source):
 
     label = "a lidar"
 
-    elevations: tuple[_Angle, ...] | None = Field(
-        None, min_length=1, max_length=1024, description="rad, of each beam"
+    elevations: tuple[Elevation, ...] | None = Field(
+        None, min_length=1, max_length=1024, description="deg, of each beam"
     )
-    azimuths: tuple[_Angle, _Angle] | None = Field(
-        None, description="rad, of the first and the last step, anticlockwise from x"
+    azimuths: tuple[_Azimuth, _Azimuth] | None = Field(
+        None, description="deg, of the first and the last step, anticlockwise from x"
     )
     steps: int | None = Field(None, ge=1, le=8192, description="count, in a sweep")
     sweep_time: float = Field(

@@ -14,6 +14,7 @@ from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.errors import InputError
 from trailbed.core.formats.table import Table, read_table
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
+from trailbed.core.recording import first_of_many_repeats
 from trailbed.core.time import NANOSECONDS, format_seconds
 from trailbed.core.trajectory import Trajectory
 
@@ -122,8 +123,7 @@ def _from_stamped(table: Table, columns: list[int]) -> TrajectoryFile:
         raise table.error(wrong[0], "the quaternion's length is not 1")
     # Loggers write rows out of order and repeat stamps; the last word on a stamp counts.
     unique, last = np.unique(stamps[::-1], return_index=True)
-    if 2 * len(unique) <= len(stamps) - 2:
-        repeat = np.flatnonzero(np.diff(np.sort(stamps)) == 0)[0] + 1
+    if (repeat := first_of_many_repeats(stamps)) is not None:
         raise table.error(repeat, "most stamps repeat. Were they rounded when the file was saved?")
     rows = len(stamps) - 1 - last
     rotations: Floats = Rotation.from_quat(quaternions[rows]).as_matrix()

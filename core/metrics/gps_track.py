@@ -30,7 +30,7 @@ def gps_track(recording: Recording) -> GpsTrack | None:
     if stream is None or recording.origin is None:
         return None
     fixes = [fix for fix in stream if isinstance(fix, GpsFix)]
-    places = np.array([(fix.latitude, fix.longitude, fix.altitude) for fix in fixes]).reshape(-1, 3)
+    places = np.array([fix.geodetic for fix in fixes]).reshape(-1, 3)
     usable = np.flatnonzero(np.isfinite(places).all(axis=1))
     stamps, first = np.unique(stream.stamps[usable], return_index=True)
     if not len(stamps):

@@ -59,7 +59,7 @@ def can_distort(pinhole: Pinhole, coefficients: Coefficients) -> bool:
     centre, focal = [pinhole.cx, pinhole.cy], [pinhole.fx, pinhole.fy]
     offsets = _undistorted(pinhole, coefficients, pixels).reshape(-1, 2) - centre
     rays, origin = np.column_stack([offsets / focal, np.ones(len(offsets))]), np.zeros(3)
-    again, _ = cv2.projectPoints(rays, origin, origin, _matrix(pinhole), np.array(coefficients))
+    again, _ = cv2.projectPoints(rays, origin, origin, pinhole.matrix(), np.array(coefficients))
     reach = _MAX_WIDENING * math.hypot(*centre)
     return np.allclose(again.ravel(), pixels.ravel(), atol=0.01) and np.abs(offsets).max() < reach
 
@@ -68,12 +68,8 @@ def _pixel_grid(columns: NDArray[Any], rows: NDArray[Any]) -> Floats:
     return np.stack(np.meshgrid(columns, rows), axis=-1).astype(np.float64)
 
 
-def _matrix(pinhole: Pinhole) -> Floats:
-    return np.array([[pinhole.fx, 0.0, pinhole.cx], [0.0, pinhole.fy, pinhole.cy], [0.0, 0.0, 1.0]])
-
-
 def _undistorted(pinhole: Pinhole, coefficients: Coefficients, pixels: Floats) -> Floats:
     ideal: NDArray[Any] = cv2.undistortImagePoints(
-        pixels.reshape(-1, 1, 2), _matrix(pinhole), np.array(coefficients), None, _CONVERGED
+        pixels.reshape(-1, 1, 2), pinhole.matrix(), np.array(coefficients), None, _CONVERGED
     )
     return ideal.reshape(pixels.shape)

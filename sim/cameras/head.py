@@ -104,16 +104,13 @@ class CameraHead:
 
         def unit(side: str) -> CameraUnit:
             soilings = self._timeline.effects(LensDirt, self._name)
-            own = [each for each in soilings if self._befalls(each.event.side, side)]
+            own = [each for each in soilings if each.event.befalls(side)]
             names = self._name, side
             return CameraUnit(
                 self._camera, self._distortion, len(self._bands), own, self._seed, names
             )
 
         return list(map(unit, self._sides))
-
-    def _befalls(self, events_side: str, side: str) -> bool:
-        return events_side in (side, "both") or len(self._sides) == 1
 
     def _world_from_body(self, stamp: int) -> Pose:
         return self._truth.at(np.array([stamp])).pose(0)
@@ -124,7 +121,7 @@ class CameraHead:
         for bump in self._bumps:
             if (strength := bump.at(stamp)) > 0.0:
                 turn = Pose.from_rpy(np.zeros(3), strength * np.array(bump.event.rotation))
-                if self._befalls(bump.event.side, "both"):
+                if bump.event.side == "both":
                     mount = mount @ turn
                 else:
                     sides[bump.event.side] = sides[bump.event.side] @ turn

@@ -20,7 +20,7 @@ _MAX_TAPS = 32
 _SAMPLING_STEP = 4
 
 
-class Motion(NamedTuple):
+class CameraMotion(NamedTuple):
     """How a camera moves while its shutter is open, along its own axes."""
 
     shift: Floats
@@ -29,7 +29,9 @@ class Motion(NamedTuple):
     """rad, a rotation vector"""
 
 
-def motion_of(truth: Trajectory, body_from_camera: Pose, stamp: int, duration: float) -> Motion:
+def motion_of(
+    truth: Trajectory, body_from_camera: Pose, stamp: int, duration: float
+) -> CameraMotion:
     """Over `duration` seconds, at the mean speed between the true poses that enclose them."""
     reach, stamps = max(to_stamp(duration / 2.0), 1), truth.stamps
     # A kidnapping's jump is no motion, so only the poses on this side of it count.
@@ -38,17 +40,17 @@ def motion_of(truth: Trajectory, body_from_camera: Pose, stamp: int, duration: f
     first = max(np.searchsorted(stamps, stamp - reach, "right") - 1, np.searchsorted(stamps, since))
     last = min(np.searchsorted(stamps, stamp + reach), np.searchsorted(stamps, until) - 1)
     if last <= first:
-        return Motion(np.zeros(3, f32), np.zeros(3, f32))
+        return CameraMotion(np.zeros(3, f32), np.zeros(3, f32))
     opening, closing = (truth.pose(int(index)) @ body_from_camera for index in (first, last))
     step, share = (
         opening.inverse() @ closing,
         duration * NANOSECONDS / (stamps[last] - stamps[first]),
     )
     turn = cv2.Rodrigues(step.rotation)[0].ravel()
-    return Motion((share * step.translation).astype(f32), (share * turn).astype(f32))
+    return CameraMotion((share * step.translation).astype(f32), (share * turn).astype(f32))
 
 
-def motion_blurred(bands: Floats, depth: Floats, pinhole: Pinhole, motion: Motion) -> Floats:
+def motion_blurred(bands: Floats, depth: Floats, pinhole: Pinhole, motion: CameraMotion) -> Floats:
     """`bands` and `depth` are the view at mid-exposure."""
     slant = math.hypot(1.0, pinhole.width / 2.0 / pinhole.fx, pinhole.height / 2.0 / pinhole.fy)
     nearest = depth[::_SAMPLING_STEP, ::_SAMPLING_STEP].min()
@@ -64,7 +66,7 @@ def motion_blurred(bands: Floats, depth: Floats, pinhole: Pinhole, motion: Motio
 
 @kernel(fastmath=True, inline=True)
 def _flow(
-    intrinsics: tuple[f32, ...], motion: Motion, column: f32, row: f32, nearness: f32
+    intrinsics: tuple[f32, ...], motion: CameraMotion, column: f32, row: f32, nearness: f32
 ) -> tuple[f32, f32]:
     """px, the motion field of a rigid scene (Longuet-Higgins and Prazdny, 1980)."""
     (fx, fy, cx, cy), (shift, turn) = intrinsics, motion
@@ -91,7 +93,7 @@ def _between_pixels(image: Floats, x: f32, y: f32) -> f32:
 
 @kernel
 def _smear(
-    image: Floats, depth: Floats, intrinsics: tuple[f32, ...], motion: Motion, blurred: Floats
+    image: Floats, depth: Floats, intrinsics: tuple[f32, ...], motion: CameraMotion, blurred: Floats
 ) -> None:
     for row in range(image.shape[0]):
         for column in range(image.shape[1]):

@@ -12,7 +12,7 @@ from trailbed.sim.cameras.distortion import Distortion
 from trailbed.sim.cameras.exposure import Exposure
 from trailbed.sim.cameras.imager import Imager
 from trailbed.sim.cameras.lens import Lens
-from trailbed.sim.cameras.motion_blur import Motion, motion_blurred
+from trailbed.sim.cameras.motion_blur import CameraMotion, motion_blurred
 from trailbed.sim.cameras.settings import CameraSettings
 from trailbed.sim.events import LensDirt
 from trailbed.sim.render.renderer import Rendering
@@ -42,7 +42,7 @@ class CameraUnit:
         self._gain = math.exp(camera.gain_error * flaws.standard_normal())
         self._imagers = [Imager(camera, falloff, flaws) for _ in range(band_count)]
 
-    def image(self, stamp: int, view: Rendering, exposure: Exposure, motion: Motion) -> Image:
+    def image(self, stamp: int, view: Rendering, exposure: Exposure, motion: CameraMotion) -> Image:
         bands, distortion = view.bands, self._distortion
         if self._blurs_motion:
             bands = motion_blurred(bands, view.depth, distortion.canvas, motion)

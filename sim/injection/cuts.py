@@ -12,8 +12,9 @@ from trailbed.core.time import to_stamp
 from trailbed.sim.events import Event, Kidnap
 from trailbed.sim.injection.odometer import Odometer
 from trailbed.sim.motion import TICK
+from trailbed.sim.vehicle.vehicle import FADE_TIME
 
-_SHORTEST_LEG = to_stamp(2.0)
+_SHORTEST_LEG = to_stamp(FADE_TIME)
 """Between two kidnappings, as in a simulated drive."""
 
 

@@ -11,18 +11,19 @@ from trailbed.core.measurements import Measurement
 from trailbed.core.recording import Recording, Stream
 from trailbed.core.settings import SettingError
 from trailbed.core.time import NANOSECONDS, to_stamp
+from trailbed.sim import refusals
+from trailbed.sim.cameras.retouching import retouched
 from trailbed.sim.cameras.settings import CameraSettings
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.events import Event, LastingEvent, Slip
-from trailbed.sim.injection import readings, refusals
+from trailbed.sim.injection import readings
 from trailbed.sim.injection.cuts import Leg, as_recorded, legs_of
-from trailbed.sim.injection.images import retouched
 from trailbed.sim.injection.odometer import Odometer
 from trailbed.sim.injection.splicing import spliced
 from trailbed.sim.marks import Mark
 from trailbed.sim.motion import TICK, TICK_RATE
 from trailbed.sim.sensors.delivery import lost_or_late
-from trailbed.sim.timeline import Effect, Timeline
+from trailbed.sim.timeline import NO_EFFECT, Effect, Timeline
 
 _MAX_HOURS = 24
 """Each event's strength is kept for every tick."""
@@ -38,7 +39,7 @@ def inject(recording: Recording, events: Sequence[Event], seed: int) -> Injectio
     """No image is read until it is played. It raises `SettingError` for an event that misfits."""
     if not events:
         return Injection(recording, recording)
-    refusals.refuse_in_recording(events, recording.sensors)
+    refusals.refuse_in_recording(events, recording.kinds)
     start, end = recording.span
     if end - start > to_stamp(_MAX_HOURS * 3600.0):
         problem = f"need a recording of at most {_MAX_HOURS} h. Do its sensors' clocks disagree?"
@@ -101,9 +102,9 @@ def _faulty_stream(
 
 def _notes(effects: Sequence[Effect[Event]]) -> Iterator[str]:
     for index, effect in enumerate(effects):
-        event, name = effect.event, f"The {effect.event.type} in events[{index}]"
+        event, name = effect.event, effect.named(index)
         if not effect.strengths.any():
-            yield f"{name} never took effect: the drive did not pass its place or time."
+            yield f"{name} {NO_EFFECT}"
         elif isinstance(event, Slip) and event.overrun is None:
             yield (
                 f"{name} makes the wheels {100.0 * readings.overrun_of(event):.1f} % too fast, as "

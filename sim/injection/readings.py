@@ -1,6 +1,5 @@
 """What events do to recorded wheel speeds, IMU samples and satellite fixes."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,10 +11,12 @@ from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, RtkPose, WheelSample
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream
-from trailbed.sim.events import ImuBias, Slip
+from trailbed.sim.events import Slip
+from trailbed.sim.sensors.imu import bias_steps
 from trailbed.sim.sensors.reception import fault_shifts
 from trailbed.sim.timeline import Timeline
 from trailbed.sim.vehicle.settings import VehicleSettings
+from trailbed.sim.vehicle.tyre import grip_share
 from trailbed.worlds.surfaces import TRACTION
 
 
@@ -24,7 +25,7 @@ def overrun_of(slip: Slip) -> float:
     if slip.overrun is not None:
         return slip.overrun
     friction, shear_modulus, resistance = TRACTION[slip.surface]
-    moduli = brentq(lambda x: friction * (1.0 + math.expm1(-x) / x) - resistance, 1e-6, 1e3)
+    moduli = brentq(lambda x: friction * grip_share(x) - resistance, 1e-6, 1e3)
     ratio = moduli * shear_modulus / VehicleSettings().contact_length
     return float(ratio / (1.0 - ratio))
 
@@ -44,10 +45,6 @@ def slipping(wheels: Stream[Measurement], timeline: Timeline) -> Stream[Measurem
 
 
 def biased(imu: Stream[Measurement], timeline: Timeline) -> Stream[Measurement]:
-    biases = np.zeros((len(imu), 6))
-    for bias in timeline.effects(ImuBias):
-        biases += np.outer(bias.at(imu.stamps), bias.event.gyro + bias.event.accelerometer)
-
     def stepped(sample: Measurement, steps: Floats) -> Measurement:
         assert isinstance(sample, ImuSample)
         return replace(
@@ -56,7 +53,7 @@ def biased(imu: Stream[Measurement], timeline: Timeline) -> Stream[Measurement]:
             specific_force=read_only(sample.specific_force + steps[3:]),
         )
 
-    return _changed(imu, biases, stepped)
+    return _changed(imu, bias_steps(imu.stamps, timeline), stepped)
 
 
 def shifted(
@@ -70,7 +67,7 @@ def shifted(
         if isinstance(fix, RtkPose) and fix.pose is not None:
             return replace(fix, pose=Pose(fix.pose.rotation, fix.pose.translation + shift))
         if isinstance(fix, GpsFix) and origin is not None:
-            place = np.array([fix.latitude, fix.longitude, fix.altitude])
+            place = fix.geodetic
             known = np.isfinite(place)
             if known[:2].all():  # Some receivers give no altitude.
                 world = origin.to_world(np.where(known, place, origin.altitude)) + shift

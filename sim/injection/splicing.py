@@ -12,6 +12,7 @@ from trailbed.core.arrays import read_only
 from trailbed.core.calibration import ImuCalibration
 from trailbed.core.measurements import ImuSample, Measurement, WheelSample
 from trailbed.core.recording import Episode, Recording, Stream
+from trailbed.core.rotations import wrap_angle
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.injection.cuts import Leg
@@ -44,7 +45,7 @@ def _spliced_stream(stream: Stream[Measurement], legs: Sequence[Leg]) -> Stream[
         measurement, leg = stream.read(int(sources[index])), on_leg[index]
         if leg and isinstance(measurement, ImuSample) and measurement.attitude is not None:
             roll, pitch, yaw = measurement.attitude.tolist()
-            attitude = np.array([roll, pitch, (yaw + turns[leg] + math.pi) % math.tau - math.pi])
+            attitude = np.array([roll, pitch, wrap_angle(yaw + turns[leg])])
             measurement = replace(measurement, attitude=read_only(attitude))
         return replace(measurement, stamp=int(stamps[index])) if leg else measurement
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask
 from trailbed.core.compiled import kernel
+from trailbed.core.vectors import cross, dot, vector
 from trailbed.sim.geometry import Faces, model_faces, solid_texels
-from trailbed.sim.lidar.rays import Hit, Ray, cross, dot, inverse, through_box, vector
+from trailbed.sim.lidar.rays import Hit, Ray, inverse, through_box
 from trailbed.sim.render.mesh import Record, Records
 from trailbed.worlds.kinds import VARIANTS, Kind
 from trailbed.worlds.visit import Season

@@ -1,11 +1,10 @@
-"""Rays, and the vector arithmetic that the kernels which follow them share."""
+"""Rays, and what the kernels that follow them share."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.compiled import kernel
-
-Vector: TypeAlias = tuple[float, float, float]
+from trailbed.core.vectors import Vector
 
 
 class Rays(NamedTuple):
@@ -34,21 +33,6 @@ class Hit(NamedTuple):
     range: float
     cosine: float
     label: int
-
-
-@kernel(inline=True)
-def vector(values: Floats) -> Vector:
-    return values[0], values[1], values[2]
-
-
-@kernel(inline=True)
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@kernel(inline=True)
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @kernel(inline=True)

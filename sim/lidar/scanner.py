@@ -16,8 +16,6 @@ from trailbed.sim.lidar.sweep import fire
 from trailbed.worlds.materials import Label
 from trailbed.worlds.world import World
 
-__all__ = ["Lidar", "LidarSettings"]
-
 _BATCH_RAYS = 8192
 """Small scans are made several at a time, or calling the kernels would cost more than they do."""
 _BATCH_TIME = 1.0

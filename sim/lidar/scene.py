@@ -9,6 +9,7 @@ from trailbed.core.arrays import Ints
 from trailbed.core.compiled import kernel
 from trailbed.core.simd.lanes import without_reference_counts
 from trailbed.core.threads import computed_once
+from trailbed.core.vectors import Vector, vector
 from trailbed.sim.lidar.models import Models, meet_model, models_in
 from trailbed.sim.lidar.patch import CELL, CELLS, SIDE, Patch, patch_of
 from trailbed.sim.lidar.rays import (
@@ -16,11 +17,9 @@ from trailbed.sim.lidar.rays import (
     Hits,
     Ray,
     Rays,
-    Vector,
     inverse,
     point_on,
     through_box,
-    vector,
 )
 from trailbed.sim.render.mesh import Record
 from trailbed.worlds.ground import Ground, ground_at

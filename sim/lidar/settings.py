@@ -2,16 +2,15 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from trailbed.core.calibration import LidarCalibration
+from trailbed.core.quantities import Elevation
 from trailbed.core.settings import SettingError
 from trailbed.sim.sensors.sensor import SensorSettings
-
-Elevation = Annotated[float, Field(ge=-90.0, le=90.0)]
 
 
 class LidarSettings(SensorSettings):

@@ -11,7 +11,8 @@ from trailbed.core.pose import Pose
 from trailbed.core.simd.lanes import without_reference_counts
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
-from trailbed.sim.lidar.rays import Rays, dot, vector
+from trailbed.core.vectors import dot, vector
+from trailbed.sim.lidar.rays import Rays
 
 
 def fire(

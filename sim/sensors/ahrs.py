@@ -12,8 +12,9 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.rotations import yaw_of
+from trailbed.core.vectors import composed, cross, plus_scaled, rotated, vector
 from trailbed.sim.motion import GRAVITY
-from trailbed.sim.vehicle.vectors import Quaternion, Vector, add, cross, rotate
 
 
 class Readings(NamedTuple):
@@ -50,7 +51,7 @@ def reported_attitudes(
     matrices = Rotation.from_quat(quaternions).as_matrix()
     roll = np.arctan2(matrices[:, 2, 1], matrices[:, 2, 2])
     pitch = np.arctan2(-matrices[:, 2, 0], np.hypot(matrices[:, 0, 0], matrices[:, 1, 0]))
-    yaw = np.arctan2(matrices[:, 1, 0], matrices[:, 0, 0])
+    yaw = yaw_of(matrices)
     return np.column_stack([roll, pitch, (yaw - yaw[0] + math.pi) % math.tau - math.pi])
 
 
@@ -61,30 +62,14 @@ def _filter(readings: Readings, gain: float, dt: float, quaternions: Floats) -> 
     bias = (0.0, 0.0, 0.0)
     for i in range(1, len(quaternions)):
         turn = readings.turns[i - 1]
-        attitude = _product(attitude, (turn[0], turn[1], turn[2], turn[3]))
+        attitude = composed(attitude, (turn[0], turn[1], turn[2], turn[3]))
         x, y, z, w = attitude
-        up = rotate((-x, -y, -z, w), (0.0, 0.0, 1.0 / GRAVITY))
-        tilt = cross(_row(readings.forces, i), up)
-        bias = add(bias, -gain * gain / 4.0 * dt, tilt)
-        drift = add(add(_row(readings.rate_errors, i), -1.0, bias), gain, tilt)
-        attitude = _product(
+        up = rotated((-x, -y, -z, w), (0.0, 0.0, 1.0 / GRAVITY))
+        tilt = cross(vector(readings.forces[i]), up)
+        bias = plus_scaled(bias, -gain * gain / 4.0 * dt, tilt)
+        drift = plus_scaled(plus_scaled(vector(readings.rate_errors[i]), -1.0, bias), gain, tilt)
+        attitude = composed(
             attitude, (drift[0] * dt / 2, drift[1] * dt / 2, drift[2] * dt / 2, 1.0)
         )
         for axis in range(4):
             quaternions[i, axis] = attitude[axis]
-
-
-@kernel
-def _row(vectors: Floats, i: int) -> Vector:
-    return vectors[i, 0], vectors[i, 1], vectors[i, 2]
-
-
-@kernel
-def _product(a: Quaternion, b: Quaternion) -> Quaternion:
-    """Normalised."""
-    x = a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1]
-    y = a[3] * b[1] + a[1] * b[3] + a[2] * b[0] - a[0] * b[2]
-    z = a[3] * b[2] + a[2] * b[3] + a[0] * b[1] - a[1] * b[0]
-    w = a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
-    length = math.sqrt(x * x + y * y + z * z + w * w)
-    return x / length, y / length, z / length, w / length

@@ -8,9 +8,7 @@ from trailbed.core.arrays import Mask, Stamps, read_only
 from trailbed.core.measurements import Measurement
 from trailbed.core.recording import Stream
 from trailbed.core.time import NANOSECONDS, to_stamp
-from trailbed.sim.cameras.settings import MountedCameraSettings
 from trailbed.sim.events import Delay, Dropout
-from trailbed.sim.injection.images import retouched
 from trailbed.sim.sensors.sensor import ClockSettings
 from trailbed.sim.timeline import Timeline
 
@@ -19,8 +17,6 @@ def delivered(
     stream: Stream[Measurement], name: str, clock: ClockSettings, timeline: Timeline, seed: int
 ) -> Stream[Measurement]:
     """A stream with true stamps, as an estimator gets it. Arrivals count in true time."""
-    if isinstance(clock, MountedCameraSettings):
-        stream = retouched(stream, name, clock.binned_camera, timeline, seed, is_rendered=True)
     stream = lost_or_late(replace(stream, delays=to_stamp(clock.latency)), name, timeline, seed)
     offset = to_stamp(clock.clock_offset)
 

@@ -96,7 +96,7 @@ def imu_stream(
     true_forces = _specific_forces(path, windows, rotations)
 
     gyros, accelerometers = _Triad.of(settings, "gyro"), _Triad.of(settings, "accelerometer")
-    rate_faults, force_faults = _bias_steps(stamps, timeline)
+    rate_faults, force_faults = np.hsplit(bias_steps(stamps, timeline), 2)
     rates = gyros.measure(true_rates, rate_faults, rate, seed)
     forces = accelerometers.measure(true_forces, force_faults, rate, seed)
 
@@ -129,12 +129,12 @@ def _calibration(settings: ImuSettings) -> ImuCalibration:
     )
 
 
-def _bias_steps(stamps: Stamps, timeline: Timeline) -> tuple[Floats, Floats]:
-    """What events add to the gyros and to the accelerometers."""
+def bias_steps(stamps: Stamps, timeline: Timeline) -> Floats:
+    """(N, 6): what events add to the gyros, and then to the accelerometers."""
     steps = np.zeros((len(stamps), 6))
     for effect in timeline.effects(ImuBias):
         steps += np.outer(effect.at(stamps), effect.event.gyro + effect.event.accelerometer)
-    return steps[:, :3], steps[:, 3:]
+    return steps
 
 
 def _angular_velocities(path: Trajectory, windows: Stamps) -> Floats:

@@ -25,5 +25,5 @@ def fault_shifts(name: str, stamps: Stamps, rate: float, timeline: Timeline, see
     for multipath in timeline.effects(GpsMultipath, name):
         spells = spell_starts(multipath.random(seed, "spells"), len(stamps), rate, REFLECTION_TIME)
         jumps = multipath.random(seed, "jumps").standard_normal(shifts.shape)[spells]
-        shifts += multipath.event.size * multipath.at(stamps)[:, None] * jumps
+        shifts += multipath.event.deviation * multipath.at(stamps)[:, None] * jumps
     return shifts

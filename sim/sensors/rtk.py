@@ -29,7 +29,7 @@ _FLOAT_AXES = np.array([1.0, 1.0, 2.0, 0.0, 0.0, 0.0])
 
 
 class RtkSettings(SensorSettings):
-    """The paper gives no figures. Assumed for a survey-grade unit."""
+    """Chou (2017) gives no figures. Assumed for a survey-grade unit."""
 
     rate: float = Field(20.0, gt=0.0, le=1000.0, description="Hz")
     latency: float = Field(0.02, ge=0.0, le=60.0, description="s, until a pose arrives")

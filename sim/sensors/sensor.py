@@ -1,19 +1,17 @@
 """What all sensors have in common: a clock and, for most, a place on the body."""
 
 import math
-from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Stamps, read_only
 from trailbed.core.pose import Pose
+from trailbed.core.quantities import Angle
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import Seed, Settings
 from trailbed.core.time import NANOSECONDS
 from trailbed.sim.vehicle.settings import Offset
-
-Angle = Annotated[float, Field(ge=-math.tau, le=math.tau)]
 
 
 class ClockSettings(Settings):
@@ -48,7 +46,7 @@ class SensorSettings(ClockSettings):
     )
     orientation_error: float = Field(0.0, ge=0.0, le=0.5, description="rad, likewise")
     unit_seed: Seed | None = Field(
-        None, description="fixes its calibration errors, whatever the scenario's seed"
+        None, description="fixes its errors of mount and calibration, whatever the scenario's seed"
     )
 
     def unit_random(self, seed: int, *names: str) -> np.random.Generator:

@@ -20,7 +20,7 @@ _RADIUS_DEVIATION = 0.01
 
 
 class WheelSettings(SensorSettings):
-    """The paper gives no errors, so they are assumed.
+    """Chou (2017) gives no errors, so they are assumed.
 
     The mount is the point whose speed is reported: half the track to the left, it is the left
     wheel's. Wheels roll where the vehicle has them, so the mount's error is in the calibration.

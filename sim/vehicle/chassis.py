@@ -8,10 +8,10 @@ from types import ModuleType
 
 import numpy as np
 
+from trailbed.core.vectors import Vector
 from trailbed.sim.motion import GRAVITY, STEP_RATE
 from trailbed.sim.vehicle.running_gear import Body
 from trailbed.sim.vehicle.settings import VehicleSettings
-from trailbed.sim.vehicle.vectors import Vector
 
 _BASE = -1
 """pybullet's link index of a body itself."""

@@ -2,9 +2,9 @@
 
 import math
 
+from trailbed.core.vectors import Vector
 from trailbed.sim.motion import STEP_RATE
 from trailbed.sim.vehicle.settings import MAX_ENGINE_SPEED, EngineSettings
-from trailbed.sim.vehicle.vectors import Vector
 
 _START_TIME = 0.5
 """s, in which the shaking builds up, so that a drive begins at rest"""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.pose import Pose
-from trailbed.sim.vehicle.vectors import Vector, unit
+from trailbed.core.vectors import Vector, unit
 from trailbed.worlds.ground import Ground, ground_at
 from trailbed.worlds.surfaces import Traction
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.vectors import Quaternion, Vector, cross, dot, plus_scaled, rotated, unit
 from trailbed.sim.motion import GRAVITY, STEP_RATE
 from trailbed.sim.vehicle.footing import Footing, contact_at
 from trailbed.sim.vehicle.settings import VehicleSettings
 from trailbed.sim.vehicle.tyre import DAMPING_TIME, rolling_drag, shear_force
-from trailbed.sim.vehicle.vectors import Quaternion, Vector, add, cross, dot, rotate, unit
 from trailbed.worlds.surfaces import Traction
 
 _DT = 1.0 / STEP_RATE
@@ -100,8 +100,8 @@ def advance(
     gear: RunningGear, wheels: Wheels, footing: Footing, controls: Controls, body: Body
 ) -> tuple[Vector, Vector]:
     """Take the wheels one step on. Gives their force and torque on the centre of mass."""
-    ahead = rotate(body.orientation, (1.0, 0.0, 0.0))
-    left = rotate(body.orientation, (0.0, 1.0, 0.0))
+    ahead = rotated(body.orientation, (1.0, 0.0, 0.0))
+    left = rotated(body.orientation, (0.0, 1.0, 0.0))
     up = cross(ahead, left)
     spins = wheels.spins
     mean_rim_speed = gear.radius * (spins[0] + spins[1] + spins[2] + spins[3]) / 4.0
@@ -110,8 +110,8 @@ def advance(
     force = torque = (0.0, 0.0, 0.0)
     for i in range(4):
         x, y, z = gear.hubs[i, 0], gear.hubs[i, 1], gear.hubs[i, 2] + wheels.compressions[i]
-        arm = rotate(body.orientation, (x, y, z))
-        hub = add(body.position, 1.0, arm)
+        arm = rotated(body.orientation, (x, y, z))
+        hub = plus_scaled(body.position, 1.0, arm)
         contact = contact_at(footing, i // 2, hub[0], hub[1])
         radius = gear.radius * (1.0 - wheels.deflations[i])
         clearance = (hub[2] - contact.height) * contact.normal[2] - radius
@@ -119,11 +119,13 @@ def advance(
 
         # Ackermann steering: all four wheels roll round one point.
         curvature = math.tan(controls.steering_angle) / gear.wheelbase
-        heading = add(ahead, (x - gear.hubs[0, 0]) * curvature / (1.0 - y * curvature), left)
+        heading = plus_scaled(
+            ahead, (x - gear.hubs[0, 0]) * curvature / (1.0 - y * curvature), left
+        )
         sideways = unit(cross(contact.normal, heading))
         forward = cross(sideways, contact.normal)
-        arm = add(arm, -radius, contact.normal)
-        over_ground = add(body.velocity, 1.0, cross(body.angular_velocity, arm))
+        arm = plus_scaled(arm, -radius, contact.normal)
+        over_ground = plus_scaled(body.velocity, 1.0, cross(body.angular_velocity, arm))
         velocity = dot(over_ground, forward), dot(over_ground, sideways)
 
         grip = shear_force(
@@ -136,8 +138,10 @@ def advance(
         )
         resistance = contact.traction.rolling_resistance + _FLAT_DRAG * wheels.deflations[i]
         drag = rolling_drag(resistance, velocity)
-        push = add(add(contact.normal, grip[0] + drag[0], forward), grip[1] + drag[1], sideways)
-        force, torque = add(force, load, push), add(torque, load, cross(arm, push))
+        push = plus_scaled(
+            plus_scaled(contact.normal, grip[0] + drag[0], forward), grip[1] + drag[1], sideways
+        )
+        force, torque = plus_scaled(force, load, push), plus_scaled(torque, load, cross(arm, push))
 
         # The drivetrain knows spins and torques, so its speeds and forces are at the full radius.
         drive = gear.masses[i] * (thrust + _COUPLING * (mean_rim_speed - gear.radius * spins[i]))

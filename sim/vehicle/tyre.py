@@ -38,10 +38,14 @@ def shear_force(
 
     forward, left = shear[0] + DAMPING_TIME * forward_rate, shear[1] + DAMPING_TIME * left_rate
     extent = max(math.hypot(forward, left), 1e-9)
-    # The law's mean over a footprint whose shear grows evenly from front to back.
-    moduli = extent / traction.shear_modulus
-    grip = traction.friction * (1.0 + math.expm1(-moduli) / moduli)
+    grip = traction.friction * grip_share(extent / traction.shear_modulus)
     return grip * forward / extent, grip * left / extent
+
+
+@kernel
+def grip_share(moduli: float) -> float:
+    """The law's mean over a footprint whose shear grows evenly, to so many moduli at its back."""
+    return 1.0 + math.expm1(-moduli) / moduli
 
 
 @kernel

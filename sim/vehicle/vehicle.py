@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
+from trailbed.core.vectors import dot, rotated
 from trailbed.sim.motion import STEP, STEP_RATE, TICK, TICK_RATE
 from trailbed.sim.vehicle.chassis import Chassis
 from trailbed.sim.vehicle.engine import Engine
 from trailbed.sim.vehicle.footing import Footing, Placement, felt_ground_at
 from trailbed.sim.vehicle.running_gear import Body, Controls, Wheels, advance, running_gear
 from trailbed.sim.vehicle.settings import VehicleSettings
-from trailbed.sim.vehicle.vectors import dot, rotate
 from trailbed.worlds.terrain import Terrain
 
 FADE_TIME = 2.0
@@ -112,8 +112,8 @@ class Vehicle:
 
     def bearings(self) -> Bearings:
         position, orientation, velocity, angular_velocity = self._chassis.body
-        ahead, left = rotate(orientation, (1.0, 0.0, 0.0)), rotate(orientation, (0.0, 1.0, 0.0))
-        to_centre = rotate(orientation, self._centre)
+        ahead, left = rotated(orientation, (1.0, 0.0, 0.0)), rotated(orientation, (0.0, 1.0, 0.0))
+        to_centre = rotated(orientation, self._centre)
         x, y = position[0] - to_centre[0], position[1] - to_centre[1]
         friction, _, resistance = self.tractions[0, self._ground_at(x, y)[3]].tolist()
         placement = self._placement

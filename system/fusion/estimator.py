@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from trailbed.core.calibration import Calibration, Sensors
-from trailbed.core.errors import InputError
+from trailbed.core.calibration import Calibration, SensorKinds
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement, Status
 from trailbed.core.time import NANOSECONDS
@@ -35,8 +34,8 @@ class Fusion(Estimator):
 
     def __init__(self, calibration: Calibration, settings: FusionSettings) -> None:
         super().__init__(calibration, settings)
-        if settings.gps is not None and calibration.origin is None:
-            raise InputError("the recording has no geodetic origin for its world frame")
+        if settings.gps is not None:
+            calibration.required_origin()
         linker = Linker(calibration, settings, node_period(calibration, settings), self.warn)
         self._reckoner, self._course = linker.reckoner, Course(linker, settings)
         self._schedule = Schedule(self._course, calibration, settings)
@@ -45,7 +44,7 @@ class Fusion(Estimator):
         self._records: list[Record] = []
 
     @classmethod
-    def fitted(cls, settings: FusionSettings, sensors: Sensors) -> FusionSettings:
+    def fitted(cls, settings: FusionSettings, sensors: SensorKinds) -> FusionSettings:
         settings = settings.resolved(sensors)
         settings.require_suitable(sensors)
         return settings

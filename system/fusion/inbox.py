@@ -107,9 +107,8 @@ def reading_of(
         case WheelSample(speed=speed, steering_angle=steering, yaw_rate=yaw_rate):
             turning = [_or_nan(steering, _SHARPEST_STEERING), _or_nan(yaw_rate, LARGEST_READING)]
             return [speed, *turning] if abs(speed) < LARGEST_READING else None
-        case GpsFix(latitude=latitude, longitude=longitude, altitude=altitude):
-            assert calibration.origin is not None
-            point = calibration.origin.to_world(np.array([latitude, longitude, altitude]))
+        case GpsFix(geodetic=geodetic):
+            point = calibration.required_origin().to_world(geodetic)
             covariance = usable_covariance(measurement.covariance, measurement.stream, warn)
             return Position(point, covariance) if math.hypot(*point) < _FARTHEST else None
         case Estimate(tracked_pose=pose, revisit=revisit):

@@ -11,7 +11,7 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.pose import Pose
-from trailbed.system.filters.inertial.vectors import (
+from trailbed.core.vectors import (
     AXES,
     composed,
     plus,

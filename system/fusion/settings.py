@@ -8,7 +8,7 @@ from pydantic import Field
 from trailbed.core.calibration import (
     ImuCalibration,
     SensorCalibration,
-    Sensors,
+    SensorKinds,
     StereoCalibration,
     WheelCalibration,
 )
@@ -62,7 +62,7 @@ class FusionSettings(Settings):
     def is_global(self) -> bool:
         return bool(self.gps or self.pose_sources)
 
-    def resolved(self, sensors: Sensors, localizers: Collection[str] = ()) -> "FusionSettings":
+    def resolved(self, sensors: SensorKinds, localizers: Collection[str] = ()) -> "FusionSettings":
         """With a choice made wherever it says "auto"."""
         usual: dict[str, object] = {name: name if name in sensors else None for name in _KINDS}
         has_pair = issubclass(sensors.get("stereo", SensorCalibration), StereoCalibration)
@@ -70,7 +70,7 @@ class FusionSettings(Settings):
         chosen = {key: value for key, value in usual.items() if getattr(self, key) == AUTO}
         return self.model_copy(update=chosen)
 
-    def require_suitable(self, sensors: Sensors) -> None:
+    def require_suitable(self, sensors: SensorKinds) -> None:
         for key, kind in _KINDS.items():
             name = getattr(self, key)
             if name is not None and (sensors.get(name) is not kind or name == "rtk"):

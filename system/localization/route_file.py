@@ -1,4 +1,4 @@
-"""The arrays in which a map keeps its places."""
+"""The arrays in which a map keeps its places, and the view from which it was taught."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.metrics.places import Places
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
+from trailbed.system.views import Side, View
 
 ROUTE_LAYOUT: Layout = {
     "origin": ("<f8", ("origins", 3)),
@@ -20,6 +21,7 @@ ROUTE_LAYOUT: Layout = {
     "deviations": ("<f4", ("places", 3)),
     "links": ("<i4", ("links", 2)),
 }
+VIEW_LAYOUT: Layout = {"camera": ("U", ()), "side": ("U", ())}
 
 
 def route_arrays(
@@ -52,3 +54,11 @@ def read_places(arrays: Arrays, origin: GeodeticOrigin | None) -> Places:
     rotations = Rotation.from_quat(arrays["quaternions"].astype(np.float64)).as_matrix()
     poses = Trajectory(arrays["stamps"], arrays["positions"], rotations)
     return Places(poses.moved(world_from_map(arrays, origin)), arrays["links"].astype(np.int64))
+
+
+def view_arrays(view: View) -> dict[str, Any]:
+    return {"camera": view.stream, "side": view.side.value}
+
+
+def read_view(arrays: Arrays) -> View:
+    return View(arrays["camera"].item(), Side(arrays["side"].item()))

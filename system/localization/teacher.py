@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from trailbed.core.arrays import Floats, Mask, Points, Stamps
-from trailbed.core.calibration import Calibration, Sensors
+from trailbed.core.calibration import Calibration, SensorKinds
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Estimate, GpsFix, Measurement
 from trailbed.core.pose import Pose
@@ -39,11 +39,11 @@ class RouteTeacher(Estimator):
         super().__init__(calibration, settings)
         self._poses: dict[int, Pose] = {}
         self._variances: dict[int, Floats] = {}
-        self._fixes: dict[int, tuple[float, float, float]] = {}
+        self._fixes: dict[int, Floats] = {}
         self._odometry = LocalEkf(calibration, _ODOMETRY) if settings.teach_poses == "gps" else None
 
     @classmethod
-    def fitted(cls, settings: Any, sensors: Sensors) -> Any:
+    def fitted(cls, settings: Any, sensors: SensorKinds) -> Any:
         has_only_gps = "rtk" not in sensors and "gps" in sensors
         source = settings.teach_poses or ("gps" if has_only_gps else "rtk")
         return settings.model_copy(update={"teach_poses": source})
@@ -76,8 +76,7 @@ class RouteTeacher(Estimator):
         if measurement.stream not in RouteTeacher.inputs(self.settings):
             self.look(measurement)
         elif isinstance(measurement, GpsFix):
-            fix = measurement
-            self._fixes[fix.stamp] = fix.latitude, fix.longitude, fix.altitude
+            self._fixes[measurement.stamp] = measurement.geodetic
         else:
             said = self._odometry.update(measurement) if self._odometry else measurement
             if isinstance(said, Estimate) and (pose := said.tracked_pose):

@@ -30,9 +30,11 @@ _stamp = attrgetter("stamp")
 class InterpolationSettings(Settings):
     """When two poses are too far apart to trust the path between them. The defaults are chosen."""
 
-    max_gap: float = Field(0.25, gt=0.0, le=10.0, description="s")
-    max_speed: float = Field(40.0, gt=0.0, le=1000.0, description="m/s")
-    max_turn_rate: float = Field(360.0, gt=0.0, le=36000.0, description="deg/s")
+    max_gap: float = Field(0.25, gt=0.0, le=10.0, description="s, between them")
+    max_speed: float = Field(
+        40.0, gt=0.0, le=1000.0, description="m/s, that their distance implies"
+    )
+    max_turn_rate: float = Field(360.0, gt=0.0, le=36000.0, description="deg/s, likewise")
 
 
 def separation(first: Pose, second: Pose) -> tuple[float, float]:

@@ -14,6 +14,10 @@ Descriptors = NDArray[np.uint64]
 """(N, 4): 256 bits each."""
 
 ORB_PATCH = 31
+CLEAR_RATIO = 0.85
+"""The best distance, at most, as a share of that of any other corner in the window."""
+_SAME_CORNER = 3.0
+"""Pixels of a pyramid level. One corner is often found on several, and is no rival to itself."""
 
 
 def describe(image: Image, corners: Floats, upright: bool) -> Descriptors:
@@ -49,3 +53,10 @@ def hamming(some: Descriptors, i: int, others: Descriptors, j: int) -> int:
     for word in range(4):
         distance += count_bits(some[i, word] ^ others[j, word])
     return distance
+
+
+@kernel(inline=True)
+def are_apart(pixels: Floats, scales: Floats, a: int, b: int) -> bool:
+    """Whether two keypoints are of different corners."""
+    gap = math.hypot(pixels[a, 0] - pixels[b, 0], pixels[a, 1] - pixels[b, 1])
+    return gap > _SAME_CORNER * scales[a]

@@ -11,6 +11,7 @@ from trailbed.core.formats.map_format import (
     MapFormat,
     origin_of,
     origin_rows,
+    require_counts,
     require_indices,
     require_rotations,
 )
@@ -24,7 +25,7 @@ from trailbed.system.slam.map import NO_POINT, Keyframe, Map, Matches
 _ARRAYS: Layout = {
     "in_world": ("?", ()),
     "origin": ("<f8", ("origins", 3)),
-    "camera": ("<f8", (7,)),
+    "calibration": ("<f8", (7,)),
     "stamps": ("<i8", ("keyframes",)),
     "cameras_from_map": ("<f8", ("keyframes", 3, 4)),
     "regions": ("<i4", ("keyframes",)),
@@ -34,8 +35,8 @@ _ARRAYS: Layout = {
     "pixels": ("<f4", ("features", 3)),
     "scales": ("<f4", ("features",)),
     "descriptors": ("<u8", ("features", 4)),
-    "points": ("<i4", ("features",)),
-    "positions": ("<f8", ("points", 3)),
+    "point_indices": ("<i4", ("features",)),
+    "points": ("<f8", ("points", 3)),
 }
 FORMAT = MapFormat("stereo-slam", 1, _ARRAYS, with_gaps=("pixels",), compressed=False)
 
@@ -60,7 +61,7 @@ def write_map(path: Path, stored: StoredMap) -> None:
     content: dict[str, Any] = {
         "in_world": stored.frame == Frame.WORLD,
         "origin": origin_rows(origin),
-        "camera": stored.camera,
+        "calibration": stored.camera,
         "stamps": [keyframe.stamp for keyframe in keyframes],
         "cameras_from_map": [keyframe.camera_from_map.matrix()[:3] for keyframe in keyframes],
         "regions": [regions.index(region) for region in regions],
@@ -68,8 +69,8 @@ def write_map(path: Path, stored: StoredMap) -> None:
         "odometer": [keyframe.odometer for keyframe in keyframes],
         "counts": [len(seen.points) for seen in matches],
         **{name: _joined([getattr(each, name) for each in features]) for name in Features._fields},
-        "points": points,
-        "positions": stored.map.positions[used],
+        "point_indices": points,
+        "points": stored.map.positions[used],
     }
     FORMAT.write(path, content)
 
@@ -84,7 +85,7 @@ def read_map(path: Path) -> StoredMap:
     with FORMAT.reading(path) as arrays:
         _check(arrays)
         origin = origin_of(arrays["origin"])
-    fx, fy, cx, cy, baseline, width, height = arrays["camera"].tolist()
+    fx, fy, cx, cy, baseline, width, height = arrays["calibration"].tolist()
     camera = StereoCamera(fx, fy, cx, cy, baseline, int(width), int(height))
     return StoredMap(_assembled(arrays), camera, frame_of_map(path), origin)
 
@@ -100,16 +101,14 @@ def _check(arrays: Arrays) -> None:
     regions = arrays["regions"]
     if ((regions < 0) | (regions > np.arange(len(regions)))).any():
         raise ValueError('"regions" names no earlier keyframe')
-    counts, points = arrays["counts"], arrays["points"]
-    if (counts < 0).any() or counts.sum() != len(points):
-        raise ValueError('"counts" does not add up to the number of features')
-    require_indices("points", points, len(arrays["positions"]))
-    if (arrays["scales"] <= 0).any() or (arrays["camera"][[0, 1, 4]] <= 0).any():
+    require_counts(arrays["counts"], len(arrays["point_indices"]), "features")
+    require_indices("point_indices", arrays["point_indices"], len(arrays["points"]))
+    if (arrays["scales"] <= 0).any() or (arrays["calibration"][[0, 1, 4]] <= 0).any():
         raise ValueError("a scale, a focal length or the baseline is not positive")
 
 
 def _assembled(arrays: Arrays) -> Map:
-    whole = Map(arrays["positions"])
+    whole = Map(arrays["points"])
     whole.anchored = set(arrays["regions"][arrays["anchored"]].tolist())
     features = Features(
         arrays["pixels"].astype(np.float64),
@@ -127,5 +126,5 @@ def _assembled(arrays: Arrays) -> Map:
             int(arrays["regions"][number]),
             float(arrays["odometer"][number]),
         )
-        whole.link(keyframe, Matches(*np.unique(arrays["points"][own], return_index=True)))
+        whole.link(keyframe, Matches(*np.unique(arrays["point_indices"][own], return_index=True)))
     return whole

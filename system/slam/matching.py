@@ -1,6 +1,5 @@
 """Finding points among a frame's features. The matches count them in the order given."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from trailbed.core.arrays import Floats, Ints
 from trailbed.core.compiled import kernel
 from trailbed.core.pose import Pose
 from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.descriptors import Descriptors, hamming
+from trailbed.system.slam.descriptors import CLEAR_RATIO, Descriptors, are_apart, hamming
 from trailbed.system.slam.features import Features
 from trailbed.system.slam.local_map import LocalMap
 from trailbed.system.slam.map import Matches
@@ -17,10 +16,6 @@ from trailbed.system.slam.reprojection import MIN_DEPTH
 
 _MAX_DISTANCE = 64
 """Bits, of 256."""
-_RATIO = 0.85
-"""The best distance, at most, as a share of that of any other corner in the window."""
-_SAME_CORNER = 3.0
-"""Pixels of a pyramid level. One corner is often found on several, and is no rival to itself."""
 _SCALE_TOLERANCE = 1.45
 _CELL = 16
 """Pixels."""
@@ -149,13 +144,8 @@ def _claim(
     if least > _MAX_DISTANCE or least >= claims[best, _DISTANCE]:
         return
     for k in range(count):
-        if _RATIO * distances[k] <= least and _are_apart(features, best, candidates[k]):
+        if CLEAR_RATIO * distances[k] <= least and are_apart(
+            features.pixels, features.scales, best, candidates[k]
+        ):
             return
     claims[best, _OWNER], claims[best, _DISTANCE] = i, least
-
-
-@kernel(inline=True)
-def _are_apart(features: Features, a: int, b: int) -> bool:
-    pixels = features.pixels
-    gap = math.hypot(pixels[a, 0] - pixels[b, 0], pixels[a, 1] - pixels[b, 1])
-    return gap > _SAME_CORNER * features.scales[a]

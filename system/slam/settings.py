@@ -7,7 +7,7 @@ from pydantic import Field
 from trailbed.system.localizer import LocalizerSettings
 from trailbed.system.slam.localization import LocalizationSettings
 from trailbed.system.slam.map_file import FORMAT
-from trailbed.system.slam.odometry import StereoOdometrySettings
+from trailbed.system.slam.stereo_odometry import StereoOdometrySettings
 from trailbed.system.slam.visual_slam import VisualSlamSettings
 
 
@@ -16,9 +16,11 @@ class Mode(StrEnum):
     LOCALIZATION = "localization"
 
 
-class StereoSlamSettings(
-    LocalizerSettings, LocalizationSettings, VisualSlamSettings, StereoOdometrySettings
-):
+class SlamMapSettings(VisualSlamSettings, StereoOdometrySettings):
+    """Those on which a taught map depends."""
+
+
+class StereoSlamSettings(LocalizerSettings, LocalizationSettings, SlamMapSettings):
     map_format = FORMAT
 
     mode: Mode = Field(

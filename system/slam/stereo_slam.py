@@ -8,6 +8,7 @@ from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Revisit
 from trailbed.core.metrics.closures import Closure
+from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame
 from trailbed.system.localizer import MAP_FILE, Localizer
@@ -95,7 +96,7 @@ class StereoSlam(StereoEstimator, Localizer):
             return None
         self._engine.finish()
         if starts := self._engine.unjoined_starts():
-            times = ", ".join(f"{stamp / 1e9:.1f}" for stamp in starts[:_LISTED])
+            times = ", ".join(f"{stamp / NANOSECONDS:.1f}" for stamp in starts[:_LISTED])
             times += ", ..." if len(starts) > _LISTED else ""
             self.warn(f"It began a new map at {times} s, whose place in the first is only a guess.")
         return self._engine.trajectory().of_attached(self.camera_from_body)

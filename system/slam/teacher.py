@@ -1,5 +1,6 @@
 """A map of a teach drive: made by SLAM, then laid on the RTK poses."""
 
+from bisect import bisect_right
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +9,19 @@ from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.pose import Pose
-from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Frame
 from trailbed.system.localizer import MAP_FILE
+from trailbed.system.mapping.posed_frames import InterpolationSettings, pose_on
 from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.map import Keyframe
 from trailbed.system.slam.map_file import StoredMap, write_map
 from trailbed.system.slam.places.pose_graph import Pin, bend
-from trailbed.system.slam.settings import StereoSlamSettings
+from trailbed.system.slam.settings import SlamMapSettings
 from trailbed.system.slam.stereo_estimator import StereoEstimator
 from trailbed.system.slam.tracking import Track
 from trailbed.system.slam.visual_slam import VisualSlam
 
-_LONGEST_GAP = to_stamp(0.25)
-"""Between RTK poses, across which they are still interpolated."""
 _TURN_SIGMA = 0.02
 """rad. The mounts' errors are in every attitude, so the positions decide how the map lies."""
 _LEAST_SIGMA = 0.05
@@ -31,10 +30,10 @@ _LEAST_SIGMA = 0.05
 
 class SlamTeacher(StereoEstimator):
     needs = ("stereo", "rtk")
-    settings_type = StereoSlamSettings
+    settings_type = SlamMapSettings
     map_file = MAP_FILE
 
-    def __init__(self, calibration: Calibration, settings: StereoSlamSettings) -> None:
+    def __init__(self, calibration: Calibration, settings: SlamMapSettings) -> None:
         super().__init__(calibration, settings)
         self._slam = VisualSlam(self.camera, settings, self.camera_from_body)
         self._fixes: dict[int, tuple[Pose, float]] = {}
@@ -74,9 +73,8 @@ class SlamTeacher(StereoEstimator):
         stamps, pins = sorted(self._fixes), {}
         rtk = Trajectory.from_poses(stamps, [self._fixes[stamp][0] for stamp in stamps])
         for keyframe in self._slam.map.keyframes.values():
-            after = int(np.searchsorted(rtk.stamps, keyframe.stamp, side="right"))
-            if 0 < after < len(stamps) and stamps[after] - stamps[after - 1] <= _LONGEST_GAP:
-                world_from_body = rtk.at(np.array([keyframe.stamp])).pose(0)
+            if world_from_body := pose_on(rtk, keyframe.stamp, InterpolationSettings()):
+                after = min(bisect_right(stamps, keyframe.stamp), len(stamps) - 1)
                 camera_from_world = self.camera_from_body @ world_from_body.inverse()
                 pins[keyframe] = Pin(camera_from_world, _TURN_SIGMA, self._fixes[stamps[after]][1])
         return pins

@@ -17,7 +17,7 @@ SMALLEST_SIDE, LARGEST_SIDE = 16, 8192
 
 class DisparitySettings(ElasSettings):
     matcher: Literal["elas", "sgbm"] = Field("elas", description="sgbm heeds only max_disparity")
-    max_disparity: int = Field(255, ge=4, le=500, description="px")
+    max_disparity: int = Field(255, ge=4, le=500, description="px, the largest that is looked for")
 
 
 def disparity(left: Image, right: Image, settings: DisparitySettings | None = None) -> Floats:

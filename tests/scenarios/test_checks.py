@@ -29,7 +29,8 @@ def test_a_check_on_a_missing_value_fails(limit):
     assert passes({"drift": None, "coverage": 1.0}, {"drift": limit}, {"drift": "short"}) == [False]
 
 
-def test_keeping_quiet_passes_no_check_on_an_error_unless_the_scenario_allows_it():
-    values = {"ate_rmse": 0.1, "coverage": 0.2}
-    assert passes(values, {"ate_rmse": "< 1"}) == [False]
-    assert passes(values, {"ate_rmse": "< 1", "coverage": "> 0.1"}) == [True, True]
+@pytest.mark.parametrize("error", ["ate_rmse", "settled_ate_rmse", "before_closure_drift"])
+def test_keeping_quiet_passes_no_check_on_an_error_unless_the_scenario_allows_it(error):
+    values = {error: 0.1, "coverage": 0.2}
+    assert passes(values, {error: "< 1"}) == [False]
+    assert passes(values, {error: "< 1", "coverage": "> 0.1"}) == [True, True]

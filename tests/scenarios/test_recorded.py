@@ -100,13 +100,31 @@ def test_a_run_decodes_its_bag_once(bag, monkeypatch):
         ("rig: {preset: rig.yaml, imu: {topic: /imu/b}}", {}),
         ("rig: {gps: null}", {"rig": "rig.yaml", "rig.imu.topic": "/imu/b"}),
         ("rig: {imu: /imu/b}", {"rig.imu.orientation": ["90 deg", 0, "-90 DEG"]}),
+        ("rig: {preset: short.yaml, imu: {orientation: [90 deg, 0, -90 deg]}}", {}),
     ],
 )
 def test_a_scenario_takes_a_rig_as_a_file_or_a_mapping_and_changes_it(bag, text, overrides):
     (bag.parent / "real.yaml").write_text(f"recording: log.bag\n{text}")
+    (bag.parent / "short.yaml").write_text("imu: /imu/b")
     rig = load(bag.parent / "real.yaml", overrides=overrides).recorded_rig
     assert (rig.imu.topic, rig.gps.topic) == ("/imu/b", "/fix")
     assert rig.imu.orientation == (math.pi / 2, 0, -math.pi / 2)
+
+
+@pytest.mark.parametrize("rig", ["rig.yaml", "{preset: rig.yaml}", "{imu: /imu/a}"])
+def test_a_teach_drives_rig_is_written_as_any_other(bag, rig):
+    text = f"recording: log.bag\nteach: {{recording: log.bag, rig: {rig}}}\nestimators: [ekf-local]"
+    (bag.parent / "real.yaml").write_text(text)
+    taught = load(bag.parent / "real.yaml", overrides={"teach.rig.imu.position": [0, 0, 1]}).teach
+    assert (taught.rig.imu.topic, taught.rig.imu.position) == ("/imu/a", (0, 0, 1))
+
+
+def test_null_removes_a_named_sensor_of_the_rig_in_a_recordings_folder(tmp_path):
+    (tmp_path / "a.csv").write_text("time,speed\n0.5,1\n0.6,1\n0.7,1\n")
+    (tmp_path / "b.csv").write_text("time,speed\n0.5,2\n0.6,2\n0.7,2\n")
+    (tmp_path / "rig.yaml").write_text("wheels: a.csv\nodometers: {front: b.csv}")
+    assert load(tmp_path).sensors == ["wheels", "front"]
+    assert load(tmp_path, overrides={"rig.odometers.front": None}).sensors == ["wheels"]
 
 
 @pytest.mark.parametrize(

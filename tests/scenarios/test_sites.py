@@ -21,7 +21,7 @@ from trailbed.tools.batch.job import job_for
 from trailbed.tools.batch.parcel import pack, relocated
 
 SCENARIO = """
-world: {preset: meadow, terrain: field.asc, props: [{file: crate.obj, at: 20, left: 4}]}
+world: {preset: meadow, terrain: field.asc, meshes: [{file: crate.obj, at: 20, left: 4}]}
 route: drive.gpx
 rig: {stereo: null}
 teach: {}

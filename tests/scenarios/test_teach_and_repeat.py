@@ -205,6 +205,13 @@ def test_keyframe_pnp_refuses_a_camera_without_calibration(walks):
         load(walks[1], teach=walks[0], estimators=["keyframe-pnp"])
 
 
+def test_a_teach_drive_keeps_the_scenarios_speed_whatever_else_it_changes(tmp_path):
+    path = written(tmp_path, drive={"speed": 7}, teach={"drive": {"laps": 2}})
+    path.write_text(load(path).to_yaml())
+    scenario = load(path)
+    assert (scenario.teach.plan(scenario).drive.speed, scenario.teach.drive.laps) == (7, 2)
+
+
 def test_without_gps_the_prior_comes_from_topometric():
     scenario = Scenario.model_validate(
         {"rig": {"gps": None}, "teach": {}, "estimators": ["keyframe-pnp"]}

@@ -32,6 +32,13 @@ def test_a_plan_survives_being_written_and_read():
     assert Plan.model_validate(original.model_dump(mode="json")) == original
 
 
+def test_angles_and_offsets_may_carry_their_units():
+    mount = "position: [1 m, 0, 2m], orientation: [90 deg, 0, 0.5 rad]"
+    lidar = load(f"rig: {{lidars: {{a: {{{mount}, elevations: [3, 0.1 rad]}}}}}}").rig.lidars["a"]
+    assert (lidar.position, lidar.orientation) == ((1, 0, 2), (np.pi / 2, 0, 0.5))
+    assert lidar.elevations == pytest.approx((3, 5.7296), abs=1e-4)
+
+
 def test_a_rig_without_a_preset_changes_the_utility_vehicle():
     utv = RigSettings.model_validate("utv")
     rig = load("rig: {stereo: {scale: 0.5}, gps: null}").rig

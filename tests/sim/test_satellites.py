@@ -76,7 +76,7 @@ def test_multipath_jumps_under_trees_and_is_not_reported():
 def test_gps_events_add_to_the_fixes_of_their_stretch_alone():
     settings, motion = GpsSettings(), scripted(600)
     offset = GpsOffset(start="10 s", end="30 s", ramp="4 s", offset=(8, -4, 0))
-    events = [offset, GpsOffset(start="20 s", end="40 s"), GpsMultipath(start="50 s", size=6)]
+    events = [offset, GpsOffset(start="20 s", end="40 s"), GpsMultipath(start="50 s", deviation=6)]
     faulty, twin = gps(settings, motion, *events), gps(settings, motion)
     shifts = places(faulty) - places(twin)
     expected = [[0, 0, 0], [4, -2, 0], [8, -4, 0], [18, -4, 0], [10, 0, 0], [0, 0, 0]]

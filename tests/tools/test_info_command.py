@@ -37,7 +37,7 @@ def test_it_shows_rates_and_gaps_and_has_no_doubt_of_a_sound_log(trailbed, tmp_p
         "wheels": 10,
         "gps": 1,
     }
-    assert not facts["warnings"]
+    assert not facts["notes"]
     assert "1, up to 3.00 s" in trailbed("info", ".").out
 
 
@@ -53,7 +53,7 @@ def test_it_shows_rates_and_gaps_and_has_no_doubt_of_a_sound_log(trailbed, tmp_p
 )
 def test_it_warns_of_the_usual_mistakes(trailbed, tmp_path, mistake, warning):
     write_logs(tmp_path, **mistake)
-    assert warning in " ".join(json.loads(trailbed("info", ".", "--json").out)["warnings"])
+    assert warning in " ".join(json.loads(trailbed("info", ".", "--json").out)["notes"])
 
 
 def test_a_mistake_in_the_rig_is_blamed_on_its_line(trailbed, tmp_path):
@@ -73,5 +73,9 @@ def test_a_trajectory_in_kittis_format_looks_along_z_and_gpx_needs_an_origin(tra
     assert ahead == pytest.approx([0, -1, 3], abs=1e-6)
     assert "exists already" in trailbed("trajectory", "convert", "a.txt", "a.tum").err
     assert "Give --origin" in trailbed("trajectory", "convert", "a.tum", "a.gpx").err
+    with_decimal_commas = trailbed(
+        "trajectory", "convert", "a.tum", "a.gpx", "--origin", "46,05 14,51"
+    )
+    assert "expected degrees" in with_decimal_commas.err
     assert trailbed("trajectory", "convert", "a.tum", "a.gpx", "--origin", "-33,70").code == 0
     assert 'lat="-32.99995' in (tmp_path / "a.gpx").read_text()

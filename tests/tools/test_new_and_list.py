@@ -5,6 +5,7 @@ import pytest
 
 from trailbed.scenarios import load, run
 from trailbed.scenarios.metrics import metrics_of
+from trailbed.tools.option_lists import parse_names
 
 
 @pytest.mark.regression
@@ -38,6 +39,13 @@ def test_any_plain_name_gives_a_class_that_loads(trailbed, name):
     assert load("demo", estimators=[reference]).estimators[0].inputs == ("imu", "wheels")
 
 
+def test_a_list_of_estimators_may_name_a_file_whose_path_has_a_space(trailbed):
+    trailbed("new", "estimator", "my dir/mine.py")
+    listed = parse_names("ekf-local ekf-global, a=my dir/mine.py:Mine")
+    assert listed == ["ekf-local", "ekf-global", "a=my dir/mine.py:Mine"]
+    assert load("demo", estimators=listed[-1:]).estimators[0].label == "a"
+
+
 @pytest.mark.parametrize(
     ("kind", "name"), [("scenario", "a.yaml"), ("estimator", "a.py"), ("schema", "a.json")]
 )
@@ -56,6 +64,7 @@ def test_our_own_schema_is_brought_up_to_date(trailbed):
 
 def test_all_that_is_listed_is_explained_and_can_be_used(trailbed):
     listed = json.loads(trailbed("list", "--json").out)
+    assert listed.pop("format") == 1
     assert all(all(section.values()) for section in listed.values())
     for kind in ("world", "route", "rig"):
         for name in listed[f"{kind}s"]:

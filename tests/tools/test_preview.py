@@ -9,10 +9,10 @@ from trailbed.tools.preview import corridor, seat
 from trailbed.tools.preview.above import map_picture
 from trailbed.tools.preview.plain_props import plain_model, visible_areas
 from trailbed.tools.preview.terrain_picture import Area, terrain_picture
+from trailbed.worlds.cover import SurfacePatch
 from trailbed.worlds.kinds import BUSH, KINDS, VARIANTS
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.surfaces import Surface
-from trailbed.worlds.terrain import SurfacePatch
 from trailbed.worlds.visit import Season
 from trailbed.worlds.world import World, WorldSettings
 

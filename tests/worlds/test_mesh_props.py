@@ -36,7 +36,7 @@ def saved(tmp_path):
 
 
 def plan_with(*props, heading=0.0, **world):
-    return plan(world=FLAT | world | {"props": props}, route=straight(30, heading))
+    return plan(world=FLAT | world | {"meshes": props}, route=straight(30, heading))
 
 
 def world_with(*props, **changes):

@@ -4,10 +4,10 @@ import pytest
 from tests.sim.render.rides import FLAT, forest
 from tests.worlds.lands import beside, land
 from trailbed.core.randomness import random_stream
+from trailbed.worlds.cover import SurfacePatch
 from trailbed.worlds.ground import Ground, ground_at
 from trailbed.worlds.noise_field import noise_field
 from trailbed.worlds.surfaces import Surface
-from trailbed.worlds.terrain import SurfacePatch
 
 
 def felt_heights(world, points):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trailbed.core.errors import OutputError
+from trailbed.core.formats.output_files import write_files
 from trailbed.scenarios.outcome import EstimatorOutcome
 
 FORMAT = 1
@@ -39,12 +40,7 @@ class Cache:
 
     def put(self, fingerprint: str, finished: Finished) -> None:
         stored = {"format": FORMAT, "mishap": finished.mishap, "outcome": asdict(finished.outcome)}
-        try:
-            with tempfile.NamedTemporaryFile(dir=self._folder, prefix=".", delete=False) as file:
-                file.write(json.dumps(stored).encode())
-            Path(file.name).replace(self._path(fingerprint))
-        except OSError as error:
-            raise OutputError(f"{self._folder}: cannot write here: {error.strerror}") from None
+        write_files({self._path(fingerprint): json.dumps(stored).encode()})
 
     def _path(self, fingerprint: str) -> Path:
         return self._folder / f"{fingerprint}.json"

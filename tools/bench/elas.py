@@ -16,7 +16,7 @@ from trailbed.core.metrics.disparity import DisparityTally
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
 from trailbed.system.stereo.disparity import disparity
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 from trailbed.tools.bench.threads import limited_threads
 
 _LAYOUTS = {("im2", "im6", "disp2"): 4.0, ("left", "right", "disp"): 256.0}
@@ -59,7 +59,7 @@ def libelas(left: Image, right: Image) -> Floats:
 
 def _simulated() -> Iterator[Pair]:
     for world in ("forest", "meadow"):
-        plan = {"seed": 101, "world": world, "route": {"shape": "open", "length": 30}}
+        plan = {"seed": SEED_FOR_COSTS, "world": world, "route": {"shape": "open", "length": 30}}
         recording = simulate(Plan.model_validate(plan)).recording
         frames, stereo = (
             recording.streams["stereo"],

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from trailbed.scenarios.outcome import EstimatorOutcome
 
+SEED, SEED_FOR_COSTS = 100, 101
+"""Of the drives on which accuracy is measured, and speed or memory. Nothing is tuned on them."""
+
 
 class Figure(NamedTuple):
     name: str

@@ -12,7 +12,7 @@ from trailbed.sim.simulate import simulate
 from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import LocalEkf
 from trailbed.system.filters.generalized.settings import EkfSettings
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 from trailbed.tools.bench.filterpy_ekf import FilterpyEkf
 
 _MEASUREMENTS_PER_TURN = 2000
@@ -36,7 +36,7 @@ def measure_filter(route: object = "triangle-loop") -> list[Figure]:
 
 def ordered_log(route: object, streams: Sequence[str]) -> tuple[Calibration, list[Measurement]]:
     """A simulated drive in order of stamp, since filterpy cannot take late measurements."""
-    plan = Plan.model_validate({"seed": 101, "route": route, "rig": {"stereo": None}})
+    plan = Plan.model_validate({"seed": SEED_FOR_COSTS, "route": route, "rig": {"stereo": None}})
     recording = simulate(plan).recording
     log = [sample for stream in streams for sample in recording.streams[stream]]
     return recording.calibration, sorted(log, key=lambda sample: sample.stamp)

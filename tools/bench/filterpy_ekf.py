@@ -102,7 +102,7 @@ class FilterpyEkf(Estimator):
 
     def _take_fix(self, fix: GpsFix) -> None:
         assert self.calibration.origin is not None
-        place = np.array([fix.latitude, fix.longitude, fix.altitude])
+        place = fix.geodetic
         roll, pitch, yaw = self.peer.x[_ANGLES].tolist()
         arm = _rotation(roll, pitch, yaw) @ self._mounts["gps"].translation
         self._jacobians["gps"][:, _ANGLES] = -_cross_matrix(arm) @ _axes(pitch, yaw)

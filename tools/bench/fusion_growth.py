@@ -13,8 +13,7 @@ from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
 from trailbed.system.fusion.estimator import Fusion
 from trailbed.system.fusion.settings import FusionSettings
-from trailbed.tools.bench.figure import Figure
-from trailbed.tools.bench.slam import SEED
+from trailbed.tools.bench.figure import SEED, Figure
 
 _SETTINGS = FusionSettings(
     imu="imu", wheels="wheels", gps="gps", odometry="seen", localizers=("rtk",)

@@ -12,7 +12,7 @@ from trailbed.core.measurements import StereoFrame
 from trailbed.core.recording import Recording
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 from trailbed.tools.bench.image_statistics import ImageStatistics, statistics_of
 from trailbed.worlds.world import WorldSettings
 
@@ -28,7 +28,7 @@ def measure_images(real: Sequence[Path]) -> list[Figure]:
     figures = [figure for path in real for figure in _figures(path.name, open_recording(path), 0.0)]
     for world in WorldSettings.preset_names():
         content = {
-            "seed": 101,
+            "seed": SEED_FOR_COSTS,
             "world": world,
             "route": {"shape": "open", "length": 300},
             "drive": {"speed": _SPEED},

@@ -19,7 +19,7 @@ from trailbed.sim.simulate import simulate
 from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
 from trailbed.system.stereo.cloud import point_cloud
 from trailbed.system.stereo.disparity import disparity
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 from trailbed.tools.bench.memory import peak_bytes
 
 _Scan = tuple[Floats, Points]
@@ -35,7 +35,7 @@ _PEAK_RESET = Path("/proc/self/clear_refs")
 
 def measure_insertion(real: Sequence[Path]) -> list[Figure]:
     """Every pixel of a pair is a point."""
-    plan = Plan.model_validate({"seed": 101, "route": {"shape": "open", "length": 30}})
+    plan = Plan.model_validate({"seed": SEED_FOR_COSTS, "route": {"shape": "open", "length": 30}})
     drives = [(path.resolve().name, open_recording(path)) for path in real]
     figures = []
     for name, recording in [*drives, ("forest", simulate(plan).recording)]:

@@ -18,9 +18,9 @@ from trailbed.system.localization.pnp.keypoints import KeypointSettings, find_ke
 from trailbed.system.localization.pnp.matching import Rejection, epipolar_inliers, match
 from trailbed.system.views import View
 from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.figure import Figure, value_of
-from trailbed.tools.bench.localizers import answers_per_second, entry_of
-from trailbed.tools.bench.slam import SEED
+from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.figure import SEED, Figure, value_of
+from trailbed.tools.bench.localizers import answers_per_second, entries, entry_of
 
 _CAMERA = {"colour": False, "position": [2.3, 0.0, 1.2], "orientation": [0.0, 0.07, 0.0]}
 """As the left one of the stereo pair."""
@@ -40,7 +40,8 @@ _CHANGES: dict[str, dict[str, Any]] = {
 def measure_keyframe_pnp(real: Sequence[Path], length: float = 300.0) -> Iterator[Figure]:
     # A keyframe is the first frame past the spacing, which is half a frame's travel further.
     spaced = {f"every-{index}": {"spacing": each - 0.13} for index, each in enumerate(_LIMITS)}
-    result = run(_simulated(length, {}, {"default": {}, **spaced, "paper": {"preset": "paper"}}))
+    every = {"default": {}, **spaced, "paper": {"preset": "paper"}}
+    result = completed(run(_simulated(length, {}, every)))
     limits = {"default": _LIMITS[3.2]} | dict(zip(spaced, _LIMITS.values(), strict=True))
     yield from _tables("forest", result, limits, View("front"))
     for path in real:
@@ -53,11 +54,11 @@ def measure_keyframe_pnp(real: Sequence[Path], length: float = 300.0) -> Iterato
         content = {
             "recording": path,
             "teach": {"recording": path},
-            "estimators": [prior, *_entries(right)],
+            "estimators": [prior, *entries("keyframe-pnp", right)],
         }
         yield from _tables(
             path.name[:20],
-            run(Scenario.model_validate(content)),
+            completed(run(Scenario.model_validate(content))),
             {"default": _LIMITS[3.2]},
             View("stereo"),
         )
@@ -68,7 +69,7 @@ def measure_keyframe_pnp_light(length: float = 120.0) -> Iterator[Figure]:
     scenarios = [_simulated(length, change, variants) for change in _CHANGES.values()]
     with tempfile.TemporaryDirectory() as scratch, Batch(Path(scratch)) as batch:
         Teaching(scenarios[0]).lessons(Path(scratch), lambda _: None)
-        outcomes = batch.run(scenarios)
+        outcomes = list(map(completed, batch.run(scenarios)))
     for name, outcome in zip(_CHANGES, outcomes, strict=True):
         for label, found in outcome.estimators.items():
             yield Figure(f"{name}, {label}: mean error", value_of(found, "ate_mean"), "m")
@@ -86,13 +87,9 @@ def _simulated(
             "rig": {"stereo": None, "cameras": {"front": _CAMERA}},
             "conditions": conditions,
             "teach": {"drive": {"speed": 4}},
-            "estimators": _entries(variants),
+            "estimators": entries("keyframe-pnp", variants),
         }
     )
-
-
-def _entries(variants: Mapping[str, Any]) -> list[dict[str, Any]]:
-    return [{"name": "keyframe-pnp", "label": label, **keys} for label, keys in variants.items()]
 
 
 def _tables(name: str, result: Result, limits: Mapping[str, float], view: View) -> Iterator[Figure]:
@@ -145,7 +142,7 @@ def _rejections(name: str, recording: Recording, view: View) -> Iterator[Figure]
     """Table 2, on pairs of frames that are a keyframe's spacing apart."""
     stream, truth = recording.streams[view.stream], recording.truth
     assert truth is not None
-    camera = recording.calibration.sensor(view.stream, CameraCalibration).camera.matrix
+    camera = recording.calibration.sensor(view.stream, CameraCalibration).camera.matrix()
     travelled, matched = truth.at(stream.stamps).distances(), []
     for first in _sampled(int(np.searchsorted(travelled, travelled[-1] - min(_LIMITS)))):
         both = first, int(np.searchsorted(travelled, travelled[first] + min(_LIMITS)))

@@ -1,8 +1,9 @@
 """Running a localizer by hand, for the experiments that no scenario describes."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from trailbed.core.compiled import clock_without_compilation
 from trailbed.core.errors import TrailbedError
@@ -12,7 +13,7 @@ from trailbed.scenarios import Result
 from trailbed.scenarios.entries import Entry
 from trailbed.system.estimator import Estimator
 from trailbed.system.localizer import with_map
-from trailbed.system.slam.odometry import StereoOdometry, StereoOdometrySettings
+from trailbed.system.slam.stereo_odometry import StereoOdometry, StereoOdometrySettings
 
 
 def built(entry: Entry, recording: Recording, saved_map: bytes | None) -> Estimator:
@@ -21,6 +22,11 @@ def built(entry: Entry, recording: Recording, saved_map: bytes | None) -> Estima
     with tempfile.TemporaryDirectory() as scratch:
         (path := Path(scratch, "map")).write_bytes(saved_map)
         return with_map(entry.kind, recording.calibration, entry.settings, path)
+
+
+def entries(name: str, variants: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """For a scenario's `estimators`: one under each label, with those settings."""
+    return [{"name": name, "label": label, **keys} for label, keys in variants.items()]
 
 
 def entry_of(result: Result, label: str) -> Entry:

@@ -13,7 +13,7 @@ from trailbed.core.threads import thread_count
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
 from trailbed.system.mapping.octomap import OctoMapper, OctoMapperSettings
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 
 _LENGTH = 40.0
 """m"""
@@ -25,7 +25,9 @@ def measure_mapping(length: float = _LENGTH) -> list[Figure]:
 
     The first stretch is timed on a new map, in turns with the last on the long one.
     """
-    plan = Plan.model_validate({"seed": 101, "route": {"shape": "open", "length": length}})
+    plan = Plan.model_validate(
+        {"seed": SEED_FOR_COSTS, "route": {"shape": "open", "length": length}}
+    )
     recording = simulate(plan).recording
     assert recording.truth is not None
     frames = cast(list[StereoFrame], list(recording.play(["stereo"])))

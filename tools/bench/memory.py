@@ -14,7 +14,7 @@ from statistics import median
 from trailbed.core.errors import TrailbedError
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 
 _FRAME_RATE = 0.25
 """Hz. A pair every 16 m touches every tile of the world, and frames themselves are not kept."""
@@ -33,7 +33,11 @@ def measure_memory(length: float = 8000.0) -> list[Figure]:
 
 
 def _drive_and_render(length: float) -> tuple[int, list[float]]:
-    content = {"seed": 101, "route": {"length": length}, "rig": {"stereo": {"rate": _FRAME_RATE}}}
+    content = {
+        "seed": SEED_FOR_COSTS,
+        "route": {"length": length},
+        "rig": {"stereo": {"rate": _FRAME_RATE}},
+    }
     simulation = simulate(Plan.model_validate(content))
     if simulation.mishap is not None:
         raise TrailbedError(f"the benchmark's drive ended early: {simulation.mishap}")

@@ -14,7 +14,7 @@ from trailbed.core.threads import thread_count
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import Simulation, simulate
 from trailbed.tools.bench.bullet_scene import BulletScene
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 from trailbed.tools.bench.threads import limited_threads
 
 _PLACES = (0.2, 0.5, 0.8)
@@ -25,7 +25,7 @@ _PAIRS_PER_TURN = 16
 
 def measure_rendering() -> list[Figure]:
     """The contestants take short turns, because a shared machine's speed drifts within seconds."""
-    plan = Plan.model_validate({"seed": 101, "route": {"length": 300}})
+    plan = Plan.model_validate({"seed": SEED_FOR_COSTS, "route": {"length": 300}})
     # A drive for each thread count, so that each pays for its own tiles, shadows and metering.
     drives = {count: simulate(plan) for count in range(1, min(thread_count(), 2) + 1)}
     ours: dict[int, list[float]] = {count: [] for count in drives}

@@ -10,10 +10,9 @@ from trailbed.core.recording import Recording
 from trailbed.scenarios import load
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
-from trailbed.tools.bench.figure import Figure
+from trailbed.tools.bench.figure import SEED, Figure
 from trailbed.tools.bench.slam_race import Showing, race
 
-SEED = 100
 """No default was chosen on a seed from here on, but for one orchard."""
 _TRAILS = {"narrow-trail": None, "slope-loop": 1.0, "triangle-loop": 1.0}
 """With the greatest final ATE, in metres."""
@@ -26,7 +25,7 @@ _TRACKABLE = 0.95
 def open_real(path: Path) -> Recording:
     recording = open_recording(path)
     if "stereo" not in recording.streams or recording.truth is None:
-        raise InputError('needs stereo images and a truth for the benchmark "slam"', path)
+        raise InputError("needs stereo images and a truth for this benchmark", path)
     return recording
 
 

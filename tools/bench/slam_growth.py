@@ -12,8 +12,7 @@ from trailbed.sim.simulate import simulate
 from trailbed.system.slam.features import FeatureSettings, extract_features
 from trailbed.system.slam.settings import StereoSlamSettings
 from trailbed.system.slam.stereo_slam import StereoSlam
-from trailbed.tools.bench.figure import Figure
-from trailbed.tools.bench.slam import SEED
+from trailbed.tools.bench.figure import SEED, Figure
 
 
 def measure_slam_growth(route: object = "long-trail") -> list[Figure]:

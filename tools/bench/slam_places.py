@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 
 from trailbed.scenarios import Scenario
 from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.figure import Figure
-from trailbed.tools.bench.slam import SEED
+from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.figure import SEED, Figure
 
 _LOOPS, _ORCHARDS, _KIDNAPPINGS = 10, 4, 20
 _ORCHARD_SEED = 104
@@ -25,7 +25,9 @@ def measure_slam_places() -> list[Figure]:
                 Scenario.model_validate(common | content | {"seed": seed})
                 for seed, content in enumerate(contents, first)
             ]
-            return [each.estimators["stereo-slam"].metrics for each in batch.run(scenarios)]
+            return [
+                completed(each).estimators["stereo-slam"].metrics for each in batch.run(scenarios)
+            ]
 
         loops = metrics([{"route": "loop"}] * _LOOPS, SEED)
         orchards = metrics([{"route": "loop", "world": "orchard"}] * _ORCHARDS, _ORCHARD_SEED)

@@ -1,13 +1,12 @@
 """What each of stereo-slam's remedies for hard light adds to ORB-SLAM2's front end."""
 
-import math
-
 import numpy as np
 
 from trailbed.scenarios import EstimatorResult, load, run
 from trailbed.system.slam.settings import StereoSlamSettings
-from trailbed.tools.bench.figure import Figure
-from trailbed.tools.bench.slam import LIGHTS, SEED
+from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.figure import SEED, Figure, value_of
+from trailbed.tools.bench.slam import LIGHTS
 
 _REMEDIES = ("preferred_contrast", "upright", "stereo_matching", "keyframe_rule", "second_look")
 _POOR_FRAMES = 5
@@ -25,7 +24,9 @@ def measure_slam_remedies() -> list[Figure]:
     return [
         figure
         for light in LIGHTS
-        for label, found in run(load(light, seed=SEED, overrides=changes)).estimators.items()
+        for label, found in completed(
+            run(load(light, seed=SEED, overrides=changes))
+        ).estimators.items()
         for figure in _figures(f"{light}, {label}", found)
     ]
 
@@ -35,5 +36,5 @@ def _figures(name: str, found: EstimatorResult) -> list[Figure]:
     return [
         Figure(f"{name}: near points, worst {_POOR_FRAMES} %", float(near)),
         Figure(f"{name}: coverage", found.metrics["coverage"] or 0.0),
-        Figure(f"{name}: final_ate", found.metrics["final_ate_rmse"] or math.nan, "m"),
+        Figure(f"{name}: final_ate", value_of(found, "final_ate_rmse"), "m"),
     ]

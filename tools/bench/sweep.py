@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from trailbed.scenarios import Scenario
 from trailbed.tools.batch.batch import Batch
+from trailbed.tools.bench.completion import completed
 from trailbed.tools.bench.figure import Figure
 
 _ROUNDS, _ON_TWO, _ON_ONE = 4, 25, 8
@@ -28,5 +29,6 @@ def measure_sweep() -> list[Figure]:
 
 def _seconds(batch: Batch, seeds: Iterable[int]) -> float:
     started, content = time.perf_counter(), {"route": {"length": 300}, "rig": {"stereo": None}}
-    batch.run([Scenario.model_validate(content | {"seed": seed}) for seed in seeds])
+    for outcome in batch.run([Scenario.model_validate(content | {"seed": each}) for each in seeds]):
+        completed(outcome)
     return time.perf_counter() - started

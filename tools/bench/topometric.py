@@ -10,8 +10,9 @@ from trailbed.scenarios.outcome import EstimatorOutcome
 from trailbed.scenarios.teaching import Teaching
 from trailbed.sim.simulate import simulate
 from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.figure import Figure, value_of
-from trailbed.tools.bench.slam import SEED
+from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.figure import SEED, Figure, value_of
+from trailbed.tools.bench.localizers import entries
 from trailbed.tools.bench.teleports import measure_teleports
 
 _CAMERA = {"colour": False, "rate": 10}
@@ -73,7 +74,7 @@ def measure_topometric_parts(length: float = 800.0) -> Iterator[Figure]:
     }
     with tempfile.TemporaryDirectory() as scratch, Batch(Path(scratch)) as batch:
         Teaching(scenarios["autumn sun"]).lessons(Path(scratch), lambda _: None)
-        outcomes = batch.run(list(scenarios.values()))
+        outcomes = list(map(completed, batch.run(list(scenarios.values()))))
     for name, outcome in zip(scenarios, outcomes, strict=True):
         for label, found in outcome.estimators.items():
             yield from _errors(f"{name}, {label}", found, is_judged=False)
@@ -89,9 +90,7 @@ def _scenario(
     conditions: Mapping[str, Any],
     variants: Mapping[str, Any],
 ) -> Scenario:
-    estimators = [
-        {"name": "topometric", "label": label, **keys} for label, keys in variants.items()
-    ]
+    estimators = entries("topometric", variants)
     plan = {
         "seed": SEED,
         "route": {"length": length},

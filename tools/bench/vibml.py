@@ -15,8 +15,7 @@ from trailbed.core.metrics.repeatability import displacement, localization_noise
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.scenarios import Result, Scenario, run
 from trailbed.tools.bench.completion import completed
-from trailbed.tools.bench.figure import Figure, value_of
-from trailbed.tools.bench.slam import SEED
+from trailbed.tools.bench.figure import SEED, Figure, value_of
 from trailbed.tools.bench.vibml_speed import measure_speed
 from trailbed.tools.bench.vibml_starts import measure_starts
 

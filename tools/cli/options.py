@@ -19,10 +19,11 @@ Sources = Annotated[
     ),
 ]
 Estimators = Annotated[
-    str | None, typer.Option(metavar="A,B", help="Run only these, and only their checks.")
+    str | None,
+    typer.Option(metavar="A,B", help="Only these, with their checks. file.py:Class adds yours."),
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Cache = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="For work to reuse.  [default: a hidden folder in --out]"),
+    typer.Option(metavar="DIR", help="For work to reuse.  [default: hidden among the results]"),
 ]

@@ -100,7 +100,7 @@ def bench(
     ] = None,
     pairs: Annotated[
         list[Path] | None,
-        typer.Option("--pair", metavar="FOLDER", help="A real pair with its truth, for elas."),
+        typer.Option("--pair", metavar="DIR", help="A real pair with its truth, for elas."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:

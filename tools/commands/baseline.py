@@ -47,8 +47,8 @@ def check_baselines(
             labels = () if old is None else old.estimators | now.estimators
             worse = [line for label in labels if old for line in regressions(label, old, now)]
             crashes = [line for label in case.labels for line in measured.crash_report(label)]
-            terminal.print_lines(*crashes, *worse)
-            if measured.has_a_hopeless_estimator:
+            terminal.print_lines(*measured.mishap_report, *crashes, *worse)
+            if measured.is_hopeless:
                 code = ExitCode.CHECK_FAILED
                 log = shlex.join(["trailbed", "run", str(case.source)])
                 terminal.print_lines(f"FAILED, and nothing was stored. For the log: {log}")

@@ -14,9 +14,8 @@ from trailbed.tools.compare.design import Design, parse_sweeps
 from trailbed.tools.compare.samples import collect
 from trailbed.tools.compare.summary import summarize
 from trailbed.tools.exit_codes import ExitCode
-from trailbed.tools.folders import CACHE
+from trailbed.tools.folders import CACHE, REPORT
 from trailbed.tools.option_lists import parse_names, parse_seeds
-from trailbed.tools.results import REPORT
 
 
 def design_of(

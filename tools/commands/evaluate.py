@@ -8,13 +8,15 @@ from trailbed.core.metrics.alignment import Alignment
 from trailbed.scenarios.evaluation import evaluate
 from trailbed.scenarios.metrics import unit_of
 
+_FORMAT = 1
+
 
 def print_evaluation(truth: Path, estimate: Path, alignment: str, as_json: bool) -> None:
     scores, pairs, notes = evaluate(truth, estimate, Alignment(alignment))
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     if as_json:
-        print(json.dumps({**scores.values, "pairs": pairs}))
+        print(json.dumps({"format": _FORMAT, **scores.values, "pairs": pairs}))
         for metric, reason in scores.reasons.items():
             print(f"{metric} is null: {reason}", file=sys.stderr)
         return

@@ -65,12 +65,12 @@ def _facts(opened: Opened, path: Path) -> dict[str, Any]:
             if len(each)
         },
         "truth": truth and {**_timing(truth.stamps, start), "length": float(truth.distances()[-1])},
-        "warnings": [*notes, *warnings, *disagreements(recording)],
+        "notes": [*notes, *warnings, *disagreements(recording)],
     }
 
 
 def _timing(stamps: Stamps, start: int) -> dict[str, Any]:
-    rate, steps = rate_of(np.unique(stamps)), np.diff(stamps) / NANOSECONDS
+    rate, steps = rate_of(stamps), np.diff(stamps) / NANOSECONDS
     gaps = steps[steps > _GAP_PERIODS / rate]
     return {
         "count": len(stamps),
@@ -138,7 +138,7 @@ def _lines(path: Path, facts: dict[str, Any]) -> list[str]:
     if facts["truth"]:
         lines.append(f"{'truth':<{width}}  {facts['truth']['length']:,.1f} m long")
     return lines + [
-        line for each in facts["warnings"] for line in ("", *_wrapped(f"Note: {each}", ""))
+        line for each in facts["notes"] for line in ("", *_wrapped(f"Note: {each}", ""))
     ]
 
 

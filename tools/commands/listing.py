@@ -7,11 +7,13 @@ from trailbed.core.settings import tidy_name
 from trailbed.tools import terminal
 from trailbed.tools.catalogue import KINDS, configurable, settings_of
 
+_FORMAT = 1
+
 
 def print_listing(what: str | None, as_json: bool) -> None:
     sections = _sections(what)
     if as_json:
-        print(json.dumps(sections, indent=2))
+        print(json.dumps({"format": _FORMAT, **sections}, indent=2))
     else:
         terminal.print_definitions(sections)
 

@@ -1,8 +1,6 @@
 """`trailbed map`"""
 
 import json
-import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +18,7 @@ from trailbed.system.planning import ros_map
 from trailbed.system.planning.path import NoPathError, plan_path
 from trailbed.system.planning.traversability import Traversability, VehicleLimits, traversability
 from trailbed.tools.exit_codes import ExitCode
+from trailbed.tools.option_lists import parse_numbers
 
 _FORMAT = 1
 _GRIDS = ".yaml", ".yml"
@@ -110,12 +109,7 @@ def _blamed_on(source: Path) -> Iterator[None]:
 
 
 def _place(text: str, option: str) -> tuple[float, float]:
-    try:
-        x, y = map(float, re.split(r"\s*[,;]\s*|\s+", text.strip()))
-    except ValueError:
-        x = y = math.nan
-    if not math.isfinite(x + y):
-        raise InputError(f'expected x and y in metres, as in 12.5,-3, not "{text}"', option)
+    x, y = parse_numbers(text, (2,), "x and y in metres, as in 12.5,-3", option)
     return x, y
 
 

@@ -10,14 +10,14 @@ from trailbed.core.formats.yaml_document import YamlDocument
 from trailbed.scenarios.library import bundled
 from trailbed.scenarios.loading import read_scenario, resolve_drive
 from trailbed.scenarios.overrides import parse_assignments
-from trailbed.sim.slips import Slips
+from trailbed.sim.simulate import world_of
 from trailbed.tools.folders import DEFAULT_PARENT, folder_name
 from trailbed.tools.preview.above import map_picture
 from trailbed.tools.preview.corridor import corridor_meshes, write_mesh
 from trailbed.tools.preview.seat import seat_picture
 from trailbed.tools.printable import printable
 from trailbed.tools.terminal import progress_display
-from trailbed.worlds.world import World, WorldSettings
+from trailbed.worlds.world import WorldSettings
 
 _ABOVE, _SEAT = "above.png", "seat.png"
 _VIEWS = 4
@@ -42,11 +42,10 @@ def preview(
     names = [_ABOVE, _SEAT] if mesh == "none" else [_ABOVE, _SEAT, f"world.{mesh}"]
     check_writable(folder, names)
 
-    patches = Slips(scenario.events, course, scenario.rig.vehicle.wheelbase).patches
-    world = World(scenario.world, scenario.route, scenario.seed, patches, scenario.conditions)
+    world, slips = world_of(scenario, course)
     with progress_display(scenario.name) as progress, replacing(folder) as staged:
         progress("Map", 0.0)
-        write_png(staged / _ABOVE, map_picture(world, patches))
+        write_png(staged / _ABOVE, map_picture(world, slips.patches))
         progress("Views", 0.0)
         write_png(staged / _SEAT, seat_picture(scenario, world, stations))
         if mesh != "none":

@@ -11,9 +11,9 @@ from trailbed.scenarios.loading import require_estimators
 from trailbed.scenarios.overrides import parse_assignments
 from trailbed.tools import terminal
 from trailbed.tools.exit_codes import ExitCode
-from trailbed.tools.folders import CACHE, DEFAULT_PARENT, distinct_folders
+from trailbed.tools.folders import CACHE, DEFAULT_PARENT, REPORT, distinct_folders
 from trailbed.tools.option_lists import parse_names
-from trailbed.tools.results import REPORT, check_folder, save
+from trailbed.tools.results import check_folder, save
 
 
 def run_all(

@@ -8,9 +8,8 @@ from trailbed.scenarios.overrides import parse_assignments
 from trailbed.tools import terminal
 from trailbed.tools.batch.batch import Batch
 from trailbed.tools.exit_codes import ExitCode
-from trailbed.tools.folders import CACHE
+from trailbed.tools.folders import CACHE, REPORT
 from trailbed.tools.option_lists import parse_names, parse_seeds
-from trailbed.tools.results import REPORT
 from trailbed.tools.search import files
 from trailbed.tools.search.axes import parse_axes
 from trailbed.tools.search.boundary import trace

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trailbed.core.errors import InputError
-from trailbed.core.formats.asl.writing import ROOT, write_asl
+from trailbed.core.formats.asl.layout import ROOT
+from trailbed.core.formats.asl.writing import write_asl
 from trailbed.core.formats.bags.writing import METADATA, STORAGE, write_mcap
 from trailbed.core.formats.description import DESCRIPTION
 from trailbed.core.formats.kitti.odometry import POSES
@@ -20,7 +21,7 @@ from trailbed.scenarios.loading import read_scenario, resolve_drive
 from trailbed.scenarios.overrides import parse_assignments
 from trailbed.sim.simulate import simulate
 from trailbed.tools.exit_codes import ExitCode
-from trailbed.tools.results import SCENARIO
+from trailbed.tools.folders import SCENARIO, write_text
 from trailbed.tools.terminal import progress_display
 
 
@@ -51,7 +52,7 @@ def export(
     with progress_display(scenario.name) as progress, library_threads():
         simulation = simulate(scenario, partial(progress, "Driving"))
         with replacing(out) as staged:
-            (staged / SCENARIO).write_text(scenario.to_yaml(), encoding="utf-8")
+            write_text(staged / SCENARIO, scenario.to_yaml())
             layout.write(simulation.recording, staged, partial(progress, "Writing"))
 
     start, end = simulation.recording.span

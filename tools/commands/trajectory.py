@@ -1,13 +1,12 @@
 """`trailbed trajectory`"""
 
 import json
-import re
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from trailbed.core.errors import InputError, OutputError
-from trailbed.core.formats.asl.tables import format_euroc
+from trailbed.core.formats.asl.table_writing import format_euroc
 from trailbed.core.formats.gpx_writing import format_gpx
 from trailbed.core.formats.output_files import write_files
 from trailbed.core.formats.text import MEGABYTE, read_text
@@ -15,7 +14,8 @@ from trailbed.core.formats.trajectories import format_kitti, format_tum, read_tr
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.trajectory import Trajectory
-from trailbed.tools.results import SUMMARY
+from trailbed.tools.folders import SUMMARY
+from trailbed.tools.option_lists import parse_numbers
 
 _BY_SUFFIX = {".tum": "tum", ".kitti": "kitti", ".csv": "euroc", ".gpx": "gpx"}
 
@@ -41,16 +41,13 @@ def _on_the_earth(
 ) -> tuple[Trajectory, GeodeticOrigin]:
     """A run's summary has the origin, and says where an odometry's frame lay."""
     if origin is not None:
+        meaning = 'degrees of latitude and longitude, as in "46.05,14.51"'
+        numbers = parse_numbers(origin, (2, 3), meaning, "--origin")
         try:
-            numbers = map(float, re.split(r"[\s,;]+", origin.strip()))
-            return poses, GeodeticOrigin(
-                **dict(zip(GeodeticOrigin.model_fields, numbers, strict=False))
-            )
-        except (ValueError, ValidationError):
-            problem = (
-                f'expected degrees of latitude and longitude, as in "46.05,14.51", not "{origin}"'
-            )
-            raise InputError(problem, "--origin") from None
+            keys = GeodeticOrigin.model_fields
+            return poses, GeodeticOrigin(**dict(zip(keys, numbers, strict=False)))
+        except ValidationError:
+            raise InputError(f'expected {meaning}, not "{origin}"', "--origin") from None
     folder = source.absolute().parent
     for summary in filter(Path.is_file, (folder / SUMMARY, folder.parent / SUMMARY)):
         try:

@@ -9,11 +9,10 @@ from trailbed.scenarios.outcome import Outcome
 from trailbed.tools.compare.choice import known_metrics
 from trailbed.tools.compare.design import Case, Design
 from trailbed.tools.compare.samples import Sample, breakdown_of
-from trailbed.tools.folders import distinct_folders
+from trailbed.tools.folders import JUNIT, REPORT, distinct_folders, write_text
 from trailbed.tools.junit import format_junit
 from trailbed.tools.option_lists import as_written, format_seeds
-from trailbed.tools.report.templates import render_sections
-from trailbed.tools.results import JUNIT, REPORT, write_text
+from trailbed.tools.report.rendering import render_sections
 from trailbed.tools.tables import Section, format_csv, format_latex, format_markdown
 
 FORMAT = 1

@@ -6,9 +6,9 @@ from itertools import groupby
 from trailbed.system.estimator import Frame
 from trailbed.tools.compare.choice import choose
 from trailbed.tools.compare.design import Design
-from trailbed.tools.compare.findings import tables_of
 from trailbed.tools.compare.plots import plots_of
 from trailbed.tools.compare.samples import Sample, breakdown_of
+from trailbed.tools.compare.tables import tables_of
 from trailbed.tools.tables import Section
 
 

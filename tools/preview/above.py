@@ -10,9 +10,9 @@ from trailbed.core.arrays import Floats, Image
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.tools.preview.lettering import INK, PAPER, write
 from trailbed.tools.preview.terrain_picture import SURFACE_COLOURS, Area, subpixel, terrain_picture
+from trailbed.worlds.cover import SurfacePatch
 from trailbed.worlds.route import Route
 from trailbed.worlds.sites.land import Land
-from trailbed.worlds.terrain import SurfacePatch
 from trailbed.worlds.world import World
 
 _PIXELS = 1200

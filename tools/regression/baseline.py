@@ -23,15 +23,23 @@ class Measured(NamedTuple):
     baseline: Baseline
     crashes: dict[str, list[str]]
     """By label: the cause, for each seed on which it crashed or hung."""
+    mishaps: list[str]
+    """What ended the drive early, for each seed on which something did."""
+
+    @property
+    def mishap_report(self) -> list[str]:
+        count = f"{len(self.mishaps)} of {len(self.baseline.seeds)}"
+        return [f"The drive ended early on {count} seeds: {each}" for each in self.mishaps[:1]]
 
     def crash_report(self, label: str) -> list[str]:
         causes, seeds = self.crashes.get(label, []), self.baseline.seeds
         return [f"{label} failed on {len(causes)} of {len(seeds)} seeds: {c}" for c in causes[:1]]
 
     @property
-    def has_a_hopeless_estimator(self) -> bool:
+    def is_hopeless(self) -> bool:
         """Stored like that, it could never get worse."""
-        return any(len(causes) == len(self.baseline.seeds) for causes in self.crashes.values())
+        troubles = self.mishaps, *self.crashes.values()
+        return any(len(causes) == len(self.baseline.seeds) for causes in troubles)
 
 
 def case_of(path: Path, seeds: Sequence[int]) -> Case:
@@ -46,7 +54,8 @@ def measure(case: Case, batch: Batch, progress: Callable[[float], None] | None =
         for label in case.labels
     }
     seeds = tuple(run.seed for run in case.runs)
-    return Measured(Baseline(format=FORMAT, seeds=seeds, estimators=estimators), crashes)
+    mishaps = [each.mishap for each in outcomes if each.mishap]
+    return Measured(Baseline(format=FORMAT, seeds=seeds, estimators=estimators), crashes, mishaps)
 
 
 def regressions(label: str, stored: Baseline, now: Baseline) -> list[str]:

@@ -32,7 +32,7 @@ class ScenarioFile(pytest.File):
             stored = read_baseline(file) if file.exists() else None
         except TrailbedError as error:
             raise self.CollectError(str(error)) from None
-        self.add_marker("scenario")
+        self.add_marker("trailbed_scenario")
         labels = [entry.label for entry in self._scenario.estimators]
         for name in dict.fromkeys((DRIVE, *labels, *self._scenario.expect)):
             yield _Test.from_parent(self, name=name, body=partial(self._check, name))
@@ -41,7 +41,7 @@ class ScenarioFile(pytest.File):
         for label in dict.fromkeys((*labels, *stored.estimators)):
             body = partial(self._compare, label, stored)
             test = _Test.from_parent(self, name=f"{label}[baseline]", body=body)
-            test.add_marker("baseline")
+            test.add_marker("trailbed_baseline")
             yield test
 
     def _check(self, name: str) -> None:
@@ -70,7 +70,8 @@ class ScenarioFile(pytest.File):
                 self._measured = measure(case_of(self.path, stored.seeds), batch)
         if worse := regressions(label, stored, self._measured.baseline):
             advice = f"If that is meant: {self._command('baseline', '--update')}"
-            raise _Failed("\n".join([*self._measured.crash_report(label), *worse, advice]))
+            troubles = *self._measured.mishap_report, *self._measured.crash_report(label)
+            raise _Failed("\n".join([*troubles, *worse, advice]))
 
     def _command(self, *words: str) -> str:
         start = self.config.invocation_params.dir

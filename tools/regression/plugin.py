@@ -25,8 +25,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.addinivalue_line("markers", "scenario: comes from one of Trailbed's scenario files")
-    config.addinivalue_line("markers", "baseline: compares a scenario with its stored baseline")
+    config.addinivalue_line("markers", "trailbed_scenario: comes from a scenario file")
+    config.addinivalue_line("markers", "trailbed_baseline: compares with a stored baseline")
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:

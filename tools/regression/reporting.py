@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from trailbed.scenarios import Check, Result
-from trailbed.tools.folders import distinct_folders
+from trailbed.tools.folders import REPORT, distinct_folders
 from trailbed.tools.printable import printable
-from trailbed.tools.results import REPORT, save
+from trailbed.tools.results import save
 
 _KEPT = pytest.StashKey[list[str]]()
 

@@ -14,8 +14,8 @@ from trailbed.tools.report.figures import diagnostic_figure, error_figure, plan_
 from trailbed.tools.report.pictures import disparity_picture, moment, thumbnail_url
 from trailbed.tools.report.plotting import series_colour
 from trailbed.tools.report.recognition import belief_figure, frame_pairs
+from trailbed.tools.report.rendering import render
 from trailbed.tools.report.sparse_figure import sparse_figure
-from trailbed.tools.report.templates import render
 from trailbed.tools.report.trust import trust_figure
 from trailbed.tools.report.voxel_view import LEGEND, voxel_view
 

@@ -12,13 +12,10 @@ from trailbed.core.time import NANOSECONDS
 _THUMBNAIL_WIDTH = 512
 
 
-def data_url(image: Image, lossless: bool = False) -> str:
-    kind = "png" if lossless else "jpeg"
+def data_url(image: Image) -> str:
     pixels = image if image.ndim == 2 else image[..., ::-1]
-    _, encoded = cv2.imencode(
-        f".{kind}", pixels, [] if lossless else [cv2.IMWRITE_JPEG_QUALITY, 88]
-    )
-    return f"data:image/{kind};base64,{base64.b64encode(encoded.tobytes()).decode()}"
+    _, encoded = cv2.imencode(".jpeg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 88])
+    return f"data:image/jpeg;base64,{base64.b64encode(encoded.tobytes()).decode()}"
 
 
 def thumbnail_url(image: Image) -> str:

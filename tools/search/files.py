@@ -11,9 +11,9 @@ from trailbed.core.formats.output_folder import check_writable, replacing
 from trailbed.core.formats.yaml_document import format_yaml, tidy_key
 from trailbed.scenarios import schema
 from trailbed.scenarios.paths import with_paths_moved
+from trailbed.tools.folders import REPORT, write_text
 from trailbed.tools.option_lists import format_seeds, format_setting
-from trailbed.tools.report.templates import render_sections
-from trailbed.tools.results import REPORT, write_text
+from trailbed.tools.report.rendering import render_sections
 from trailbed.tools.search.boundary import Boundary
 from trailbed.tools.search.finding import Finding, Findings
 from trailbed.tools.search.jury import Verdict

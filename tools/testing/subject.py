@@ -15,11 +15,11 @@ from trailbed.system.estimator import Estimator, Frame
 from trailbed.tools.testing import strategies
 from trailbed.tools.testing.case import Case
 from trailbed.tools.testing.delivery import Delivery
+from trailbed.tools.testing.finding import find
 from trailbed.tools.testing.kinematics import drivable
 from trailbed.tools.testing.motion import Motion, Segment
 from trailbed.tools.testing.rig import STREAMS, Rig
 from trailbed.tools.testing.run import NoStart, Run, play
-from trailbed.tools.testing.search import find
 from trailbed.tools.testing.tolerances import Tolerances
 
 _WARM_UPS = (

@@ -56,7 +56,7 @@ def _question(run: Run, row: int) -> Cells:
         text = f"imu yaw {yaw:z.1f}, {rate:z.1f} deg/s"
     else:
         assert isinstance(measurement, GpsFix)
-        place = np.array([measurement.latitude, measurement.longitude, measurement.altitude])
+        place = measurement.geodetic
         text = "gps {:z.2f} {:z.2f} {:z.2f}".format(*run.case.rig.geodetic_origin.to_world(place))
     if delivery.fault is not None:
         text += f" [{delivery.fault.label}]"

@@ -9,7 +9,7 @@ class Tolerances(Settings):
     """The defaults are chosen: wide for rounding and first-order integration, narrow for a bug."""
 
     position: float = Field(0.2, ge=0.0, description="m, from the truth")
-    drift: float = Field(0.02, ge=0.0, description="m more for each metre driven")
+    position_per_metre: float = Field(0.02, ge=0.0, description="m more for each metre driven")
     angle: float | None = Field(
         0.05, ge=0.0, description="rad, from the truth. None if it estimates no attitude."
     )

@@ -6,9 +6,9 @@ from dataclasses import replace
 import hypothesis
 
 from trailbed.tools.testing.case import Case
+from trailbed.tools.testing.finding import find
 from trailbed.tools.testing.laws.law import Law
 from trailbed.tools.testing.run import NoEvidence, Violation
-from trailbed.tools.testing.search import find
 from trailbed.tools.testing.subject import Subject
 
 

@@ -27,13 +27,13 @@ def check_props(props: Sequence[MeshProp], route: Route) -> None:
     for index, prop in enumerate(props):
         if prop.at is not None and prop.at > round(route.length, 2):
             problem = f"is past the end of the route, which is at {route.length:.0f} m"
-            raise SettingError(problem, "world", "props", index, "at")
+            raise SettingError(problem, "world", "meshes", index, "at")
         shapes.add(shape_of(prop))
         if sum(len(shape.corners) for shape in shapes) > MAX_DISTINCT_TRIANGLES:
             problem = (
                 f"the different meshes up to here pass the limit of {MAX_DISTINCT_TRIANGLES:,}"
             )
-            raise SettingError(f"{problem} triangles", "world", "props", index)
+            raise SettingError(f"{problem} triangles", "world", "meshes", index)
 
 
 class PlacedProps:

@@ -11,7 +11,7 @@ from trailbed.worlds.meshes.shapes import Shape
 _CELL = 0.2
 """m"""
 POST_RADIUS = 0.71 * _CELL
-_HEADROOM = 2.0
+HEADROOM = 2.0
 """m. A vehicle passes under what is higher."""
 _SAMPLES_PER_CELL, _MOST_SAMPLES = 8, 1_000_000
 
@@ -19,7 +19,7 @@ _SAMPLES_PER_CELL, _MOST_SAMPLES = 8, 1_000_000
 @lru_cache(maxsize=1024)
 def posts_of(shape: Shape) -> Floats:
     """(N, 3): the middle of each cell in which the shape comes low, and its height there."""
-    corners = shape.corners[shape.corners[..., 2].min(axis=1) < _HEADROOM]
+    corners = shape.corners[shape.corners[..., 2].min(axis=1) < HEADROOM]
     edges = corners[:, 1:] - corners[:, :1]
     areas = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2.0
     # By length too, or a thin rail would get no samples.
@@ -28,7 +28,7 @@ def posts_of(shape: Shape) -> Floats:
     faces = np.repeat(np.arange(len(corners)), counts)
     weights = random_stream(0, "posts").dirichlet(np.ones(3), len(faces))
     points = np.einsum("nk,nkd->nd", weights, corners[faces])
-    points = points[points[:, 2] < _HEADROOM]
+    points = points[points[:, 2] < HEADROOM]
     cells, which = np.unique(np.round(points[:, :2] / _CELL) @ [1.0, 1j], return_inverse=True)
     heights = np.zeros(len(cells))
     np.maximum.at(heights, which, points[:, 2])

@@ -9,8 +9,8 @@ import trimesh
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.errors import InputError
+from trailbed.core.formats.file_versions import Versions, versions_of
 from trailbed.core.formats.terrain.meshes import read_mesh
-from trailbed.worlds.file_versions import Versions, versions_of
 from trailbed.worlds.materials import Label, Material
 from trailbed.worlds.meshes.settings import MeshProp
 from trailbed.worlds.parts import Part, unit
@@ -55,7 +55,7 @@ def _slot(path: Path, scale: float, is_y_up: bool) -> list[Shape]:
 
 
 def _has_changed(versions: Versions) -> bool:
-    return versions != versions_of(path for path, _, _ in versions if path.exists())
+    return versions != versions_of(each.path for each in versions if each.path.exists())
 
 
 def _made(path: Path, scale: float, is_y_up: bool) -> Shape:

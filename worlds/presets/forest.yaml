@@ -2,7 +2,7 @@
 relief: 7
 trees: 240
 conifer_share: 0.35
-logs: 0.15
+logs_per_tree: 0.15
 bushes: 260
 rocks: 200
 ferns: 700

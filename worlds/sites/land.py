@@ -10,11 +10,11 @@ from pyproj import Geod
 
 from trailbed.core.arrays import Floats, Mask
 from trailbed.core.errors import InputError
+from trailbed.core.formats.file_versions import Versions, versions_of
 from trailbed.core.formats.terrain.reading import HeightGrid, read_terrain
 from trailbed.core.formats.terrain.settings import TerrainFile
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.settings import SettingError
-from trailbed.worlds.file_versions import Versions, versions_of
 from trailbed.worlds.sites.draping import DEGREE, Drape, sampled
 from trailbed.worlds.sites.georeference import Georeference
 from trailbed.worlds.sites.voids import filled

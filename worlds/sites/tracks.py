@@ -11,10 +11,10 @@ from pyproj import Geod
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats
+from trailbed.core.formats.file_versions import Versions, versions_of
 from trailbed.core.formats.gpx_reading import GpxTrack, read_gpx
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.settings import SettingError
-from trailbed.worlds.file_versions import Versions, versions_of
 from trailbed.worlds.route import MAX_LENGTH
 from trailbed.worlds.sites.cleaning import cleaned
 from trailbed.worlds.sites.pursuit import STEP, steerable

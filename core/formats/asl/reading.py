@@ -9,10 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Stamps
 from trailbed.core.errors import InputError
-from trailbed.core.formats.asl import table_streams
+from trailbed.core.formats.asl import table_reading
+from trailbed.core.formats.asl.layout import DATA, ROOT, TRUTH
 from trailbed.core.formats.asl.sensor_files import SensorFile
-from trailbed.core.formats.asl.table_streams import DATA, read_columns
-from trailbed.core.formats.asl.writing import ROOT, TRUTH
+from trailbed.core.formats.asl.table_reading import read_columns
 from trailbed.core.formats.cameras import Images, camera_stream, stereo_stream
 from trailbed.core.formats.images import read_image
 from trailbed.core.formats.logs.assembly import first_fix
@@ -92,7 +92,7 @@ def _stream(name: str, kind: str, sensor: SensorFile) -> Stream[Measurement]:
         if not len(images.stamps) and images.lens is None:
             raise InputError("lists no image", sensor.path.with_name(DATA))
         return camera_stream(name, images)
-    stream = _scans(name, sensor) if kind == "lidar" else table_streams.READERS[kind](name, sensor)
+    stream = _scans(name, sensor) if kind == "lidar" else table_reading.READERS[kind](name, sensor)
     return replace(stream, delays=_delays(sensor.path.parent, stream.stamps))
 
 

@@ -74,7 +74,7 @@ class SensorFile:
     def with_rate(self, sensor: SensorCalibration, stamps: Stamps) -> SensorCalibration:
         """Other programs' stated rates are not relied on."""
         stated = self._numbers("rate_hz", 1)[0] if self.stream else 0.0
-        return replace(sensor, rate=float(stated) if stated > 0.0 else rate_of(np.unique(stamps)))
+        return replace(sensor, rate=float(stated) if stated > 0.0 else rate_of(stamps))
 
     def imu(self) -> ImuCalibration:
         keys = {name: _EUROC_NAMES.get(name, name) for name in ImuCalibration.own_fields()}

@@ -15,7 +15,8 @@ from trailbed.core.calibration import (
     SensorCalibration,
     StereoCalibration,
 )
-from trailbed.core.formats.asl import tables
+from trailbed.core.formats.asl import table_writing
+from trailbed.core.formats.asl.layout import DATA, ROOT, TRUTH
 from trailbed.core.formats.asl.sensor_files import write_sensor_file
 from trailbed.core.formats.description import write_description
 from trailbed.core.formats.images import write_png
@@ -24,13 +25,12 @@ from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream, rate_of
 from trailbed.core.threads import parallel_batches
 
-ROOT, TRUTH = "mav0", "state_groundtruth_estimate0"
 _TABLES: dict[str, Callable[[Path, Iterable[Any]], None]] = {
-    "imu": tables.write_imu,
-    "wheels": tables.write_wheels,
-    "gps": tables.write_gps,
-    "rtk": tables.write_poses,
-    "pose": tables.write_poses,
+    "imu": table_writing.write_imu,
+    "wheels": table_writing.write_wheels,
+    "gps": table_writing.write_gps,
+    "rtk": table_writing.write_poses,
+    "pose": table_writing.write_poses,
 }
 
 
@@ -74,7 +74,7 @@ def write_asl(recording: Recording, folder: Path, progress: Callable[[float], No
 
     if recording.truth is not None:
         (root / TRUTH).mkdir()
-        (root / TRUTH / "data.csv").write_bytes(tables.format_euroc(recording.truth).encode())
+        (root / TRUTH / DATA).write_bytes(table_writing.format_euroc(recording.truth).encode())
         at_body = SensorCalibration(
             body_from_sensor=Pose.identity(), rate=rate_of(recording.truth.stamps)
         )
@@ -93,7 +93,7 @@ def _describe(folder: Path, kind: str, name: str, stream: Stream[Measurement]) -
     write_sensor_file(folder, kind, name, stream.calibration)
     if np.any(stream.delays):
         rows = zip(stream.stamps.tolist(), stream.arrivals.tolist(), strict=True)
-        tables.write_csv(folder / "arrivals.csv", ["arrival [ns]"], rows)
+        table_writing.write_csv(folder / "arrivals.csv", ["arrival [ns]"], rows)
 
 
 def _write_files(
@@ -105,7 +105,7 @@ def _write_files(
     names = [f"{stamp}.npy" if is_lidar else f"{stamp}.png" for stamp in stamps]
     for folder in parts:
         (folder / "data").mkdir()
-        tables.write_csv(folder / "data.csv", ["filename"], zip(stamps, names, strict=True))
+        table_writing.write_csv(folder / DATA, ["filename"], zip(stamps, names, strict=True))
 
     def write(index: int) -> None:
         measurement = stream.read(index)

@@ -14,6 +14,7 @@ from trailbed.core.errors import InputError
 from trailbed.core.formats.bags.frames import FrameTree
 from trailbed.core.formats.bags.messages import LAYOUTS, Layout, transform_row
 from trailbed.core.formats.bags.storage import Cursor, list_topics, read_messages, storage_files
+from trailbed.core.formats.file_versions import Versions, versions_of
 from trailbed.core.time import NANOSECONDS
 
 MAX_MESSAGES = 20_000_000
@@ -84,12 +85,11 @@ class Bag:
 
 def open_bag(path: Path) -> Bag:
     """The last one is kept until its files change, as a run checks a bag before it plays it."""
-    files = [file.stat() for file in storage_files(path)]
-    return _kept_bag(path, tuple((file.st_ino, file.st_size, file.st_mtime_ns) for file in files))
+    return _kept_bag(path, versions_of(storage_files(path)))
 
 
 @lru_cache(maxsize=1)
-def _kept_bag(path: Path, version: object) -> Bag:
+def _kept_bag(path: Path, versions: Versions) -> Bag:
     return Bag(path)
 
 

@@ -151,7 +151,7 @@ class Publisher:
             f"/{space}/image_raw",
             self._new("Image", header, height, width, encoding, 0, step, image.ravel()),
         )
-        matrix, whole = sensor.camera.matrix, self._new("RegionOfInterest", 0, 0, 0, 0, False)
+        matrix, whole = sensor.camera.matrix(), self._new("RegionOfInterest", 0, 0, 0, 0, False)
         projection = matrix @ np.column_stack([np.eye(3), [-offset, 0.0, 0.0]])
         figures = (
             np.array([*sensor.distortion, 0.0]),

@@ -1,6 +1,7 @@
 """Writing a recording as a ROS 2 bag of standard messages, with the rig file that reads it back."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import chain
@@ -11,19 +12,17 @@ from trailbed.core.calibration import (
     CameraCalibration,
     ImuCalibration,
     LidarCalibration,
-    StereoCalibration,
     WheelCalibration,
 )
 from trailbed.core.formats.bags.publishing import Publication, Publisher, topic_of
 from trailbed.core.formats.description import write_description
-from trailbed.core.formats.rig_file import FORMAT, RIG_FILE, RecordedRig
-from trailbed.core.formats.rig_sources import ImuSource, TabularSource
+from trailbed.core.formats.rig_file import FORMAT, RIG_FILE, SINGLE_SENSORS, RecordedRig
 from trailbed.core.formats.yaml_document import format_yaml
+from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.measurements import GpsFix
 from trailbed.core.recording import Recording, Stream
 
 STORAGE, METADATA = "drive.mcap", "metadata.yaml"
-_NOISE = [key for key in ImuSource.model_fields if key not in TabularSource.model_fields]
 
 
 def write_mcap(recording: Recording, folder: Path, progress: Callable[[float], None]) -> None:
@@ -87,13 +86,12 @@ def _quality(topic: str) -> list[Any]:
 
 def _rig(recording: Recording, topics: set[str]) -> dict[str, Any]:
     """What the messages have no place for. The clocks are known to be one."""
-    singles = ("imu", "wheels", "gps", "stereo", "camera", "lidar")
-    rig: dict[str, Any] = {"format": FORMAT, **dict.fromkeys(singles)}
+    rig: dict[str, Any] = {"format": FORMAT, **dict.fromkeys(SINGLE_SENSORS)}
     for name, stream in recording.streams.items():
         if (topic := topic_of(name, stream)) in topics:
             group, details = _details(name, stream, topics)
             source = {"topic": topic, "clock_offset": 0.0, **details}
-            (rig if name in singles else rig.setdefault(group, {}))[name] = source
+            (rig if name in SINGLE_SENSORS else rig.setdefault(group, {}))[name] = source
     if recording.truth is not None:
         rig["truth"] = {"topic": "/truth", "clock_offset": 0.0}
     RecordedRig.model_validate(rig)
@@ -104,19 +102,19 @@ def _details(name: str, stream: Stream[Any], topics: set[str]) -> tuple[str, dic
     """The rig's key for further sensors of its kind, and its settings."""
     match sensor := stream.calibration:
         case ImuCalibration():
-            return "imus", {key: float(getattr(sensor, key)) for key in _NOISE}
+            return "imus", {key: float(getattr(sensor, key)) for key in ImuNoise.model_fields}
         case WheelCalibration():
             joints = topic_of(name, stream).replace("/twist", "/joint_states")
             return "odometers", {
                 "wheelbase": sensor.wheelbase,
                 "steering": joints if joints in topics else None,
             }
-        case StereoCalibration() | CameraCalibration():
+        case CameraCalibration():
             return "cameras", {"rectified": False}
         case LidarCalibration():
             return "lidars", {
-                "elevations": list(map(float, sensor.elevations)),
-                "azimuths": [float(sensor.azimuths[0]), float(sensor.azimuths[-1])],
+                "elevations": list(map(math.degrees, sensor.elevations)),
+                "azimuths": [math.degrees(sensor.azimuths[each]) for each in (0, -1)],
                 "steps": len(sensor.azimuths),
                 "sweep_time": float(sensor.sweep_time),
                 "max_range": float(sensor.max_range),

@@ -55,7 +55,7 @@ def write_sequence(recording: Recording, folder: Path, progress: Callable[[float
 
 def _calibration(stereo: StereoCalibration) -> str:
     """P2 and P3, which are the colour cameras', repeat P0 and P1: many readers insist on them."""
-    left = stereo.camera.matrix @ np.eye(3, 4)
+    left = stereo.camera.matrix() @ np.eye(3, 4)
     right = left.copy()
     right[0, 3] = -stereo.camera.fx * stereo.baseline
     camera_from_body = stereo.body_from_sensor.inverse().matrix()[:3]

@@ -14,9 +14,9 @@ from trailbed.core.formats.rig_sources import (
     GpsSource,
     ImuSource,
     Source,
-    TabularSource,
     WheelSource,
 )
+from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.measurements import (
     Estimate,
     FixType,
@@ -64,7 +64,7 @@ class Samples:
         return cls(name, source, stamps[order], delays[order], rows[order], notes)
 
     def calibration(self, kind: type[SensorCalibration], **figures: Any) -> SensorCalibration:
-        rate = rate_of(np.unique(self.stamps))
+        rate = rate_of(self.stamps)
         return kind(body_from_sensor=self.source.body_from_sensor, rate=rate, **figures)
 
     def note(self, which: Mask, remark: str) -> None:
@@ -130,7 +130,7 @@ def _imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
         attitude = attitudes[i] if has_attitude[i] else None
         return ImuSample(int(stamps[i]), rates, force, attitude, stream=name)
 
-    noise = source.model_dump(exclude={*TabularSource.model_fields})
+    noise = source.model_dump(include={*ImuNoise.model_fields})
     return Stream(samples.calibration(ImuCalibration, **noise), stamps, read, samples.delays)
 
 

@@ -80,7 +80,7 @@ def read_nmea(path: Path, source: GpsSource, notes: list[str]) -> tuple[Stamps, 
         problem = f"holds no GGA or RMC sentence with a fix, and {damaged:,} that are damaged"
         raise InputError(problem, path)
     kept = [epochs[index] for index in fixes]
-    factors = 1.0, 1.0, source.vertical_error / source.horizontal_error
+    factors = 1.0, 1.0, source.height_factor
     deviations = [each.deviations or np.multiply(factors, each.typical_error) for each in kept]
     geodetic, statuses = np.array([each.geodetic for each in kept]), [each.status for each in kept]
     rows = fix_rows(geodetic, np.array(deviations), np.array(statuses))

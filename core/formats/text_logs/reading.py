@@ -84,7 +84,7 @@ def _choose_files(path: Path, rig: RecordedRig) -> dict[Place, tuple[Path, Tabul
     if "truth" not in rig.model_fields_set:
         sources["truth",] = PoseSource()
     for place, source in sources.items():
-        if source.topic or (source.model_fields_set and not isinstance(source, TabularSource)):
+        if source.topics or (source.model_fields_set and not isinstance(source, TabularSource)):
             raise RigError("describes a topic, and this is no bag", path, place)
         if not isinstance(source, TabularSource):
             continue

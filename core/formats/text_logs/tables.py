@@ -9,16 +9,17 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps, read_only
+from trailbed.core.formats.file_versions import Version, versions_of
 from trailbed.core.formats.logs import rows as layout
 from trailbed.core.formats.rig_sources import GpsSource, ImuSource, TabularSource, WheelSource
 from trailbed.core.formats.text_logs.columns import find_columns
 from trailbed.core.formats.text_logs.log_table import Heading, LogTable
 from trailbed.core.formats.text_logs.stamps import stamps_of, unit_of
+from trailbed.core.recording import first_of_many_repeats
 from trailbed.core.time import NANOSECONDS
 
 _FASTEST = {ImuSource: 2500.0, WheelSource: 1050.0, GpsSource: 105.0}
 """Hz, that is plausible."""
-_UNSTATED_HEIGHT_FACTOR = 2.0
 
 
 class SensorTables:
@@ -31,8 +32,8 @@ class SensorTables:
         self, path: Path, source: TabularSource, key: str
     ) -> tuple[Stamps, Floats, TabularSource]:
         """Also gives the source with the units that the file shows."""
-        status = path.stat()
-        file = _File(path, status.st_size, status.st_mtime_ns)
+        # What is parsed is kept until it changes, as a run checks a log before it plays it.
+        (file,) = versions_of([path])
         found = find_columns(_heading(file), source, key)
         time = found.pop("time")
         clock = path, time.columns[0]
@@ -51,14 +52,6 @@ class SensorTables:
         return read.stamps, _ROWS[type(source)](values, source), source
 
 
-class _File(NamedTuple):
-    """What is parsed is kept until these change, as a run checks a log before it plays it."""
-
-    path: Path
-    size: int
-    changed: int
-
-
 class _Parsed(NamedTuple):
     stamps: Stamps
     numbers: Floats
@@ -67,21 +60,25 @@ class _Parsed(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _heading(file: _File) -> Heading:
+def _heading(file: Version) -> Heading:
     return LogTable(file.path).heading
 
 
 @lru_cache(maxsize=8)
 def _parsed(
-    file: _File, time: tuple[int, ...], wanted: tuple[int, ...], stated: str | None, fastest: float
+    file: Version,
+    time: tuple[int, ...],
+    wanted: tuple[int, ...],
+    stated: str | None,
+    fastest: float,
 ) -> _Parsed:
     table, name, notes = LogTable(file.path), file.path.name, []
     read = table.read(time, wanted)
     unit = stated or unit_of(read, fastest)
     stamps = read_only(stamps_of(read, unit, nanoseconds=len(time) == 2))
-    if 2 * len(np.unique(stamps)) <= len(stamps) - 2:
+    if (row := first_of_many_repeats(stamps)) is not None:
         raise read.error(
-            int(np.argmax(np.diff(stamps) == 0)) + 1,
+            row,
             'most times repeat. Were they rounded when it was saved? "columns: {time: ...}" in a '
             "rig file names another column, or two for seconds and nanoseconds.",
         )
@@ -130,6 +127,7 @@ def _wheel_rows(values: Mapping[str, Floats], source: TabularSource) -> Floats:
 
 
 def _fix_rows(values: Mapping[str, Floats], source: TabularSource) -> Floats:
+    assert isinstance(source, GpsSource)
     unknown = np.full_like(values["latitude"], np.nan)
     level, upright = (
         values.get(each, unknown).clip(0.0, 1e6) * source.factor(each)
@@ -138,7 +136,7 @@ def _fix_rows(values: Mapping[str, Floats], source: TabularSource) -> Floats:
     geodetic = np.hstack(
         [values.get(each, unknown) for each in ("latitude", "longitude", "altitude")]
     )
-    upright = np.where(np.isnan(upright), _UNSTATED_HEIGHT_FACTOR * level, upright)
+    upright = np.where(np.isnan(upright), source.height_factor * level, upright)
     deviations = np.hstack([level, level, upright])
     if "variances" in values:
         deviations = np.sqrt(values["variances"].clip(0.0, 1e12))

@@ -2,7 +2,7 @@
 # faces 45 degrees left of forward, and sweeps from straight down to straight up. Its place, at a
 # front corner of the utility vehicle's roof, is chosen.
 position: [1.6, 0.75, 1.7]
-orientation: [1.5707963267948966, 0.0, 0.7853981633974483]
+orientation: [90 deg, 0, 45 deg]
 rate: 75
 field_of_view: 180
 angular_step: 1

@@ -1,4 +1,4 @@
 # The mirror image of badino-left.
 preset: badino-left
 position: [1.6, -0.75, 1.7]
-orientation: [1.5707963267948966, 0.0, -0.7853981633974483]
+orientation: [90 deg, 0, -45 deg]

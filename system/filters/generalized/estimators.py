@@ -24,12 +24,12 @@ from trailbed.system.filters.generalized.belief import (
     Model,
     first_belief,
 )
-from trailbed.system.filters.generalized.fusion import replay, report
 from trailbed.system.filters.generalized.inputs import OUT_OF_PLANE, Pack, lacking, packer, set_up
 from trailbed.system.filters.generalized.kinds import IMU_CODE, POSES_CODE, VARIABLES, WHEELS_CODE
 from trailbed.system.filters.generalized.motion_model import VX, YAW, X
 from trailbed.system.filters.generalized.readings import WIDTH
 from trailbed.system.filters.generalized.settings import EkfSettings, GlobalEkfSettings
+from trailbed.system.filters.generalized.step import replay, report
 from trailbed.system.filters.history import History, Steps, too_late
 from trailbed.system.filters.innovation_log import InnovationLog
 from trailbed.system.filters.reported_noise import VARIANCE_FLOOR
@@ -110,7 +110,7 @@ class LocalEkf(Estimator):
             self.warn(f'"{first.stream}" does not measure {", ".join(names)}, so it goes without.')
         self._packers[first.stream] = (
             source,
-            packer(kind, record, self.calibration.origin, self.warn),
+            packer(kind, record, self.calibration, self.warn),
         )
         return True
 

@@ -78,15 +78,13 @@ def lacking(record: Input, first: Measurement) -> list[str]:
     return [name for name in absent if record["is_fused"][VARIABLES.index(name)]]
 
 
-def packer(kind: Kind, record: Input, origin: GeodeticOrigin | None, warn: Warn) -> Pack:
+def packer(kind: Kind, record: Input, calibration: Calibration, warn: Warn) -> Pack:
     if kind in (IMU, WHEELS):
         return _pack_imu if kind == IMU else _pack_wheels
     axes = np.flatnonzero(record["takes_reported"])
     if kind == POSES:
         return partial(_pack_pose, axes=axes, warn=warn)
-    if origin is None:
-        raise InputError("the recording has no geodetic origin for its world frame")
-    return partial(_pack_fix, origin=origin, axes=axes, warn=warn)
+    return partial(_pack_fix, origin=calibration.required_origin(), axes=axes, warn=warn)
 
 
 def _pack_imu(sample: ImuSample) -> Sequence[float]:
@@ -99,7 +97,7 @@ def _pack_wheels(sample: WheelSample) -> Sequence[float]:
 
 
 def _pack_fix(fix: GpsFix, origin: GeodeticOrigin, axes: Ints, warn: Warn) -> Sequence[float]:
-    position = origin.to_world(np.array([fix.latitude, fix.longitude, fix.altitude]))
+    position = origin.to_world(fix.geodetic)
     return position.tolist() + _cleaned(fix.covariance, axes, fix.stream, warn)
 
 

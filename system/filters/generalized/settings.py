@@ -62,7 +62,7 @@ class InputSettings(Settings):
     variances: dict[str, Variance | None] = Field(
         default_factory=dict, description="by variable, in place of the reported or usual ones"
     )
-    mode: Mode | None = None
+    mode: Mode | None = Field(None, description="how its poses are tied to the filter's frame")
     gate: float | None = Field(
         None, gt=0.0, description="the Mahalanobis distance beyond which a measurement is rejected"
     )
@@ -134,7 +134,10 @@ class EkfSettings(Settings):
     )
     search_heading: bool = Field(True, description="or start facing east, as the paper does")
     restart_after: float | None = Field(
-        1.5, ge=0.0, le=1e6, description="s, of rejections, after which the sensor is believed"
+        1.5,
+        ge=0.0,
+        le=1e6,
+        description="s, of rejections, after which the sensor is believed. Null: never.",
     )
 
     @property

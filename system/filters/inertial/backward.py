@@ -9,10 +9,10 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.compiled import kernel
+from trailbed.core.vectors import put_column, rotated, rotation_by, vector
 from trailbed.system.filters.inertial.kalman import Trace, add_scaled, inner, multiply
 from trailbed.system.filters.inertial.pose import Report
 from trailbed.system.filters.inertial.state import DRIVING, MOVING, STATES
-from trailbed.system.filters.inertial.vectors import put_column, rotated, rotation_by, vector
 
 
 @kernel

@@ -24,8 +24,9 @@ from trailbed.system.filters.allowances import LARGEST_READING
 from trailbed.system.filters.history import History, Steps, too_late
 from trailbed.system.filters.inertial import step
 from trailbed.system.filters.inertial.kalman import TRACE
-from trailbed.system.filters.inertial.model import InertialEkfSettings, build_model
+from trailbed.system.filters.inertial.model import build_model
 from trailbed.system.filters.inertial.pose import REPORT, Report, count_from
+from trailbed.system.filters.inertial.settings import InertialEkfSettings
 from trailbed.system.filters.inertial.smoother import Smoother
 from trailbed.system.filters.inertial.state import LOST, TRACKING
 from trailbed.system.filters.innovation_log import InnovationLog
@@ -46,8 +47,8 @@ class InertialEkf(Estimator):
     def __init__(self, calibration: Calibration, settings: InertialEkfSettings) -> None:
         super().__init__(calibration, settings)
         self._models, self._traces = build_model(calibration, settings), np.zeros(1, TRACE)
-        if settings.gps is not None and calibration.origin is None:
-            raise InputError("the recording has no geodetic origin for its world frame")
+        if settings.gps is not None:
+            calibration.required_origin()
         blank, horizon = step.blank_belief().view(np.float64), to_stamp(settings.max_delay)
         self._history = History(blank, step.WIDTH, horizon, self._replay, self._settle)
         self._log = InnovationLog(dict(enumerate(self.inputs(settings))), verdict_at=0)
@@ -106,9 +107,7 @@ class InertialEkf(Estimator):
             return step.WHEELS, values if abs(measurement.speed) < LARGEST_READING else []
         if not isinstance(measurement, GpsFix):
             raise InputError(f'"{measurement.stream}" is no GPS receiver')
-        assert self.calibration.origin is not None
-        geodetic = np.array([measurement.latitude, measurement.longitude, measurement.altitude])
-        position = self.calibration.origin.to_world(geodetic).tolist()
+        position = self.calibration.required_origin().to_world(measurement.geodetic).tolist()
         covariance = usable_covariance(measurement.covariance, measurement.stream, self.warn)
         is_on_earth = math.hypot(*position) < 1e8
         return step.GPS, position + covariance.diagonal().tolist() if is_on_earth else []

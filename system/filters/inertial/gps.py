@@ -5,6 +5,16 @@ import math
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.core.vectors import (
+    AXES,
+    Vector,
+    dot,
+    minus,
+    plus,
+    put,
+    scaled,
+    vector,
+)
 from trailbed.system.filters.allowances import (
     GPS_QUICK_SHARE,
     GPS_SLOW_SHARE,
@@ -24,16 +34,6 @@ from trailbed.system.filters.inertial.state import (
     TRACKING,
     VELOCITY,
     Belief,
-)
-from trailbed.system.filters.inertial.vectors import (
-    AXES,
-    Vector,
-    dot,
-    minus,
-    plus,
-    put,
-    scaled,
-    vector,
 )
 from trailbed.system.filters.innovation_log import NIS
 

@@ -5,6 +5,17 @@ import math
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.core.vectors import (
+    cross,
+    inverse,
+    minus,
+    plus,
+    put,
+    quaternion,
+    rotated,
+    scaled,
+    vector,
+)
 from trailbed.system.filters.allowances import BLIND_NOISE, folded_time, longest_silence
 from trailbed.system.filters.inertial.kalman import Trace
 from trailbed.system.filters.inertial.model import Model
@@ -17,17 +28,6 @@ from trailbed.system.filters.inertial.state import (
     Belief,
 )
 from trailbed.system.filters.inertial.strapdown import GRAVITY, integrate, spread
-from trailbed.system.filters.inertial.vectors import (
-    cross,
-    inverse,
-    minus,
-    plus,
-    put,
-    quaternion,
-    rotated,
-    scaled,
-    vector,
-)
 
 _ROUGHNESS_TIME, _STEADY_TIME = 1.0, 0.05
 """s, over which the readings' roughness and the tyres' force are averaged"""

@@ -8,6 +8,18 @@ import numpy as np
 
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.core.vectors import (
+    AXES,
+    Vector,
+    composed,
+    plus,
+    put,
+    put_column,
+    quaternion,
+    rotated,
+    rotation_by,
+    vector,
+)
 from trailbed.system.filters.heading_search import SEARCH_SIZE, add_fix, misfit, placed
 from trailbed.system.filters.inertial.kalman import Trace, carry, clear
 from trailbed.system.filters.inertial.state import (
@@ -20,18 +32,6 @@ from trailbed.system.filters.inertial.state import (
     TURN,
     VELOCITY,
     Belief,
-)
-from trailbed.system.filters.inertial.vectors import (
-    AXES,
-    Vector,
-    composed,
-    plus,
-    put,
-    put_column,
-    quaternion,
-    rotated,
-    rotation_by,
-    vector,
 )
 
 HEADING_TO_TRACK = 0.25

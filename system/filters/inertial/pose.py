@@ -6,11 +6,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
-from trailbed.system.filters.allowances import MOUNT_OFFSET
-from trailbed.system.filters.inertial.kalman import inner, multiply
-from trailbed.system.filters.inertial.model import Model
-from trailbed.system.filters.inertial.state import MOVING, POSITION, TURN, Belief
-from trailbed.system.filters.inertial.vectors import (
+from trailbed.core.vectors import (
     AXES,
     Vector,
     cross,
@@ -22,6 +18,10 @@ from trailbed.system.filters.inertial.vectors import (
     rotated,
     vector,
 )
+from trailbed.system.filters.allowances import MOUNT_OFFSET
+from trailbed.system.filters.inertial.kalman import inner, multiply
+from trailbed.system.filters.inertial.model import Model
+from trailbed.system.filters.inertial.state import MOVING, POSITION, TURN, Belief
 
 Report = Any
 REPORT = np.dtype(

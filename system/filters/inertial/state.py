@@ -14,8 +14,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
-from trailbed.system.filters.heading_search import SEARCH_SIZE
-from trailbed.system.filters.inertial.vectors import (
+from trailbed.core.vectors import (
     Vector,
     composed,
     minus,
@@ -27,6 +26,7 @@ from trailbed.system.filters.inertial.vectors import (
     scaled,
     vector,
 )
+from trailbed.system.filters.heading_search import SEARCH_SIZE
 from trailbed.system.filters.innovation_log import VERDICT_SIZE
 
 # Three states each. The IMU's errors are along the body's axes.

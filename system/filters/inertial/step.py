@@ -7,6 +7,17 @@ import numpy as np
 from trailbed.core.arrays import Floats, Ints, Stamps
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.core.vectors import (
+    composed,
+    cross,
+    inverse,
+    minus,
+    put,
+    quaternion,
+    rotated,
+    rotation_by,
+    vector,
+)
 from trailbed.system.filters.allowances import FIRST_WHITE_SHARE
 from trailbed.system.filters.inertial.gps import take_fix
 from trailbed.system.filters.inertial.imu import coast, take_imu
@@ -26,17 +37,6 @@ from trailbed.system.filters.inertial.state import (
     WAITING,
     WHEEL_SCALE,
     Belief,
-)
-from trailbed.system.filters.inertial.vectors import (
-    composed,
-    cross,
-    inverse,
-    minus,
-    put,
-    quaternion,
-    rotated,
-    rotation_by,
-    vector,
 )
 from trailbed.system.filters.inertial.wheels import hold_heading, take_wheels
 from trailbed.system.filters.innovation_log import DEGREES

@@ -3,20 +3,7 @@
 import math
 
 from trailbed.core.compiled import kernel
-from trailbed.system.filters.inertial.kalman import Trace, carry, clear
-from trailbed.system.filters.inertial.model import Model
-from trailbed.system.filters.inertial.state import (
-    FORCE_BIAS,
-    GYRO_BIAS,
-    GYRO_GAIN,
-    MOVING,
-    POSITION,
-    STATES,
-    TURN,
-    VELOCITY,
-    Belief,
-)
-from trailbed.system.filters.inertial.vectors import (
+from trailbed.core.vectors import (
     AXES,
     Vector,
     composed,
@@ -30,6 +17,19 @@ from trailbed.system.filters.inertial.vectors import (
     rotation_by,
     scaled,
     vector,
+)
+from trailbed.system.filters.inertial.kalman import Trace, carry, clear
+from trailbed.system.filters.inertial.model import Model
+from trailbed.system.filters.inertial.state import (
+    FORCE_BIAS,
+    GYRO_BIAS,
+    GYRO_GAIN,
+    MOVING,
+    POSITION,
+    STATES,
+    TURN,
+    VELOCITY,
+    Belief,
 )
 
 GRAVITY = (0.0, 0.0, -9.80665)

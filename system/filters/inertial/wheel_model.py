@@ -2,6 +2,18 @@
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.vectors import (
+    AXES,
+    Vector,
+    cross,
+    inverse,
+    plus,
+    put_column,
+    quaternion,
+    rotated,
+    scaled,
+    vector,
+)
 from trailbed.system.filters.inertial.kalman import clear
 from trailbed.system.filters.inertial.model import Model
 from trailbed.system.filters.inertial.state import (
@@ -18,18 +30,6 @@ from trailbed.system.filters.inertial.state import (
     WHEEL_SCALE,
     Belief,
     angular_velocity,
-)
-from trailbed.system.filters.inertial.vectors import (
-    AXES,
-    Vector,
-    cross,
-    inverse,
-    plus,
-    put_column,
-    quaternion,
-    rotated,
-    scaled,
-    vector,
 )
 
 

@@ -4,6 +4,7 @@ import math
 
 from trailbed.core.compiled import kernel
 from trailbed.core.time import NANOSECONDS
+from trailbed.core.vectors import minus, put
 from trailbed.system.filters.allowances import (
     FORWARD_NOISE,
     STANDING_NOISE,
@@ -19,7 +20,6 @@ from trailbed.system.filters.inertial.state import (
     Belief,
     angular_velocity,
 )
-from trailbed.system.filters.inertial.vectors import minus, put
 from trailbed.system.filters.inertial.wheel_model import expected_rolling
 from trailbed.system.filters.innovation_log import ACCEPTED, DEGREES, NIS
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trailbed.core.calibration import Calibration, LidarCalibration, Sensors
+from trailbed.core.calibration import Calibration, LidarCalibration, SensorKinds
 from trailbed.core.measurements import Estimate, LidarScan, Measurement, Status
 from trailbed.core.settings import SettingError
 from trailbed.system.estimator import Frame
@@ -16,7 +16,7 @@ from trailbed.system.localization.mcl.returns import ScanSorter
 from trailbed.system.localization.mcl.settings import LidarMclSettings
 from trailbed.system.localization.mcl.teacher import GridTeacher
 from trailbed.system.localization.mcl.tracker import Tracker
-from trailbed.system.localization.settings import names_of, require
+from trailbed.system.localization.sensors import names_of, require, require_estimator
 from trailbed.system.localizer import Localizer
 from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
 
@@ -38,18 +38,14 @@ class LidarMcl(Localizer):
         )
         self._ekf = None if settings.odometry else LocalEkf(calibration, _OWN_ODOMETRY)
         self._odometry, self._has_odometry = Odometry(), False
-        self._stamp = -(2**62)
 
     @classmethod
-    def fitted(cls, settings: LidarMclSettings, sensors: Sensors) -> LidarMclSettings:
+    def fitted(cls, settings: LidarMclSettings, sensors: SensorKinds) -> LidarMclSettings:
         lidar = settings.lidar or next(iter(names_of(sensors, LidarCalibration)), None)
         if lidar is None:
             raise SettingError('needs a spinning lidar, as in "rig: {lidars: {roof: vlp-16}}"')
         require([lidar], sensors, LidarCalibration)
-        if settings.odometry in sensors:
-            raise SettingError(
-                f'needs an estimator as its odometry, and "{settings.odometry}" is a sensor'
-            )
+        require_estimator(settings.odometry, sensors)
         return settings.model_copy(update={"lidar": lidar})
 
     @classmethod
@@ -65,7 +61,7 @@ class LidarMcl(Localizer):
 
     def update(self, measurement: Measurement) -> Estimate | None:
         if isinstance(measurement, LidarScan):
-            return self._locate(measurement)
+            return self._locate(measurement) if self.is_in_order(measurement) else None
         said = self._ekf.update(measurement) if self._ekf else measurement
         if isinstance(said, Estimate):
             self._odometry.add(said)
@@ -82,11 +78,8 @@ class LidarMcl(Localizer):
     def recognition(self) -> Recognition:
         return self._log.recognition()
 
-    def _locate(self, scan: LidarScan) -> Estimate | None:
-        if scan.stamp <= self._stamp:
-            self.warn("Scans that arrive after a later one are left out.")
-            return None
-        self._stamp = stamp = scan.stamp
+    def _locate(self, scan: LidarScan) -> Estimate:
+        stamp = scan.stamp
         without_pose = Status.LOST if self._tracker.has_tracked else Status.INITIALIZING
         if (motion := self._odometry.advance(stamp + self._sorter.offsets)) is None:
             return Estimate(stamp, None, None, without_pose, {"confidence": 0.0, "obstacles": 0})

@@ -1,6 +1,5 @@
 """The motion from one sweep to the next, and during each."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +7,10 @@ import numpy as np
 from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.measurements import Estimate
 from trailbed.core.pose import Pose
+from trailbed.core.rotations import rotation_from_rpy, yaw_of
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.mcl.returns import MIDDLE
-from trailbed.system.localization.mcl.search import yaw_of
 from trailbed.system.localization.recent_poses import RecentPoses
 
 
@@ -43,11 +42,6 @@ class Odometry:
         return Motion(step, (stamp - then) / NANOSECONDS, sweep.moved(level.inverse()))
 
 
-def about_the_vertical(yaw: float) -> Floats:
-    cosine, sine = math.cos(yaw), math.sin(yaw)
-    return np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])
-
-
 def levelled(pose: Pose) -> Pose:
     """Without its roll and pitch."""
-    return Pose(about_the_vertical(float(yaw_of(pose.rotation))), pose.translation)
+    return Pose(rotation_from_rpy(0.0, 0.0, float(yaw_of(pose.rotation))), pose.translation)

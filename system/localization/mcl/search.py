@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Mask, Points
+from trailbed.core.rotations import yaw_of
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.mcl.field import LikelihoodField
 from trailbed.system.localization.mcl.signatures import SignatureIndex, signature
@@ -32,10 +33,6 @@ class Candidate(NamedTuple):
 def is_same_pose(first: Floats, second: Floats) -> bool:
     turn = abs(math.remainder(first[2] - second[2], math.tau))
     return math.dist(first[:2], second[:2]) < _SAME_POSITION and turn < _SAME_YAW
-
-
-def yaw_of(rotations: Floats) -> Floats:
-    return np.arctan2(rotations[..., 1, 0], rotations[..., 0, 0])
 
 
 class Search:

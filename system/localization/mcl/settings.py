@@ -5,10 +5,10 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from trailbed.core.settings import Seed, SettingError, StreamName
+from trailbed.core.settings import Seed, StreamName
 from trailbed.system.localization.mcl.map_file import COARSEST, FINEST, FORMAT
 from trailbed.system.localization.mcl.particles import ParticleSettings
-from trailbed.system.localization.settings import TeachPoseSettings
+from trailbed.system.localization.settings import TeachPoseSettings, require_found_before_lost
 from trailbed.system.localizer import LocalizerSettings
 
 
@@ -49,7 +49,5 @@ class LidarMclSettings(LocalizerSettings, ParticleSettings, GridMapSettings):
 
     @model_validator(mode="after")
     def _is_found_before_it_is_lost(self) -> Self:
-        if self.lost_confidence > self.found_confidence:
-            problem = f'must not be above "found_confidence", which is {self.found_confidence:g}'
-            raise SettingError(problem, "lost_confidence")
+        require_found_before_lost(self.found_confidence, self.lost_confidence)
         return self

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Mask
-from trailbed.core.calibration import Calibration, LidarCalibration, Sensors
+from trailbed.core.calibration import Calibration, LidarCalibration, SensorKinds
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import LidarScan, Measurement
 from trailbed.core.trajectory import Trajectory
@@ -19,7 +19,7 @@ from trailbed.system.localization.mcl.settings import GridMapSettings
 from trailbed.system.localization.mcl.signatures import signature
 from trailbed.system.localization.mcl.tiles import Tiles
 from trailbed.system.localization.route import lay_places, nearest_in_time
-from trailbed.system.localization.settings import taught_with
+from trailbed.system.localization.sensors import taught_with
 from trailbed.system.localization.teacher import RouteTeacher, has_pose
 
 _LEAST_MOVE = 1.0
@@ -39,7 +39,7 @@ class GridTeacher(RouteTeacher):
         self._looked_from = np.full(3, np.inf)
 
     @classmethod
-    def fitted(cls, settings: GridMapSettings, sensors: Sensors) -> GridMapSettings:
+    def fitted(cls, settings: GridMapSettings, sensors: SensorKinds) -> GridMapSettings:
         (lidar,) = taught_with([settings.lidar or ""], sensors, LidarCalibration)
         return super().fitted(settings, sensors).model_copy(update={"lidar": lidar})
 

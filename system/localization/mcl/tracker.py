@@ -8,10 +8,11 @@ from scipy.spatial import KDTree
 from trailbed.core.arrays import Floats, Mask, Points
 from trailbed.core.pose import Pose
 from trailbed.core.randomness import random_stream
+from trailbed.core.rotations import rotation_from_rpy
 from trailbed.system.localization.mcl.field import LikelihoodField
 from trailbed.system.localization.mcl.ground import Stance, fitted_stance, guessed_stance
 from trailbed.system.localization.mcl.map_file import GridMap
-from trailbed.system.localization.mcl.odometry import Motion, about_the_vertical
+from trailbed.system.localization.mcl.odometry import Motion
 from trailbed.system.localization.mcl.particles import Particles, normalized
 from trailbed.system.localization.mcl.returns import MIDDLE, SortedScan, one_per_cell
 from trailbed.system.localization.mcl.search import Candidate, Search, is_same_pose
@@ -153,7 +154,7 @@ class Tracker:
     def _fix(
         self, pose: Floats, spread: Floats, stance: Stance, scan: _LevelScan, place: int
     ) -> Fix:
-        map_from_level = about_the_vertical(pose[2])
+        map_from_level = rotation_from_rpy(0.0, 0.0, pose[2])
         rotation = map_from_level @ stance.tilt @ scan.level_from_body
         axes = np.eye(3)
         axes[1:, 1:] = map_from_level[:2, :2]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Floats, Points
-from trailbed.core.calibration import CameraCalibration, SensorCalibration, Sensors
+from trailbed.core.calibration import CameraCalibration, SensorCalibration, SensorKinds
 from trailbed.core.measurements import (
     CameraFrame,
     Estimate,
@@ -25,7 +25,7 @@ from trailbed.system.localization.pnp.map_file import read_map
 from trailbed.system.localization.pnp.settings import KeyframePnpSettings
 from trailbed.system.localization.pnp.smoothing import PositionSmoother
 from trailbed.system.localization.pnp.teacher import KeyframeTeacher
-from trailbed.system.localization.settings import first_camera, require_calibrated
+from trailbed.system.localization.sensors import first_camera, require_calibrated
 from trailbed.system.localizer import Localizer
 from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
 from trailbed.system.views import View
@@ -47,7 +47,7 @@ class KeyframePnp(Localizer):
     taught_by = KeyframeTeacher
 
     @classmethod
-    def fitted(cls, settings: KeyframePnpSettings, sensors: Sensors) -> KeyframePnpSettings:
+    def fitted(cls, settings: KeyframePnpSettings, sensors: SensorKinds) -> KeyframePnpSettings:
         camera = settings.camera or first_camera(sensors)
         require_calibrated(camera, sensors)
         prior = settings.prior or ("gps" if "gps" in sensors else "topometric")
@@ -76,16 +76,16 @@ class KeyframePnp(Localizer):
         self._belief, self._deviations = np.zeros(len(whole.keyframes)), whole.deviations
         self._prior: Points | None = None
         self._poses: dict[int, Pose] = {}
-        self._stamp, self._attempts = -(2**62), 0
+        self._stamp, self._attempts = 0, 0
 
     def update(self, measurement: Measurement) -> Estimate | None:
         origin = self.calibration.origin
         match measurement:
-            case GpsFix(latitude=latitude, longitude=longitude, altitude=altitude) if origin:
-                self._take_prior(origin.to_world(np.array([latitude, longitude, altitude])))
+            case GpsFix(geodetic=geodetic) if origin:
+                self._take_prior(origin.to_world(geodetic))
             case Estimate(tracked_pose=Pose(translation=position)):
                 self._take_prior(position)
-            case CameraFrame() | StereoFrame() if measurement.stamp > self._stamp:
+            case CameraFrame() | StereoFrame() if self.is_in_order(measurement):
                 self._stamp = measurement.stamp
                 keypoints = self._view.shared(measurement, find_keypoints, self._looking)
                 return self._estimate(self._locate(keypoints))

@@ -7,21 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Points
-from trailbed.core.formats.map_format import MapFormat, require_rotations
+from trailbed.core.formats.map_format import MapFormat, require_counts, require_rotations
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.metrics.places import Places
 from trailbed.core.pose import Pose
 from trailbed.system.localization.pnp.keypoints import WORDS
-from trailbed.system.localization.route_file import ROUTE_LAYOUT, read_places, route_arrays
-from trailbed.system.views import Side, View
+from trailbed.system.localization.route_file import (
+    ROUTE_LAYOUT,
+    VIEW_LAYOUT,
+    read_places,
+    read_view,
+    route_arrays,
+    view_arrays,
+)
+from trailbed.system.views import View
 
 FORMAT = MapFormat(
     "keyframe-pnp",
     1,
     {
         **ROUTE_LAYOUT,
-        "camera": ("U", ()),
-        "side": ("U", ()),
+        **VIEW_LAYOUT,
         "body_from_camera": ("<f8", (3, 4)),
         "upright": ("?", ()),
         "even_light": ("?", ()),
@@ -55,8 +61,7 @@ class KeyframeMap(NamedTuple):
 def write_map(path: Path, whole: KeyframeMap, origin: GeodeticOrigin | None) -> None:
     columns = map(np.concatenate, zip(*whole.keyframes, strict=True))
     content = route_arrays(whole.places, whole.deviations, origin) | {
-        "camera": whole.view.stream,
-        "side": whole.view.side.value,
+        **view_arrays(whole.view),
         "body_from_camera": whole.body_from_camera.matrix()[:3],
         "upright": whole.upright,
         "even_light": whole.even_light,
@@ -70,15 +75,11 @@ def read_map(path: Path, origin: GeodeticOrigin | None) -> KeyframeMap:
     """In the world frame of that origin."""
     with FORMAT.reading(path) as arrays:
         counts, points, angles = arrays["counts"], arrays["points"], arrays["angles"]
-        if (counts < 0).any() or counts.sum() != len(points):
-            raise ValueError('"counts" does not add up to the number of points')
+        require_counts(counts, len(points), "points")
         if (points[:, 2] <= 0.0).any() or (angles <= 0.0).any():
             raise ValueError("a depth or an angle is not positive")
         require_rotations("body_from_camera", arrays["body_from_camera"][:, :3])
-        view, places = (
-            View(arrays["camera"].item(), Side(arrays["side"].item())),
-            read_places(arrays, origin),
-        )
+        view, places = read_view(arrays), read_places(arrays, origin)
     columns = points.astype(np.float64), angles.astype(np.float64), arrays["descriptors"]
     parts = (np.split(column, np.cumsum(counts)[:-1]) for column in columns)
     keyframes = list(map(Keyframe._make, zip(*parts, strict=True)))

@@ -12,13 +12,10 @@ from trailbed.core.arrays import Floats, Ints, Mask
 from trailbed.core.bits import count_bits
 from trailbed.core.compiled import kernel
 from trailbed.system.localization.pnp.keypoints import WORDS, Keypoints
+from trailbed.system.slam.descriptors import CLEAR_RATIO, are_apart
 
 _MAX_DISTANCE = 110
 """Bits, of 512."""
-_RATIO = 0.85
-"""The best distance, at most, as a share of that of any other corner."""
-_SAME_CORNER = 3.0
-"""Pixels of a level. One corner is often found on several, and is no rival to itself."""
 _EPIPOLAR_TOLERANCE = 2.0
 """px"""
 _FEWEST_PAIRS = 12
@@ -94,7 +91,9 @@ def _claims(
                 best, least = candidates[k], distances[k]
         if least <= _MAX_DISTANCE and least < owned_at[best]:
             for k in range(filled):
-                if _RATIO * distances[k] <= least and _are_apart(among, best, candidates[k]):
+                if CLEAR_RATIO * distances[k] <= least and are_apart(
+                    among.pixels, among.scales, best, candidates[k]
+                ):
                     break
             else:
                 owners[best], owned_at[best] = i, least
@@ -107,10 +106,3 @@ def _hamming(some: NDArray[np.uint64], i: int, others: NDArray[np.uint64], j: np
     for word in range(WORDS):
         distance += count_bits(some[i, word] ^ others[j, word])
     return distance
-
-
-@kernel(inline=True)
-def _are_apart(keypoints: Keypoints, a: int, b: int) -> bool:
-    pixels = keypoints.pixels
-    gap = math.hypot(pixels[a, 0] - pixels[b, 0], pixels[a, 1] - pixels[b, 1])
-    return gap > _SAME_CORNER * keypoints.scales[a]

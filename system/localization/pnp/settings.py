@@ -9,11 +9,11 @@ from trailbed.core.settings import StreamName
 from trailbed.system.localization.pnp.keypoints import KeypointSettings
 from trailbed.system.localization.pnp.map_file import FORMAT
 from trailbed.system.localization.pnp.matching import Rejection
-from trailbed.system.localization.settings import RepeatSettings, TeachPoseSettings
+from trailbed.system.localization.settings import RepeatSettings, TeachViewSettings
 from trailbed.system.localizer import LocalizerSettings
 
 
-class KeyframeMapSettings(KeypointSettings, TeachPoseSettings):
+class KeyframeMapSettings(KeypointSettings, TeachViewSettings):
     camera: StreamName | None = Field(None, description="by default the first")
     keyframe_matches: int = Field(
         200, ge=10, le=20_000, description="count, below which a frame is a keyframe (chosen)"

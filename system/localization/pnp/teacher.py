@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Points
-from trailbed.core.calibration import Calibration, CameraCalibration, Sensors
+from trailbed.core.calibration import Calibration, CameraCalibration, SensorKinds
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Measurement
 from trailbed.core.metrics.places import Places
@@ -18,7 +18,7 @@ from trailbed.system.localization.pnp.map_file import Keyframe, KeyframeMap, wri
 from trailbed.system.localization.pnp.matching import epipolar_inliers, match
 from trailbed.system.localization.pnp.settings import KeyframeMapSettings
 from trailbed.system.localization.pnp.triangulation import Sighting, triangulate
-from trailbed.system.localization.settings import require_calibrated, taught_with
+from trailbed.system.localization.sensors import require_calibrated, taught_with
 from trailbed.system.localization.teacher import RouteTeacher, has_pose
 from trailbed.system.views import View
 
@@ -61,7 +61,7 @@ class KeyframeTeacher(RouteTeacher):
         self._looked_from = np.full(3, np.inf)
 
     @classmethod
-    def fitted(cls, settings: KeyframeMapSettings, sensors: Sensors) -> KeyframeMapSettings:
+    def fitted(cls, settings: KeyframeMapSettings, sensors: SensorKinds) -> KeyframeMapSettings:
         (camera,) = taught_with([settings.camera or ""], sensors, CameraCalibration)
         require_calibrated(camera, sensors)
         return super().fitted(settings, sensors).model_copy(update={"camera": camera})
@@ -107,7 +107,7 @@ class KeyframeTeacher(RouteTeacher):
         """Note where the keyframe's keypoints are now, and say whether this is the next one."""
         settings, pairs = self.settings, match(draft.keypoints, keypoints, zoom=_LARGEST_ZOOM)
         pixels = draft.keypoints.pixels[pairs.sought], keypoints.pixels[pairs.found]
-        pairs = pairs.select(epipolar_inliers(*pixels, self._camera.matrix, settings.rejection))
+        pairs = pairs.select(epipolar_inliers(*pixels, self._camera.matrix(), settings.rejection))
         if settings.spacing is None:
             is_next = len(pairs.found) < settings.keyframe_matches
         else:

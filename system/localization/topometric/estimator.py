@@ -8,7 +8,7 @@ from trailbed.core.calibration import (
     CameraCalibration,
     LidarCalibration,
     SensorCalibration,
-    Sensors,
+    SensorKinds,
     UncalibratedCamera,
 )
 from trailbed.core.errors import InputError
@@ -16,7 +16,7 @@ from trailbed.core.measurements import Estimate, GpsFix, LidarScan, Measurement,
 from trailbed.core.settings import SettingError
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.estimator import Frame
-from trailbed.system.localization.settings import counterparts, names_of, require
+from trailbed.system.localization.sensors import counterparts, names_of, require
 from trailbed.system.localization.topometric.appearance import Descriptor
 from trailbed.system.localization.topometric.map_file import TopometricMap, read_map
 from trailbed.system.localization.topometric.motion import Odometer, UnknownSpeed
@@ -44,7 +44,7 @@ class Topometric(Localizer):
     taught_by = TopometricTeacher
 
     @classmethod
-    def fitted(cls, settings: TopometricSettings, sensors: Sensors) -> TopometricSettings:
+    def fitted(cls, settings: TopometricSettings, sensors: SensorKinds) -> TopometricSettings:
         chosen: dict[str, object] = {}
         for key, kind in (("cameras", CameraCalibration), ("lidars", LidarCalibration)):
             names = getattr(settings, key)

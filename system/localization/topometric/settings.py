@@ -6,7 +6,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from trailbed.core.settings import SettingError, StreamName
-from trailbed.system.localization.settings import RepeatSettings, TeachPoseSettings
+from trailbed.system.localization.settings import (
+    RepeatSettings,
+    TeachViewSettings,
+    require_found_before_lost,
+)
 from trailbed.system.localization.topometric.appearance import Descriptor
 from trailbed.system.localization.topometric.likelihood import LikelihoodSettings
 from trailbed.system.localization.topometric.map_file import FORMAT
@@ -14,7 +18,7 @@ from trailbed.system.localization.topometric.motion import MotionSettings
 from trailbed.system.localizer import LocalizerSettings
 
 
-class TopometricMapSettings(TeachPoseSettings):
+class TopometricMapSettings(TeachViewSettings):
     cameras: tuple[StreamName, ...] | None = Field(None, description="by default all")
     lidars: tuple[StreamName, ...] | None = Field(None, description="by default all")
     descriptor: Descriptor = Field(Descriptor.EDGES, description="of an image")
@@ -63,6 +67,5 @@ class TopometricSettings(
             raise SettingError(
                 "u-surf is too slow to look everywhere. Add `mode: tracking`.", "descriptor"
             )
-        if self.lost_confidence > self.found_confidence:
-            raise SettingError("must not be above found_confidence", "lost_confidence")
+        require_found_before_lost(self.found_confidence, self.lost_confidence)
         return self

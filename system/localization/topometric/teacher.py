@@ -12,7 +12,7 @@ from trailbed.core.calibration import (
     Calibration,
     CameraCalibration,
     LidarCalibration,
-    Sensors,
+    SensorKinds,
     UncalibratedCamera,
 )
 from trailbed.core.errors import InputError
@@ -22,7 +22,7 @@ from trailbed.core.recording import rate_of
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.route import lay_places, nearest_in_time, usual_step
-from trailbed.system.localization.settings import taught_with
+from trailbed.system.localization.sensors import taught_with
 from trailbed.system.localization.teacher import RouteTeacher, has_pose
 from trailbed.system.localization.topometric.appearance import APPEARANCES, Appearance, RangeProfile
 from trailbed.system.localization.topometric.likelihood import Taught
@@ -56,7 +56,7 @@ class TopometricTeacher(RouteTeacher):
         self._scans: dict[str, dict[int, Floats]] = {name: {} for name in settings.lidars or ()}
 
     @classmethod
-    def fitted(cls, settings: TopometricMapSettings, sensors: Sensors) -> TopometricMapSettings:
+    def fitted(cls, settings: TopometricMapSettings, sensors: SensorKinds) -> TopometricMapSettings:
         cameras = taught_with(settings.cameras or (), sensors, CameraCalibration)
         lidars = taught_with(settings.lidars or (), sensors, LidarCalibration)
         return (

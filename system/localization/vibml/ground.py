@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from trailbed.core.arrays import Floats
 from trailbed.core.metrics.places import FACING
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy
+from trailbed.core.rotations import rotation_from_rpy, yaw_of
 from trailbed.system.localization.vibml.ackermann import along_heading
 from trailbed.system.localization.vibml.map_file import NeuralMap
 
@@ -19,8 +19,7 @@ _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 
 class Ground:
     def __init__(self, whole: NeuralMap) -> None:
-        self._poses, forward = whole.places.poses, whole.places.poses.rotations[:, :, 0]
-        headings = np.arctan2(forward[:, 1], forward[:, 0])
+        self._poses, headings = whole.places.poses, yaw_of(whole.places.poses.rotations)
         self.states = np.column_stack([self._poses.positions[:, :2], headings])
         """x, y and heading of each place."""
         self._deviations = whole.deviations

@@ -107,7 +107,7 @@ class Eyes:
         rows, columns = np.indices(disparities.shape)
         pixels = np.column_stack([columns.ravel(), rows.ravel(), disparities.ravel().clip(0.1)])
         other_from_left = other.body_from_sensor.inverse() @ self.body_from_camera
-        seen = other_from_left.apply(self.camera.triangulate(pixels)) @ other.camera.matrix.T
+        seen = other_from_left.apply(self.camera.triangulate(pixels)) @ other.camera.matrix().T
         sources = (seen[:, :2] / seen[:, 2:].clip(1e-3)).reshape(*disparities.shape, 2)
         x, y = np.moveaxis(sources.astype(np.float32), 2, 0)
         return np.asarray(cv2.remap(image, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE))

@@ -6,15 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.formats.map_format import MapFormat, require_indices
+from trailbed.core.formats.map_format import MapFormat, require_counts, require_indices
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.metrics.places import Places
-from trailbed.system.localization.route_file import ROUTE_LAYOUT, read_places, route_arrays
+from trailbed.system.localization.route_file import (
+    ROUTE_LAYOUT,
+    VIEW_LAYOUT,
+    read_places,
+    read_view,
+    route_arrays,
+    view_arrays,
+)
 from trailbed.system.localization.vibml.landmarks import Landmarks
 from trailbed.system.localization.vibml.neurons import WORD, Patterns
 from trailbed.system.localization.vibml.place_network import PlaceNetwork
 from trailbed.system.localization.vibml.visual_search import NEURONS, SIDE, SYNAPSES, SearchLayer
-from trailbed.system.views import Side, View
+from trailbed.system.views import View
 
 FORMAT = MapFormat(
     "vibml",
@@ -22,8 +29,7 @@ FORMAT = MapFormat(
     {
         **ROUTE_LAYOUT,
         "spacing": ("<f8", ()),
-        "camera": ("U", ()),
-        "side": ("U", ()),
+        **VIEW_LAYOUT,
         "crop": ("<f8", ()),
         "edges": ("?", ()),
         "colour": ("?", ()),
@@ -60,8 +66,7 @@ def write_map(path: Path, whole: NeuralMap, origin: GeodeticOrigin | None) -> No
     content = route_arrays(whole.places, whole.deviations, origin) | whole.network._asdict()
     content |= {
         "spacing": whole.spacing,
-        "camera": whole.view.stream,
-        "side": whole.view.side.value,
+        **view_arrays(whole.view),
         "memories": whole.memories,
         "search_spots": whole.search.spots,
         "search_wiring": whole.search.wiring,
@@ -79,14 +84,13 @@ def read_map(path: Path, origin: GeodeticOrigin | None) -> NeuralMap:
         spacing, crop = arrays["spacing"].item(), arrays["crop"].item()
         if not wiring.size or wiring.shape[1] != WORD * memories.shape[2]:
             raise ValueError('"memories" does not have a bit for each synapse')
-        if (counts < 0).any() or counts.sum() != len(arrays["points"]):
-            raise ValueError('"counts" does not add up to the number of landmarks')
+        require_counts(counts, len(arrays["points"]), "landmarks")
         if spacing <= 0.0 or not 0.0 <= crop < 1.0:
             raise ValueError('"spacing" or "crop" is out of range')
         network = PlaceNetwork(wiring, crop, arrays["edges"].item(), arrays["colour"].item())
         require_indices("wiring", wiring, network.input_size)
         require_indices("search_wiring", arrays["search_wiring"], SIDE**2)
-        view = View(arrays["camera"].item(), Side(arrays["side"].item()))
+        view = read_view(arrays)
         places = read_places(arrays, origin)
     columns = arrays["points"].astype(np.float64), arrays["search_memories"]
     parts = (np.split(column, np.cumsum(counts)[:-1]) for column in columns)

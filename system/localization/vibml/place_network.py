@@ -40,7 +40,6 @@ class NetworkSettings(Settings):
         0.45, ge=0.0, le=0.9, description="share, cut off the bottom of the image (measured)"
     )
     edges: bool = Field(True, description="whether two more channels hold the edges' directions")
-    colour: bool = Field(False, description="whether a colour pixel counts as blue, green, red")
 
     @property
     def channels(self) -> int:
@@ -63,12 +62,10 @@ class PlaceNetwork(NamedTuple):
     colour: bool
 
     @classmethod
-    def wired(cls, settings: NetworkSettings) -> "PlaceNetwork":
+    def wired(cls, settings: NetworkSettings, colour: bool = False) -> "PlaceNetwork":
         rng, channels = random_stream(0, "synapses"), range(settings.channels)
         wiring = [2 * each * _WIDTH * _HEIGHT + _synapses(settings, rng) for each in channels]
-        return cls(
-            np.hstack(wiring).astype(np.uint32), settings.crop, settings.edges, settings.colour
-        )
+        return cls(np.hstack(wiring).astype(np.uint32), settings.crop, settings.edges, colour)
 
     @property
     def input_size(self) -> int:

@@ -5,7 +5,11 @@ from pathlib import Path
 from pydantic import Field
 
 from trailbed.core.settings import Seed, Settings, StreamName
-from trailbed.system.localization.settings import RepeatSettings, TeachPoseSettings
+from trailbed.system.localization.settings import (
+    RepeatSettings,
+    TeachPoseSettings,
+    TeachViewSettings,
+)
 from trailbed.system.localization.vibml.map_file import FORMAT
 from trailbed.system.localization.vibml.place_network import NetworkSettings
 from trailbed.system.localizer import LocalizerSettings
@@ -13,8 +17,7 @@ from trailbed.system.localizer import LocalizerSettings
 _PRESETS = Path(__file__).parent / "presets"
 
 
-class PlaceMapSettings(NetworkSettings, TeachPoseSettings):
-    camera: StreamName | None = Field(None, description="by default the first")
+class NeuralMapSettings(NetworkSettings, TeachPoseSettings):
     spacing: float | None = Field(
         None,
         ge=0.01,
@@ -23,7 +26,12 @@ class PlaceMapSettings(NetworkSettings, TeachPoseSettings):
     )
 
 
-class LandmarkMapSettings(PlaceMapSettings):
+class PlaceMapSettings(NeuralMapSettings, TeachViewSettings):
+    camera: StreamName | None = Field(None, description="by default the first")
+    colour: bool = Field(False, description="whether a colour pixel counts as blue, green, red")
+
+
+class LandmarkMapSettings(NeuralMapSettings):
     landmarks: int = Field(8, ge=0, le=100, description="count, per place (measured)")
     colour_camera: StreamName | None = Field(
         None, description="one that looks the same way, and lends the saliency its colours"

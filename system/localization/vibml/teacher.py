@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from trailbed.core.arrays import Points
 from trailbed.core.calibration import (
     Calibration,
     CameraCalibration,
-    Sensors,
+    SensorKinds,
     StereoCalibration,
     UncalibratedCamera,
 )
@@ -20,15 +21,19 @@ from trailbed.core.settings import SettingError
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.route import link_places, usual_step
-from trailbed.system.localization.settings import require_calibrated, taught_with
+from trailbed.system.localization.sensors import require, require_calibrated, taught_with
 from trailbed.system.localization.teacher import RouteTeacher, has_pose
 from trailbed.system.localization.vibml.landmarks import NO_LANDMARKS, Eyes, Landmarks
 from trailbed.system.localization.vibml.map_file import NeuralMap, write_map
 from trailbed.system.localization.vibml.neurons import Patterns
 from trailbed.system.localization.vibml.place_network import PlaceNetwork
-from trailbed.system.localization.vibml.settings import LandmarkMapSettings, PlaceMapSettings
+from trailbed.system.localization.vibml.settings import (
+    LandmarkMapSettings,
+    NeuralMapSettings,
+    PlaceMapSettings,
+)
 from trailbed.system.localization.vibml.visual_search import SearchLayer
-from trailbed.system.views import Side, View
+from trailbed.system.views import View
 
 _SPACING = 1.0
 """m"""
@@ -55,28 +60,18 @@ class Milestones:
         return True
 
 
-class PlaceTeacher(RouteTeacher):
-    settings_type = PlaceMapSettings
-    settings: PlaceMapSettings
-
-    def __init__(self, calibration: Calibration, settings: PlaceMapSettings) -> None:
+class _NeuralTeacher(RouteTeacher):
+    def __init__(
+        self, calibration: Calibration, settings: NeuralMapSettings, view: View, colour: bool
+    ) -> None:
         super().__init__(calibration, settings)
-        self._view = View(settings.camera or "", settings.teach_side)
-        self._network, self._search = PlaceNetwork.wired(settings), SearchLayer.wired()
+        self._view = view
+        self._network, self._search = PlaceNetwork.wired(settings, colour), SearchLayer.wired()
         # A folder's poses may be in any unit.
         is_folder = isinstance(calibration.sensors[self._view.stream], UncalibratedCamera)
         self._milestones = Milestones(settings.spacing or (0.0 if is_folder else _SPACING))
         self._patterns: dict[int, Patterns] = {}
         self._landmarks: dict[int, Landmarks] = {}
-
-    @classmethod
-    def fitted(cls, settings: PlaceMapSettings, sensors: Sensors) -> PlaceMapSettings:
-        (camera,) = taught_with([settings.camera or ""], sensors, CameraCalibration)
-        return super().fitted(settings, sensors).model_copy(update={"camera": camera})
-
-    @classmethod
-    def inputs(cls, settings: PlaceMapSettings) -> tuple[str, ...]:
-        return (*super().inputs(settings), settings.camera or "")
 
     def look(self, frame: Measurement) -> None:
         if (position := self.latest_position) is not None and self._milestones.picks(position):
@@ -105,31 +100,46 @@ class PlaceTeacher(RouteTeacher):
         write_map(path, self._map, self.calibration.origin)
 
 
-class LandmarkTeacher(PlaceTeacher):
+class PlaceTeacher(_NeuralTeacher):
+    settings_type = PlaceMapSettings
+
+    def __init__(self, calibration: Calibration, settings: PlaceMapSettings) -> None:
+        view = View(settings.camera or "", settings.teach_side)
+        super().__init__(calibration, settings, view, settings.colour)
+
+    @classmethod
+    def fitted(cls, settings: PlaceMapSettings, sensors: SensorKinds) -> PlaceMapSettings:
+        (camera,) = taught_with([settings.camera or ""], sensors, CameraCalibration)
+        return super().fitted(settings, sensors).model_copy(update={"camera": camera})
+
+    @classmethod
+    def inputs(cls, settings: PlaceMapSettings) -> tuple[str, ...]:
+        return (*super().inputs(settings), settings.camera or "")
+
+
+class LandmarkTeacher(_NeuralTeacher):
     settings_type = LandmarkMapSettings
     settings: LandmarkMapSettings
 
     def __init__(self, calibration: Calibration, settings: LandmarkMapSettings) -> None:
-        super().__init__(calibration, settings)
+        super().__init__(calibration, settings, View("stereo"), colour=False)
         self._eyes = Eyes(calibration.sensor(self._view.stream, StereoCalibration), self._search)
         self._colours: deque[CameraFrame] = deque(maxlen=8)
         self._waiting: StereoFrame | None = None
         """For the colour image of its moment, which may come after it."""
 
     @classmethod
-    def fitted(cls, settings: LandmarkMapSettings, sensors: Sensors) -> LandmarkMapSettings:  # type: ignore[override]
-        taught_with([settings.camera or ""], sensors, StereoCalibration)
-        if settings.teach_side != Side.LEFT:
-            raise SettingError("places its landmarks in the left image, so it must be taught that")
+    def fitted(cls, settings: LandmarkMapSettings, sensors: SensorKinds) -> Any:
+        require(["stereo"], sensors, StereoCalibration)
         if settings.colour_camera is not None:
             require_calibrated(settings.colour_camera, sensors)
             if issubclass(sensors[settings.colour_camera], StereoCalibration):
                 raise SettingError('needs a single camera as its "colour_camera": a pair is grey')
-        return settings.model_copy(update=dict(super().fitted(settings, sensors)))
+        return super().fitted(settings, sensors)
 
     @classmethod
-    def inputs(cls, settings: LandmarkMapSettings) -> tuple[str, ...]:  # type: ignore[override]
-        return (*super().inputs(settings), *filter(None, [settings.colour_camera]))
+    def inputs(cls, settings: LandmarkMapSettings) -> tuple[str, ...]:
+        return (*super().inputs(settings), "stereo", *filter(None, [settings.colour_camera]))
 
     def look(self, frame: Measurement) -> None:
         if isinstance(frame, CameraFrame):

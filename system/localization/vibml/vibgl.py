@@ -2,13 +2,11 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from trailbed.core.calibration import CameraCalibration, Sensors, UncalibratedCamera
+from trailbed.core.calibration import CameraCalibration, SensorKinds, UncalibratedCamera
 from trailbed.core.measurements import Estimate, Measurement, Status
 from trailbed.core.randomness import random_stream
 from trailbed.system.estimator import Frame
-from trailbed.system.localization.settings import first_camera, require
+from trailbed.system.localization.sensors import first_camera, require
 from trailbed.system.localization.vibml.ground import Ground
 from trailbed.system.localization.vibml.map_file import read_map
 from trailbed.system.localization.vibml.settings import VibglSettings
@@ -30,7 +28,7 @@ class Vibgl(Localizer):
     taught_by = PlaceTeacher
 
     @classmethod
-    def fitted(cls, settings: VibglSettings, sensors: Sensors) -> VibglSettings:
+    def fitted(cls, settings: VibglSettings, sensors: SensorKinds) -> VibglSettings:
         camera = settings.camera or first_camera(sensors)
         require([camera], sensors, CameraCalibration)
         return settings.model_copy(update={"camera": camera})
@@ -50,12 +48,11 @@ class Vibgl(Localizer):
         self._voting = Voting(whole._replace(spacing=1.0) if is_folder else whole, self.settings)
         self._places, self._stations = whole.places, whole.places.stations
         self._log = RecognitionLog(whole.places, (self._view, whole.view))
-        self._stamp = np.iinfo(np.int64).min
 
     def update(self, frame: Measurement) -> Estimate | None:
-        if frame.stamp <= self._stamp:
+        if not self.is_in_order(frame):
             return None
-        self._stamp = stamp = frame.stamp
+        stamp = frame.stamp
         rng = random_stream(self.settings.seed, "ties", stamp)
         ballot = self._voting.vote(self._view.image(frame), rng)
         place, is_sure = int(ballot.places[0]), ballot.confidence >= self.settings.min_confidence

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from trailbed.core.calibration import Sensors, StereoCalibration
+from trailbed.core.calibration import SensorKinds, StereoCalibration
 from trailbed.core.measurements import Estimate, Measurement, Status, StereoFrame
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import SettingError
 from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimator import Frame
-from trailbed.system.localization.settings import require
+from trailbed.system.localization.sensors import require, require_estimator
 from trailbed.system.localization.vibml.landmarks import Eyes
 from trailbed.system.localization.vibml.map_file import read_map
 from trailbed.system.localization.vibml.odometry import Odometry
@@ -35,20 +34,18 @@ class Vibpt(Localizer):
     taught_by = LandmarkTeacher
 
     @classmethod
-    def fitted(cls, settings: VibptSettings, sensors: Sensors) -> VibptSettings:
-        camera = settings.camera or "stereo"
-        require([camera], sensors, StereoCalibration)
-        if settings.odometry in sensors:
-            raise SettingError(f'needs an estimator as its odometry, not "{settings.odometry}"')
-        return settings.model_copy(update={"camera": camera})
+    def fitted(cls, settings: VibptSettings, sensors: SensorKinds) -> VibptSettings:
+        require(["stereo"], sensors, StereoCalibration)
+        require_estimator(settings.odometry, sensors)
+        return settings
 
     @classmethod
     def inputs(cls, settings: VibptSettings) -> tuple[str, ...]:
-        return settings.camera or "stereo", settings.odometry
+        return "stereo", settings.odometry
 
     def load_map(self, path: Path) -> None:
         whole, settings = read_map(path, self.calibration.origin), self.settings
-        view = View(self.inputs(settings)[0])
+        view = View("stereo")
         eyes = Eyes(self.calibration.sensor(view.stream, StereoCalibration), whole.search)
         if settings.landmarks and not any(len(each.points) for each in whole.landmarks):
             self.warn("Its map has no landmarks, so it goes by votes and odometry alone.")
@@ -60,9 +57,7 @@ class Vibpt(Localizer):
     def update(self, measurement: Measurement) -> Estimate | None:
         if isinstance(measurement, Estimate):
             self._odometry.add(measurement)
-        elif isinstance(measurement, StereoFrame) and (
-            self._stamp is None or measurement.stamp > self._stamp
-        ):
+        elif isinstance(measurement, StereoFrame) and self.is_in_order(measurement):
             return self._cycle(measurement)
         return None
 

@@ -15,7 +15,7 @@ from trailbed.system.slam.fusing import fuse
 from trailbed.system.slam.local_mapping import LocalMapper
 from trailbed.system.slam.map import Keyframe
 from trailbed.system.slam.places.pose_graph import Pin, bend
-from trailbed.system.slam.places.recognition import Recogniser, Recognition
+from trailbed.system.slam.places.recognition import FoundPlace, Recogniser
 
 _CONNECTED = 15
 """Shared points, from which two keyframes are neighbours and no loop (ORB-SLAM2)."""
@@ -65,12 +65,12 @@ class LoopCloser:
         """Whether the last keyframe may have shown a loop, which the next frame could confirm."""
         return self._suspicion is not None
 
-    def detect(self, keyframe: Keyframe) -> Recognition | None:
+    def detect(self, keyframe: Keyframe) -> FoundPlace | None:
         """The old place that this keyframe shows, if the keyframe before it found the same."""
         suspicion, self._suspicion = self._suspicion, None
         shared = self._map.covisible(keyframe.matches.points)
 
-        def is_credible(found: Recognition | None) -> TypeGuard[Recognition]:
+        def is_credible(found: FoundPlace | None) -> TypeGuard[FoundPlace]:
             if found is None or shared.get(found.place, 0) >= _CONNECTED:
                 return False
             return found.track.distance_to(keyframe) < self._doubts([found.place], keyframe)[0]
@@ -106,7 +106,7 @@ class LoopCloser:
         alike = self._recogniser.most_alike(keyframe.features, is_possible)
         return list(dict.fromkeys([*alike, places[nearest]]))
 
-    def close(self, keyframe: Keyframe, found: Recognition) -> None:
+    def close(self, keyframe: Keyframe, found: FoundPlace) -> None:
         new_side = [keyframe, *self._mapper.neighbours(keyframe)][:_SEAM]
         old_side = self._recogniser.round(found.place)
         is_loop, gap = found.place.region == keyframe.region, found.track.distance_to(keyframe)
@@ -143,7 +143,7 @@ class LoopCloser:
         travel = np.abs(np.array(odometer) - keyframe.odometer)
         return _LEAST_DOUBT + 0.01 * self._settings.max_drift * travel
 
-    def _merge_regions(self, keyframe: Keyframe, found: Recognition) -> None:
+    def _merge_regions(self, keyframe: Keyframe, found: FoundPlace) -> None:
         """An anchored one keeps its frame, or else the older."""
         place_from_new = found.track.camera_from_map.inverse() @ keyframe.camera_from_map
         regions = found.place.region, keyframe.region
@@ -157,7 +157,7 @@ class LoopCloser:
             each.region = older
 
 
-def _is_conclusive(found: Recognition, keyframe: Keyframe) -> bool:
+def _is_conclusive(found: FoundPlace, keyframe: Keyframe) -> bool:
     is_loop = found.place.region == keyframe.region
     may_be_twin = is_loop and found.track.distance_to(keyframe) > _WIDE_GAP
     return found.is_convincing and (not may_be_twin or found.track.agreement >= _NO_TWIN)

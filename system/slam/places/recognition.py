@@ -25,7 +25,7 @@ _CONVINCING = 0.19
 """Support. A tree and its twin in an orchard give dozens of inliers, but in a part of the image."""
 
 
-class Recognition(NamedTuple):
+class FoundPlace(NamedTuple):
     place: Keyframe
     track: Track
     support: float
@@ -42,7 +42,7 @@ class Recogniser:
     tracker: Tracker
     index: PlaceIndex = field(default_factory=PlaceIndex)
 
-    def recognise(self, features: Features) -> Recognition | None:
+    def recognise(self, features: Features) -> FoundPlace | None:
         """A convincing place anywhere in the map."""
         found = self.best_of(self.most_alike(features), features)
         return found if found is not None and found.is_convincing else None
@@ -58,7 +58,7 @@ class Recogniser:
                 chosen.append(keyframe)
         return chosen[:_VERIFIED]
 
-    def best_of(self, places: Iterable[Keyframe], features: Features) -> Recognition | None:
+    def best_of(self, places: Iterable[Keyframe], features: Features) -> FoundPlace | None:
         found = []
         for place in places:
             local = local_map(self.map, self.round(place)[:_GUESSED_FROM], place.centre)
@@ -66,14 +66,14 @@ class Recogniser:
                 found.append(self.verify(place, features, guess))
         return max(filter(None, found), key=lambda each: each.support, default=None)
 
-    def verify(self, place: Keyframe, features: Features, guess: Pose) -> Recognition | None:
+    def verify(self, place: Keyframe, features: Features, guess: Pose) -> FoundPlace | None:
         """How far the points round `place` bear the guess out."""
         local = local_map(self.map, self.round(place), guess.inverse().translation)
         track = self.tracker.follow(local, features, guess)
         if track is None:
             return None
         closest = next(iter(self.map.covisible(track.matches.points)))
-        return Recognition(closest, track, self._spread(track) * track.agreement)
+        return FoundPlace(closest, track, self._spread(track) * track.agreement)
 
     def round(self, place: Keyframe) -> list[Keyframe]:
         return list(islice(self.map.covisible(place.matches.points), _NEIGHBOURHOOD)) or [place]

@@ -103,7 +103,7 @@ def test_colour_cameras_and_the_lidar_agree_with_the_devkits_projection(kitti_ra
     assert streams["stereo"].calibration.baseline == pytest.approx(0.53, abs=0.01)
     points = streams["lidar"].read(0).ranges[..., None] * lidar.directions
     camera_from_lidar = camera.body_from_sensor.inverse() @ lidar.body_from_sensor
-    found = camera.camera.matrix @ camera_from_lidar.apply(np.nansum(points, axis=(0, 1)))
+    found = camera.camera.matrix() @ camera_from_lidar.apply(np.nansum(points, axis=(0, 1)))
 
     lines = (
         line.split(":")

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trailbed.core.errors import InputError
-from trailbed.core.formats.recordings import is_recording, open_recording
+from trailbed.core.formats.recordings import files_of, is_recording, open_recording
 from trailbed.core.formats.rig_file import RecordedRig
 from trailbed.core.measurements import FixType
 
@@ -176,6 +176,24 @@ def test_a_single_file_takes_the_rig_beside_it(tmp_path):
     (tmp_path / "log.csv").write_text(speeds(0, 1))
     (tmp_path / "rig.yaml").write_text("wheels: {units: {speed: mm/s}}")
     assert open_recording(tmp_path / "log.csv").streams["wheels"].read(0).speed == 0.001
+
+
+def test_the_rig_beside_a_file_is_among_those_that_it_needs(tmp_path):
+    for name in ("imu.csv", "rig.yaml"):
+        (tmp_path / name).touch()
+    assert files_of(tmp_path / "imu.csv") == [tmp_path / "imu.csv", tmp_path / "rig.yaml"]
+
+
+def test_a_height_without_a_stated_error_is_as_much_worse_as_the_rig_says():
+    rows = [[START + i, 46.1, 14.5, 300, 0.5] for i in range(3)]
+    files = {"gps.csv": table(["time", "lat", "lon", "alt", "hAcc"], *rows)}
+    fix = opened(files, gps={"horizontal_error": 1, "vertical_error": 3}).streams["gps"].read(0)
+    assert fix.covariance.diagonal() == pytest.approx([0.25, 0.25, 2.25])
+
+
+def test_a_steering_topic_is_refused_where_there_is_no_bag():
+    with pytest.raises(InputError, match="describes a topic"):
+        opened({"imu.csv": table(HEADER, *ROWS)}, wheels={"steering": "angle"})
 
 
 def test_half_a_last_row_is_left_out():

@@ -57,7 +57,7 @@ def test_blur_spreads_the_light_of_a_line_and_keeps_the_sensors_noise():
     scene = np.full((400, 101), 1000.0)
     scene[:, 50] = 13_000.0
     image = photographed(scene, scene.shape)
-    found = electrons(left_of("{type: blur, size: 3}, {type: blur, size: 4}", image))
+    found = electrons(left_of("{type: blur, deviation: 3}, {type: blur, deviation: 4}", image))
     bell = np.exp(-0.5 * ((np.arange(101) - 50) / 5.0) ** 2) / (5.0 * np.sqrt(2.0 * np.pi))
     assert found.mean(axis=0) == pytest.approx(1000.0 + 12_000.0 * bell, abs=12.0)
     assert found[:, :25].std() == pytest.approx(electrons(image[:, :25]).std(), rel=0.05)

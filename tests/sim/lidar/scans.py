@@ -5,7 +5,8 @@ import numpy as np
 from tests.sim.render.rides import BARE, FLAT
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
-from trailbed.sim.lidar.scanner import Lidar, LidarSettings
+from trailbed.sim.lidar.scanner import Lidar
+from trailbed.sim.lidar.settings import LidarSettings
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.visit import Visit
 from trailbed.worlds.world import World, WorldSettings

@@ -9,7 +9,7 @@ from tests.sim.lidar.scans import EXACT, UNMOUNTED, moving, plain, points, scans
 from tests.sim.render.rides import on_trail
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
-from trailbed.sim.lidar.scanner import LidarSettings
+from trailbed.sim.lidar.settings import LidarSettings
 
 HEIGHT = 2.0
 ABOVE = Pose.from_rpy([5.0, -7.0, HEIGHT])

@@ -12,10 +12,10 @@ from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.daylight import daylight
 from trailbed.sim.render.mesh import GREY, in_band
 from trailbed.sim.render.renderer import Renderer
+from trailbed.worlds.cover import SurfacePatch
+from trailbed.worlds.kinds import BROADLEAF
 from trailbed.worlds.materials import GROUND_LOOKS
-from trailbed.worlds.props import BROADLEAF
 from trailbed.worlds.surfaces import Surface
-from trailbed.worlds.terrain import SurfacePatch
 
 CAMERA = Pinhole(402, 222, 240.0, 240.0, 200.5, 110.5)
 CLEAR, OVERCAST = Conditions(clouds=0, wind=0), Conditions(clouds=1, wind=0)

@@ -75,7 +75,9 @@ def test_the_depth_image_shows_ruts_and_washboard():
 
 @pytest.mark.parametrize(("kind", "conifer_share"), [(BROADLEAF, 0), (CONIFER, 1)])
 def test_a_tree_keeps_its_bulk_as_it_recedes(kind, conifer_share):
-    world = land("forest", **BARE | {"trees": 0.3}, **FLAT, conifer_share=conifer_share, logs=0)
+    world = land(
+        "forest", **BARE | {"trees": 0.3}, **FLAT, conifer_share=conifer_share, logs_per_tree=0
+    )
     trees, renderer = world.props.within(400, 400, 1100, 1100, [kind]), Renderer(world)
     for foot, height in zip(trees.positions[:3], trees.heights, strict=False):
         areas = []

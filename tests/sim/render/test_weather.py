@@ -11,9 +11,9 @@ from trailbed.sim.render.clouds import WIND_ALOFT
 from trailbed.sim.render.daylight import daylight, sun_direction
 from trailbed.sim.render.mesh import GREY
 from trailbed.sim.render.renderer import RGB, Renderer
+from trailbed.worlds.cover import SurfacePatch
 from trailbed.worlds.materials import Label
 from trailbed.worlds.surfaces import Surface
-from trailbed.worlds.terrain import SurfacePatch
 
 CAMERA, TINY = Pinhole(161, 91, 100.0, 100.0, 80.0, 45.0), Pinhole(9, 9, 300.0, 300.0, 4.0, 4.0)
 DOWN = math.pi / 2

@@ -16,7 +16,7 @@ POINTS = np.random.default_rng(0).uniform([-6, -3, 8], [6, 3, 20], (200, 3))
 
 
 def seen(pose):
-    pixels = pose.apply(POINTS) @ CAMERA.matrix.T
+    pixels = pose.apply(POINTS) @ CAMERA.matrix().T
     return pixels[:, :2] / pixels[:, 2:]
 
 
@@ -44,7 +44,7 @@ def test_a_blank_or_tiny_image_has_no_keypoints(shape):
 def test_false_matches_are_rejected_and_true_ones_kept(rejection, shift):
     later = seen(Pose.from_rpy([shift, 0, -2 * shift], [0, 0.05 * shift, 0]))
     later[:60] = np.random.default_rng(1).uniform(0, 480, (60, 2))
-    inliers = epipolar_inliers(seen(Pose.identity()), later, CAMERA.matrix, rejection)
+    inliers = epipolar_inliers(seen(Pose.identity()), later, CAMERA.matrix(), rejection)
     assert inliers[60:].mean() > 0.95
     assert inliers[:60].mean() < 0.15
 

@@ -106,8 +106,8 @@ class Repeat(NamedTuple):
 
 def taught(teach, name="topometric", **settings):
     """The bytes of a map."""
-    entry = parse_entry({"name": name, **settings}).fitted(teach.sensors)
-    own = entry.teacher_settings(teach.sensors)
+    entry = parse_entry({"name": name, **settings}).fitted(teach.kinds)
+    own = entry.teacher_settings(teach.kinds)
     teacher = entry.teacher(teach.calibration, own)
     with tempfile.TemporaryDirectory() as folder, library_threads():
         for measurement in teach.play(teacher.inputs(own)):
@@ -118,7 +118,7 @@ def taught(teach, name="topometric", **settings):
 
 
 def repeated(saved, repeat, name="topometric", **settings):
-    entry = parse_entry({"name": name, **settings}).fitted(repeat.sensors)
+    entry = parse_entry({"name": name, **settings}).fitted(repeat.kinds)
     with tempfile.TemporaryDirectory() as folder, library_threads():
         (path := Path(folder, "map.npz")).write_bytes(saved)
         localizer = with_map(entry.kind, repeat.calibration, entry.settings, path)

@@ -13,8 +13,8 @@ from trailbed.core.metrics.alignment import Alignment, aligned, pair_interpolate
 from trailbed.core.randomness import random_stream
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.slam import features
-from trailbed.system.slam.odometry import StereoOdometry, StereoOdometrySettings
 from trailbed.system.slam.settings import StereoSlamSettings
+from trailbed.system.slam.stereo_odometry import StereoOdometry, StereoOdometrySettings
 from trailbed.system.slam.stereo_slam import StereoSlam
 
 TIMES = np.arange(30) / 10

@@ -75,6 +75,14 @@ def test_an_estimator_that_always_crashes_is_not_stored(trailbed):
     assert not Path("drive.baseline.json").exists()
 
 
+def test_a_drive_that_never_finishes_is_not_stored(trailbed):
+    stuck = "events: [{type: slip, friction: 0.01}]"
+    Path("drive.yaml").write_text(DRIVE % "ekf-local" + stuck)
+    ending = trailbed("baseline", "drive.yaml", "--update", "--seeds", "1")
+    assert (ending.code, "ended early on 1 of 1 seeds" in ending.out) == (1, True)
+    assert not Path("drive.baseline.json").exists()
+
+
 @pytest.mark.parametrize(
     ("stored", "problem"),
     [

@@ -26,12 +26,12 @@ def converges(subject: Subject, case: Case) -> None:
     run = subject.run(case)
     if not len(run.track.rows):
         subject.require_a_start(case)
-    _require_true(subject, run, _tracked_to_the_end(subject, run), "the truth")
+    _require_true(subject, run, _tracked_to_the_end(subject, run))
     if (final := run.final) is not None and len(final):
         rows = np.full(len(final), len(run.deliveries) - 1)
         track = Track(rows, final.stamps, final.positions, final.rotations)
         try:
-            _require_true(subject, run, track, "the truth")
+            _require_true(subject, run, track)
         except Violation as violation:
             # The table shows online poses, so it has nothing to hold against these.
             finding = f"Its final trajectory is wrong. {violation.finding}"
@@ -66,7 +66,7 @@ def honest_covariance(subject: Subject, case: Case) -> None:
     if track.covariances is None:
         raise NoEvidence
     doubt = subject.tolerances.sigmas * deviations(track.covariances)
-    _require_true(subject, run, track, "the truth", doubt)
+    _require_true(subject, run, track, doubt)
 
 
 def _cases_that_stop(subject: Subject) -> SearchStrategy[Case]:
@@ -117,14 +117,14 @@ def _truth(subject: Subject, case: Case, track: Track) -> Track:
     return truth if subject.claims_world else truth.moved(track.pose(0) @ truth.pose(0).inverse())
 
 
-def _require_true(
-    subject: Subject, run: Run, track: Track, what: str, doubt: Floats | float = 0.0
-) -> None:
+def _require_true(subject: Subject, run: Run, track: Track, doubt: Floats | float = 0.0) -> None:
     times = run.seconds(track.stamps)
     allowed = _allowance(subject, run.case) + np.broadcast_to(doubt, (len(times), 2))
     judged = times >= min(times[0] + subject.tolerances.settling, times.max())
     limits = np.where(judged[:, None], allowed, np.inf)
-    require_close(run, track, _truth(subject, run.case, track), (limits[:, 0], limits[:, 1]), what)
+    require_close(
+        run, track, _truth(subject, run.case, track), (limits[:, 0], limits[:, 1]), "the truth"
+    )
 
 
 def _allowance(subject: Subject, case: Case) -> Floats:
@@ -138,6 +138,6 @@ def _allowance(subject: Subject, case: Case) -> Floats:
     speeds = np.linalg.norm(states.velocities, axis=1)
     spins = np.linalg.norm(states.angular_velocities, axis=1)
     period = 1.0 / min(case.rig.sensor(name).rate for name in subject.fast_streams)
-    distance = tolerances.position + tolerances.drift * speeds.mean() * duration
+    distance = tolerances.position + tolerances.position_per_metre * speeds.mean() * duration
     angle = np.inf if tolerances.angle is None else tolerances.angle
     return np.array([distance + period * speeds.max(), angle + period * spins.max()])

@@ -104,7 +104,9 @@ def test_a_raw_pair_is_rectified_so_that_a_point_is_where_it_should_be(tmp_path,
     )
     assert left[1] == pytest.approx(right[1], abs=0.05)
     depth = stereo.camera.fx * stereo.baseline / (left[0] - right[0])
-    found = stereo.body_from_sensor.apply(depth * np.linalg.solve(stereo.camera.matrix, [*left, 1]))
+    found = stereo.body_from_sensor.apply(
+        depth * np.linalg.solve(stereo.camera.matrix(), [*left, 1])
+    )
     assert_allclose(found, [z, -x, -y], atol=0.03)
 
 
@@ -200,7 +202,7 @@ def test_rectifying_a_rectified_pair_again_is_noticed(tmp_path, kitti_odometry):
         )
         messages += [
             image(at(0), getattr(frame, side), f"/{side}/image_raw"),
-            camera_info(at(0), size, camera.matrix, f"/{side}/camera_info", baseline, r=rotation),
+            camera_info(at(0), size, camera.matrix(), f"/{side}/camera_info", baseline, r=rotation),
         ]
     assert "rectified" in next(disagreements(read_back(tmp_path, messages)))
     assert not list(disagreements(read_back(tmp_path, messages, stereo={"rectified": True})))

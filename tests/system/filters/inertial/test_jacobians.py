@@ -7,7 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.system.filters.inertial.gps import expected_fix
 from trailbed.system.filters.inertial.kalman import TRACE
-from trailbed.system.filters.inertial.model import InertialEkfSettings, build_model
+from trailbed.system.filters.inertial.model import build_model
+from trailbed.system.filters.inertial.settings import InertialEkfSettings
 from trailbed.system.filters.inertial.state import (
     DRIVING,
     GYRO_BIAS,

@@ -50,7 +50,7 @@ def tracked(saved, tmp_path):
         The frames `stray` show another place. It slips at frame 15, and speaks at `every` nth.
         """
         repeat, said = stereo_drive(stations), []
-        entry = parse_entry({"name": "vibpt", **settings}).fitted(repeat.sensors)
+        entry = parse_entry({"name": "vibpt", **settings}).fitted(repeat.kinds)
         (path := tmp_path / "map.npz").write_bytes(saved)
         localizer = with_map(entry.kind, repeat.calibration, entry.settings, path)
         steps = np.diff(repeat.truth.positions[:, 0], prepend=0)

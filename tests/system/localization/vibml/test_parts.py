@@ -64,7 +64,7 @@ def test_ties_are_shared_evenly():
 
 
 def test_in_colour_blue_outweighs_green_and_red():
-    network = PlaceNetwork.wired(NetworkSettings(colour=True, edges=False, crop=0))
+    network = PlaceNetwork.wired(NetworkSettings(edges=False, crop=0), colour=True)
     image = np.random.default_rng(2).integers(256, size=(80, 160, 3), dtype=np.uint8)
     read = image.reshape(-1, 3)[network.wiring[:, :32]].tolist()
     expected = [[a[::-1] < b[::-1] for a, b in zip(row, row[1:], strict=False)] for row in read]  # noqa: RUF007

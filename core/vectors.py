@@ -10,11 +10,10 @@ Quaternion = tuple[float, float, float, float]
 """x, y, z and w"""
 
 AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-UP = AXES[2]
 
 
-@kernel
-def vector(values: Floats, at: int) -> Vector:
+@kernel(inline=True)
+def vector(values: Floats, at: int = 0) -> Vector:
     return values[at], values[at + 1], values[at + 2]
 
 
@@ -51,19 +50,30 @@ def scaled(a: Vector, factor: float) -> Vector:
 
 
 @kernel
+def plus_scaled(a: Vector, factor: float, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel(inline=True)
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@kernel(inline=True)
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @kernel
+def unit(a: Vector) -> Vector:
+    length = math.sqrt(dot(a, a))
+    return a[0] / length, a[1] / length, a[2] / length
+
+
+@kernel
 def rotated(rotation: Quaternion, a: Vector) -> Vector:
-    twice = scaled(cross(rotation[:3], a), 2.0)
-    return plus(plus(a, scaled(twice, rotation[3])), cross(rotation[:3], twice))
+    across = cross(rotation[:3], a)
+    return plus_scaled(plus_scaled(a, 2.0 * rotation[3], across), 2.0, cross(rotation[:3], across))
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from trailbed.core.calibration import SensorCalibration, Sensors
+from trailbed.core.calibration import SensorCalibration, SensorKinds
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.measurements import RtkPose
@@ -16,7 +16,6 @@ from trailbed.core.settings import SettingError, Settings
 from trailbed.scenarios.real_drive import RecordingPath
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.injection.injecting import inject
-from trailbed.sim.injection.refusals import refuse_in_simulation
 from trailbed.sim.plan import Events, Plan
 from trailbed.sim.vehicle.settings import DriveSettings
 
@@ -26,7 +25,9 @@ _FAULTS_SEED = -1
 
 
 class TeachSettings(Settings):
-    drive: DriveSettings | None = Field(None, description="by default one lap at the same speed")
+    drive: DriveSettings | None = Field(
+        None, description="by default one lap, at the speed of `drive`"
+    )
     conditions: Conditions = Conditions()
     events: Events = Field((), description="what goes wrong on the teach drive")
     recording: RecordingPath | None = Field(
@@ -52,10 +53,10 @@ class TeachSettings(Settings):
         recording = _with_rtk(open_recording(self.recording, self.rig))
         return inject(recording, self.events, _FAULTS_SEED).recording
 
-    def sensors(self, repeat: Plan) -> Sensors:
+    def sensors(self, repeat: Plan) -> SensorKinds:
         """It raises `SettingError` if the drive cannot be made."""
         try:
-            return self.opened().sensors if self.recording else self.plan(repeat).rig.kinds
+            return self.opened().kinds if self.recording else self.plan(repeat).rig.kinds
         except RigError as error:
             raise SettingError(error.problem, "teach", "rig", *error.place) from None
         except SettingError as error:
@@ -77,8 +78,6 @@ class TeachSettings(Settings):
             raise SettingError(
                 "describes a recording. A simulated drive has the scenario's.", "rig"
             )
-        if self.recording is None:
-            refuse_in_simulation(self.events)
         return self
 
 

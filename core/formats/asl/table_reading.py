@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from trailbed.core.arrays import Floats, Stamps, read_only
 from trailbed.core.calibration import SensorCalibration
 from trailbed.core.errors import InputError, unknown
+from trailbed.core.formats.asl.layout import DATA
 from trailbed.core.formats.asl.sensor_files import SensorFile
 from trailbed.core.formats.text import read_text
 from trailbed.core.formats.text_logs.log_table import MAX_BYTES, LogTable
@@ -25,7 +26,6 @@ from trailbed.core.measurements import (
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream
 
-DATA = "data.csv"
 _LARGEST_VALUE, _HEADER_ALONE = 1e15, 2000
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats
+from trailbed.core.formats.asl.layout import DATA
 from trailbed.core.measurements import Estimate, GpsFix, ImuSample, RtkPose, WheelSample
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
@@ -38,9 +39,7 @@ def write_imu(folder: Path, samples: Iterable[ImuSample]) -> None:
                 attitudes.append([sample.stamp, *sample.attitude.tolist()])
             yield [sample.stamp, *sample.angular_velocity.tolist(), *sample.specific_force.tolist()]
 
-    write_csv(
-        folder / "data.csv", _vector("w_RS_S", "rad s^-1") + _vector("a_RS_S", "m s^-2"), rows()
-    )
+    write_csv(folder / DATA, _vector("w_RS_S", "rad s^-1") + _vector("a_RS_S", "m s^-2"), rows())
     # In a file of its own, because readers of EuRoC expect exactly seven columns.
     if attitudes:
         write_csv(folder / "attitude.csv", ["roll [rad]", "pitch [rad]", "yaw [rad]"], attitudes)
@@ -49,7 +48,7 @@ def write_imu(folder: Path, samples: Iterable[ImuSample]) -> None:
 def write_wheels(folder: Path, samples: Iterable[WheelSample]) -> None:
     rows = ([each.stamp, each.speed, each.steering_angle, each.yaw_rate] for each in samples)
     columns = ["speed [m s^-1]", "steering_angle [rad]", "yaw_rate [rad s^-1]"]
-    write_csv(folder / "data.csv", columns, rows)
+    write_csv(folder / DATA, columns, rows)
 
 
 def write_gps(folder: Path, fixes: Iterable[GpsFix]) -> None:
@@ -58,7 +57,7 @@ def write_gps(folder: Path, fixes: Iterable[GpsFix]) -> None:
         [fix.stamp, fix.latitude, fix.longitude, fix.altitude, *_triangle(fix.covariance), fix.fix]
         for fix in fixes
     )
-    write_csv(folder / "data.csv", columns, rows)
+    write_csv(folder / DATA, columns, rows)
 
 
 def write_poses(folder: Path, reports: Iterable[Estimate]) -> None:
@@ -75,7 +74,7 @@ def write_poses(folder: Path, reports: Iterable[Estimate]) -> None:
                 ]
 
     axes = combinations_with_replacement(("x", "y", "z", "rx", "ry", "rz"), 2)
-    write_csv(folder / "data.csv", [*_POSE, *(f"cov_{a}_{b}" for a, b in axes), "fix"], rows())
+    write_csv(folder / DATA, [*_POSE, *(f"cov_{a}_{b}" for a, b in axes), "fix"], rows())
 
 
 def format_euroc(truth: Trajectory) -> str:

@@ -8,6 +8,7 @@ until it has as much as the sensor would have given.
 import math
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -19,8 +20,9 @@ from trailbed.core.recording import Stream
 from trailbed.sim.cameras.dirt import Dirt
 from trailbed.sim.cameras.settings import CameraSettings
 from trailbed.sim.events import Blur, CameraEvent, ExposureJump, LensDirt, Lighting
-from trailbed.sim.timeline import Effect, Timeline, Wanted
+from trailbed.sim.timeline import Effect, Timeline
 
+OfCameras = TypeVar("OfCameras", bound=CameraEvent)
 _BLUR_REACH = 3.0
 """Deviations, at which the kernel ends."""
 
@@ -38,8 +40,8 @@ def retouched(
     pinhole = frames.calibration.camera
 
     def retoucher(side: str) -> _Retoucher:
-        def own(kind: type[Wanted]) -> list[Effect[Wanted]]:
-            return [each for each in timeline.effects(kind, name) if _befalls(each.event, side)]
+        def own(kind: type[OfCameras]) -> list[Effect[OfCameras]]:
+            return [each for each in timeline.effects(kind, name) if each.event.befalls(side)]
 
         dimmings = [] if is_rendered else timeline.effects(Lighting)
         soilings = [] if is_rendered else own(LensDirt)
@@ -63,10 +65,6 @@ def retouched(
     return replace(frames, read=read)
 
 
-def _befalls(event: object, side: str) -> bool:
-    return isinstance(event, CameraEvent) and event.side in (side, "both")
-
-
 @dataclass(frozen=True, eq=False)
 class _Retoucher:
     """Of one camera, or of one side of a pair."""
@@ -84,7 +82,7 @@ class _Retoucher:
         # The eye and an exposure meter go by ratios, so a ramp takes even steps in stops.
         light = math.prod((e.event.light or 1.0) ** float(e.at(stamp)) for e in self.dimmings)
         gain = 2.0 ** sum(each.event.stops * float(each.at(stamp)) for each in self.jumps)
-        spread = math.hypot(*(each.event.size * float(each.at(stamp)) for each in self.blurs))
+        spread = math.hypot(*(each.event.deviation * float(each.at(stamp)) for each in self.blurs))
         covers = [each.event.cover * float(each.at(stamp)) for each in self.soilings]
         if light == 1.0 and gain == 1.0 and spread == 0.0 and not any(covers):
             return image

@@ -1,0 +1,38 @@
+"""Numbers inside a setting's list, which may be written with their unit: `[90 deg, 0, 0]`."""
+
+import math
+import re
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+_ANGLE = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(°|deg|degrees?|rad|radians?)", re.IGNORECASE)
+
+
+def _converted(given: Any, to_degrees: bool) -> Any:
+    written = _ANGLE.fullmatch(given.strip()) if isinstance(given, str) else None
+    if written is None:
+        return given
+    if written[2].lower().startswith("rad"):
+        return math.degrees(float(written[1])) if to_degrees else float(written[1])
+    return float(written[1]) if to_degrees else math.radians(float(written[1]))
+
+
+def _within_a_turn(angle: float) -> float:
+    if abs(angle) > math.tau:
+        raise ValueError(f'{angle:g} rad is more than a turn. For degrees, write "{angle:g} deg".')
+    return angle
+
+
+def _without_metres(given: Any) -> Any:
+    return re.sub(r"(?<=[\d.])\s*[mM]$", "", given) if isinstance(given, str) else given
+
+
+Metres = Annotated[float, BeforeValidator(_without_metres)]
+Angle = Annotated[
+    float, BeforeValidator(partial(_converted, to_degrees=False)), AfterValidator(_within_a_turn)
+]
+"""In radians."""
+Degrees = Annotated[float, BeforeValidator(partial(_converted, to_degrees=True))]
+Elevation = Annotated[Degrees, Field(ge=-90.0, le=90.0)]

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from trailbed.core.errors import OutputError
+from trailbed.core.errors import InputError, OutputError
 from trailbed.core.formats.geodetic import format_geodetic
 from trailbed.core.formats.output_folder import MANIFEST, check_writable, replacing
 from trailbed.core.formats.trajectories import format_tum
@@ -17,12 +17,13 @@ from trailbed.scenarios import EstimatorResult, Result, Scenario
 from trailbed.system.estimator import Frame
 from trailbed.system.mapping.files.bt import encode_bt
 from trailbed.system.mapping.files.ot import encode_ot
+from trailbed.tools.animation.film import film
 from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY, write_text
 from trailbed.tools.junit import format_junit
 from trailbed.tools.report.page import render_report
 
 FORMAT = 1
-TRUTH = "truth.tum"
+TRUTH, ANIMATION = "truth.tum", "animation.webp"
 ONLINE, FINAL, ERROR_LOG = "online.tum", "final.tum", "error.log"
 OUTPUT_LOG, GEODETIC, BEFORE_CLOSURE = "output.log", "geodetic.csv", "before_closure.tum"
 MAP, FULL_MAP, ONLINE_MAP = "map.bt", "map.ot", "online.bt"
@@ -34,9 +35,11 @@ def check_folder(scenario: Scenario, folder: Path) -> None:
     check_writable(folder, _file_names(scenario))
 
 
-def save(result: Result, folder: Path | str) -> None:
+def save(result: Result, folder: Path | str, *, animate: bool = False) -> None:
     """Write all of a run's files, or none. Only files that Trailbed wrote are replaced."""
     _refuse_losing_maps(result.scenario, Path(folder))
+    if animate:
+        require_animatable(result.scenario)
     with replacing(Path(folder)) as staged:
         write_text(staged / SUMMARY, json.dumps(_summary(result), indent=2, allow_nan=False) + "\n")
         write_text(staged / SCENARIO, result.scenario.to_yaml())
@@ -47,6 +50,13 @@ def save(result: Result, folder: Path | str) -> None:
         _save_global_outputs(result, staged)
         (staged / JUNIT).write_bytes(format_junit({result.scenario.name: result}))
         write_text(staged / REPORT, render_report(result))
+        if animate and len(result.recording.streams["stereo"]):
+            (staged / ANIMATION).write_bytes(film(result))
+
+
+def require_animatable(scenario: Scenario) -> None:
+    if "stereo" not in scenario.sensors:
+        raise InputError(f'needs a stereo pair, which "{scenario.name}" lacks', "--animate")
 
 
 def _refuse_losing_maps(scenario: Scenario, folder: Path) -> None:
@@ -66,7 +76,7 @@ def _refuse_losing_maps(scenario: Scenario, folder: Path) -> None:
 
 
 def _file_names(scenario: Scenario) -> Iterator[str]:
-    yield from (SUMMARY, SCENARIO, TRUTH, REPORT, JUNIT)
+    yield from (SUMMARY, SCENARIO, TRUTH, REPORT, JUNIT, ANIMATION)
     for entry in scenario.estimators:
         names = [entry.map_file] if entry.map_file else []
         names += [MAP, FULL_MAP, ONLINE_MAP] if entry.is_mapper else [ONLINE, FINAL, BEFORE_CLOSURE]

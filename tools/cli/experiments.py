@@ -25,11 +25,13 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the results.  [default: results/NAME]")
     ] = None,
+    animate: Annotated[bool, typer.Option("--animate", help="Write a short film too.")] = False,
 ) -> None:
     """Feed a drive to estimators, check their metrics and write a report."""
     from trailbed.tools.commands.run import run_all
 
-    raise typer.Exit(run_all(sources, estimators, seed, assignments or [], rig, teach, cache, out))
+    changes = assignments or []
+    raise typer.Exit(run_all(sources, estimators, seed, changes, rig, teach, cache, out, animate))
 
 
 def compare(

@@ -13,7 +13,7 @@ from trailbed.tools import terminal
 from trailbed.tools.exit_codes import ExitCode
 from trailbed.tools.folders import CACHE, DEFAULT_PARENT, REPORT, distinct_folders
 from trailbed.tools.option_lists import parse_names
-from trailbed.tools.results import check_folder, save
+from trailbed.tools.results import check_folder, require_animatable, save
 
 
 def run_all(
@@ -25,6 +25,7 @@ def run_all(
     teach: Path | None,
     cache: Path | None,
     out: Path | None,
+    animate: bool,
 ) -> ExitCode:
     """All the scenarios and their folders are checked before the first one runs."""
     names, overrides = parse_names(estimators), parse_assignments(assignments)
@@ -41,20 +42,22 @@ def run_all(
     for path, scenario, folder in zip(paths, scenarios, folders, strict=True):
         require_estimators(scenario, path)
         check_folder(scenario, folder)
+        if animate:
+            require_animatable(scenario)
 
     cache = cache or (out or DEFAULT_PARENT) / CACHE
-    codes = [_run_one(*job, cache) for job in zip(paths, scenarios, folders, strict=True)]
+    codes = [_run_one(*job, cache, animate) for job in zip(paths, scenarios, folders, strict=True)]
     if len(codes) > 1:
         print(f"{codes.count(ExitCode.PASSED)} of {len(codes)} scenarios ended without a failure.")
     return max(codes)
 
 
-def _run_one(path: Path, scenario: Scenario, folder: Path, cache: Path) -> ExitCode:
+def _run_one(path: Path, scenario: Scenario, folder: Path, cache: Path, animate: bool) -> ExitCode:
     try:
         with terminal.progress_display(scenario.name) as progress:
             result = run(scenario, progress=progress, cache=cache)
             progress("Writing", 0.0)
-            save(result, folder)
+            save(result, folder, animate=animate)
     except TrailbedError as error:
         has_place = isinstance(error, OutputError) or getattr(error, "source", None)
         print(error if has_place else f"{path}: {error}", file=sys.stderr)

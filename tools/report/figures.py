@@ -33,7 +33,7 @@ _SMALLEST_ERROR = 0.005
 
 def plan_figure(result: Result) -> go.Figure | None:
     """The trajectories from above, over the terrain where there is one."""
-    truth, estimates = result.recording.truth, list(_online_in_world(result))
+    truth, estimates = result.recording.truth, list(online_in_world(result))
     if truth is None and not estimates:
         return None
     figure = new_figure("x, east (m)" if result.recording.origin else "x (m)", "y (m)", 620)
@@ -67,7 +67,7 @@ def error_figure(result: Result) -> go.Figure | None:
         return None
     figure = time_figure(result.recording, "position error (m)", 380)
     figure.update_yaxes(type="log", dtick=1, tickformat="~g")
-    for label, colour, estimate in _online_in_world(result):
+    for label, colour, estimate in online_in_world(result):
         pairs = pair_interpolated(truth, estimate)
         stamps, errors = pairs.truth.stamps, np.maximum(position_errors(pairs), _SMALLEST_ERROR)
         times = (stamps - start) / NANOSECONDS
@@ -83,7 +83,7 @@ def diagnostic_figure(recording: Recording, name: str, series: Mapping[int, floa
     return figure.update_layout(showlegend=False)
 
 
-def _online_in_world(result: Result) -> Iterator[tuple[str, str, Trajectory]]:
+def online_in_world(result: Result) -> Iterator[tuple[str, str, Trajectory]]:
     for index, (label, found) in enumerate(result.estimators.items()):
         if found.online is not None and len(found.online):
             yield label, series_colour(index), found.online.moved(found.world_from_frame)

@@ -1,0 +1,1 @@
+"""A run as a short film: camera, disparity, trajectories and the growing map."""

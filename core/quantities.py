@@ -29,10 +29,12 @@ def _without_metres(given: Any) -> Any:
     return re.sub(r"(?<=[\d.])\s*[mM]$", "", given) if isinstance(given, str) else given
 
 
-Metres = Annotated[float, BeforeValidator(_without_metres)]
+# Bounds go before these, or the JSON Schema loses them.
+IN_METRES = BeforeValidator(_without_metres)
+IN_DEGREES = BeforeValidator(partial(_converted, to_degrees=True))
+
 Angle = Annotated[
     float, BeforeValidator(partial(_converted, to_degrees=False)), AfterValidator(_within_a_turn)
 ]
 """In radians."""
-Degrees = Annotated[float, BeforeValidator(partial(_converted, to_degrees=True))]
-Elevation = Annotated[Degrees, Field(ge=-90.0, le=90.0)]
+Elevation = Annotated[float, Field(ge=-90.0, le=90.0), IN_DEGREES]

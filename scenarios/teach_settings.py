@@ -67,7 +67,11 @@ class TeachSettings(Settings):
 
     def content(self) -> dict[str, Any]:
         unused = {"recording", "rig"} if self.recording is None else _SIMULATION_KEYS
-        return self.model_dump(mode="json", exclude=unused)
+        content = self.model_dump(mode="json", exclude=unused)
+        if self.rig is not None:
+            # Written out, a sensor that is only looked for would be required.
+            content["rig"] = self.rig.model_dump(mode="json", exclude_unset=True)
+        return content
 
     @model_validator(mode="after")
     def _is_real_or_simulated(self) -> Self:

@@ -25,7 +25,6 @@ from trailbed.core.formats.rig_file import (
 )
 from trailbed.core.formats.text_logs.reading import is_text_log, read_text_logs
 from trailbed.core.recording import Recording
-from trailbed.core.settings import merged
 
 _Reader: TypeAlias = Callable[[Path, RecordedRig | None], tuple[Recording, RecordedRig | None]]
 
@@ -63,10 +62,9 @@ def _with_rig(read: Callable[[Path, RecordedRig], tuple[Recording, RecordedRig]]
         # One that merely lies beside a file may be another recording's.
         if not own.is_file() or (rig is not None and not path.is_dir()):
             return read(path, rig or RecordedRig())
-        rigs = read_rig(own), rig or RecordedRig()
-        content = merged(*(each.model_dump(exclude_unset=True) for each in rigs))
+        changed = (rig or RecordedRig()).laid_over(read_rig(own))
         try:
-            return read(path, RecordedRig.model_validate(content))
+            return read(path, changed)
         except RigError as error:
             if rig is not None:
                 raise

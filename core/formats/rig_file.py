@@ -25,7 +25,7 @@ from trailbed.core.formats.yaml_document import (
     too_new,
 )
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.settings import SettingError, Settings, by_stream_name, validated
+from trailbed.core.settings import SettingError, Settings, by_stream_name, merged, validated
 
 FORMAT = 1
 
@@ -79,6 +79,12 @@ class RecordedRig(Settings):
                 found |= {(key, name): source for name, source in given.items()}
         return {place: source for place, source in found.items() if source is not None}
 
+    def laid_over(self, other: "RecordedRig") -> Self:
+        """A group that this one gives as null or empty is emptied."""
+        own = self.model_dump(exclude_unset=True)
+        emptied = {group: None for group in _GROUPS if own.get(group) == {}}
+        return self.model_validate(merged(other.model_dump(exclude_unset=True), own | emptied))
+
     def with_sources(self, sources: Mapping[Place, Source]) -> Self:
         """The same rig with these sources and no others."""
         single = {key: sources.get((key,)) for key in _SINGLE}
@@ -100,12 +106,11 @@ class RecordedRig(Settings):
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
-        taken = set[str]()
-        for group in _GROUPS:
-            for name in getattr(self, group):
-                if name in taken:
-                    raise SettingError(f'the name "{name}" is taken. Choose another.', group, name)
-                taken.add(name)
+        taken = set[str | int]()
+        for place in self.sources:
+            if (name := place[-1]) in taken:
+                raise SettingError(f'the name "{name}" is taken. Choose another.', *place)
+            taken.add(name)
         return self
 
 

@@ -11,11 +11,11 @@ from trailbed.core.formats.logs.units import UNITS, tidy_unit
 from trailbed.core.formats.yaml_document import tidy_key
 from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
-from trailbed.core.quantities import Angle, Degrees, Elevation, Metres
+from trailbed.core.quantities import IN_DEGREES, IN_METRES, Angle, Elevation
 from trailbed.core.settings import SettingError, Settings
 
-_Offset = Annotated[Metres, Field(ge=-100.0, le=100.0)]
-_Azimuth = Annotated[Degrees, Field(ge=-360.0, le=360.0)]
+_Offset = Annotated[float, Field(ge=-100.0, le=100.0), IN_METRES]
+_Azimuth = Annotated[float, Field(ge=-360.0, le=360.0), IN_DEGREES]
 _Topic = Annotated[str, Field(min_length=1)]
 Column = str | int
 """Its name in the header, or its number from 1."""

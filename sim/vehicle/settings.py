@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from trailbed.core.quantities import Metres
+from trailbed.core.quantities import IN_METRES
 from trailbed.core.settings import SettingError, Settings
 
 STANDING_TIME = 1.0
@@ -14,7 +14,7 @@ MAX_ENGINE_SPEED = 90.0
 """Hz, which the physics still resolves"""
 
 GyrationRadius = Annotated[float, Field(ge=0.05, le=5.0)]
-Offset = Annotated[Metres, Field(ge=-20.0, le=20.0)]
+Offset = Annotated[float, Field(ge=-20.0, le=20.0), IN_METRES]
 
 
 class EngineSettings(Settings):

@@ -124,7 +124,16 @@ def test_null_removes_a_named_sensor_of_the_rig_in_a_recordings_folder(tmp_path)
     (tmp_path / "b.csv").write_text("time,speed\n0.5,2\n0.6,2\n0.7,2\n")
     (tmp_path / "rig.yaml").write_text("wheels: a.csv\nodometers: {front: b.csv}")
     assert load(tmp_path).sensors == ["wheels", "front"]
-    assert load(tmp_path, overrides={"rig.odometers.front": None}).sensors == ["wheels"]
+    for key in ("rig.odometers.front", "rig.odometers"):
+        assert load(tmp_path, overrides={key: None}).sensors == ["wheels"]
+
+
+def test_a_resolved_scenario_with_a_teach_drives_rig_reads_back(tmp_path):
+    (tmp_path / "a.csv").write_text("time,speed\n0.5,1\n0.6,1\n0.7,1\n")
+    drive = "recording: a.csv, rig: {wheels: a.csv}"
+    (path := tmp_path / "real.yaml").write_text(f"{{{drive}, teach: {{{drive}}}}}")
+    path.write_text(text := load(path).to_yaml())
+    assert load(path).to_yaml() == text
 
 
 @pytest.mark.parametrize(

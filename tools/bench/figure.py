@@ -6,7 +6,7 @@ from typing import NamedTuple
 from trailbed.scenarios.outcome import EstimatorOutcome
 
 SEED, SEED_FOR_COSTS = 100, 101
-"""Of the drives on which accuracy is measured, and speed or memory. Nothing is tuned on them."""
+"""Of the drives on which accuracy is measured, and speed or memory."""
 
 
 class Figure(NamedTuple):

@@ -13,7 +13,6 @@ from trailbed.sim.simulate import simulate
 from trailbed.tools.bench.figure import SEED, Figure
 from trailbed.tools.bench.slam_race import Showing, race
 
-"""No default was chosen on a seed from here on, but for one orchard."""
 _TRAILS = {"narrow-trail": None, "slope-loop": 1.0, "triangle-loop": 1.0}
 """With the greatest final ATE, in metres."""
 LIGHTS = ("exposure-jumps", "low-sun", "deep-shadow", "dusk")

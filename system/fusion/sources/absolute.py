@@ -12,7 +12,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
 from trailbed.system.filters import allowances
 from trailbed.system.filters.allowances import Wander
-from trailbed.system.fusion.constraints import Influence, Sighting, sighted
+from trailbed.system.fusion.constraints import Influence, Sighting, sighted, skew
 from trailbed.system.fusion.draft import Draft, Verdict, passes
 from trailbed.system.fusion.inbox import Position
 from trailbed.system.fusion.mounting import hub_mount, least_covariance
@@ -114,7 +114,7 @@ class Judge:
         root = np.linalg.cholesky(_LASTING_SHARE * trust.usual)
         lasting = [Influence(errors, axes @ root @ axes.T)]
         if not has_hubs_axes:
-            by_mount = np.eye(6, 3, -3) @ pose.rotation
+            by_mount = np.vstack([pose.rotation @ skew(self._hub), pose.rotation])
             lasting.append(Influence(hub_mount(self.draft, self._settings), by_mount))
         noise = (1.0 - _LASTING_SHARE) * covariance
         noise += self.moment.reckoning.unmeasured(self.moment.age(stamp))

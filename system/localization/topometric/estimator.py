@@ -52,7 +52,9 @@ class Topometric(Localizer):
             require(names, sensors, kind)
         if not any(chosen.values()):
             raise SettingError("needs a camera or a lidar")
-        if settings.gps is not None and sensors.get(settings.gps) is not SensorCalibration:
+        if settings.gps == "rtk" or (
+            settings.gps is not None and sensors.get(settings.gps) is not SensorCalibration
+        ):
             raise SettingError(f'needs a GPS, which "{settings.gps}" is not')
         if settings.use_wheels is None:
             chosen["use_wheels"] = "wheels" in sensors
@@ -94,7 +96,7 @@ class Topometric(Localizer):
             if isinstance(self._motion, Odometer):
                 self._motion.add(measurement)
             return None
-        if isinstance(measurement, GpsFix):
+        if measurement.stream == self.settings.gps:
             self._take_fix(measurement)
             return None
         if self._stamp is None:
@@ -108,8 +110,10 @@ class Topometric(Localizer):
     def recognition(self) -> Recognition:
         return self._log.recognition()
 
-    def _take_fix(self, fix: GpsFix) -> None:
+    def _take_fix(self, fix: Measurement) -> None:
         """Only the first, since the next ones share its error."""
+        if not isinstance(fix, GpsFix):
+            raise InputError(f'"{fix.stream}" is no GPS receiver')
         origin = self.calibration.origin
         if origin is None or self._has_fix or self._status != Status.INITIALIZING:
             return

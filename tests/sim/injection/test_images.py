@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from tests.sim.injection.circle import CIRCLE, TEXTURE, circle, injected, seconds
+from trailbed.sim.cameras.retouching import retouched
 from trailbed.sim.cameras.settings import CameraSettings
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.events import ExposureJump, LensDirt, Lighting
-from trailbed.sim.sensors.delivery import delivered
-from trailbed.sim.sensors.stereo import StereoSettings
 from trailbed.sim.timeline import Effect, Timeline
 
 CAMERA = CameraSettings()
@@ -112,7 +111,8 @@ def test_no_frame_is_read_before_it_is_played():
 def test_a_rendered_frame_gets_its_exposure_jump_but_no_second_helping_of_dirt_or_dusk():
     def frame(*events):
         timeline = Timeline(Conditions(), [Effect(event, np.ones(1)) for event in events])
-        return delivered(CIRCLE.streams["stereo"], "stereo", StereoSettings(), timeline, 0).read(0)
+        frames = CIRCLE.streams["stereo"]
+        return retouched(frames, "stereo", CAMERA, timeline, 0, is_rendered=True).read(0)
 
     plain = TEXTURE[..., 0]
     assert np.array_equal(frame(LensDirt(), Lighting(time_of_day=22)).left, plain)

@@ -77,7 +77,7 @@ def test_an_estimator_that_always_crashes_is_not_stored(trailbed):
 
 def test_a_drive_that_never_finishes_is_not_stored(trailbed):
     too_weak = DRIVE.replace("stereo: null", "stereo: null, vehicle: {power: 10, mass: 9000}")
-    Path("drive.yaml").write_text(too_weak % "ekf-local")
+    Path("drive.yaml").write_text(too_weak % "ekf-local" + "world: {relief: 0}")
     ending = trailbed("baseline", "drive.yaml", "--update", "--seeds", "1")
     assert (ending.code, "ended early on 1 of 1 seeds" in ending.out) == (1, True)
     assert not Path("drive.baseline.json").exists()

@@ -9,7 +9,7 @@ from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
 from trailbed.system.fusion.constraints import in_the_world
 from trailbed.system.fusion.link import Memory
-from trailbed.system.fusion.mounting import HUB_MOUNT, least_covariance
+from trailbed.system.fusion.mounting import HUB_MOUNT, with_floor
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.gtsam_poses import from_gtsam, to_gtsam
 
@@ -18,8 +18,7 @@ class Framing(NamedTuple):
     frame_from_graph: Pose
     hub_from_body: Pose
     anchor: gtsam.Pose3 | None
-    floor: Floats
-    """Under every covariance."""
+    settings: FusionSettings
 
     def jacobian(self, pose: gtsam.Pose3) -> Floats:
         """Of an `Estimate`'s errors by those of the hub's pose, and then of the `shared_keys`."""
@@ -32,7 +31,7 @@ class Framing(NamedTuple):
         return np.kron(np.eye(2), self.frame_from_graph.rotation) @ np.hstack([*blocks, by_mount])
 
     def covariance(self, jacobian: Floats, joint: Floats) -> Floats:
-        return jacobian @ joint @ jacobian.T + self.floor
+        return with_floor(jacobian @ joint @ jacobian.T, self.settings)
 
 
 def shared_keys(memory: Memory) -> list[int]:
@@ -47,8 +46,8 @@ def framing(
     mount = gtsam.Rot3.Expmap(values.atVector(memory.slow_errors[HUB_MOUNT].key))
     hub_from_body = Pose(mount.matrix(), np.zeros(3)) @ body_from_hub.inverse()
     if memory.anchor is None:
-        return Framing(Pose.identity(), hub_from_body, None, least_covariance(settings))
+        return Framing(Pose.identity(), hub_from_body, None, settings)
     anchor = values.atPose3(memory.anchor.key)
     first = memory.anchor.pose * to_gtsam(body_from_hub.inverse())
     frame_from_graph = first * (anchor * to_gtsam(hub_from_body)).inverse()
-    return Framing(from_gtsam(frame_from_graph), hub_from_body, anchor, least_covariance(settings))
+    return Framing(from_gtsam(frame_from_graph), hub_from_body, anchor, settings)

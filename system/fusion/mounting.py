@@ -14,7 +14,7 @@ from trailbed.system.fusion.settings import FusionSettings
 HUB_MOUNT = "the hub's mount"
 _WITHOUT_AN_IMU = 1e-5
 """rad. The hub is then the body itself."""
-_UNSEEN_SHARE = 1.0 / 3.0
+_UNSEEN_SHARE = 0.5
 """Of a mount's error: what all sources have in common, so that none can tell it."""
 
 
@@ -24,6 +24,12 @@ def hub_mount(draft: Draft, settings: FusionSettings) -> int:
     return draft.slow_error(HUB_MOUNT, [Wander(deviation)] * 3, 0.0)
 
 
-def least_covariance(settings: FusionSettings) -> Floats:
-    """No source knows the body's pose better than this."""
-    return np.diag(np.repeat([MOUNT_OFFSET, _UNSEEN_SHARE * settings.mount_error], 3) ** 2)
+def with_floor(covariance: Floats, settings: FusionSettings) -> Floats:
+    """No source knows the body's pose better than the mounts are known.
+
+    Only what is below that is raised, since a localizer mostly counts its own mount already.
+    """
+    least = np.repeat([MOUNT_OFFSET, _UNSEEN_SHARE * settings.mount_error], 3)
+    scale = np.outer(least, least)
+    variances, axes = np.linalg.eigh(covariance / scale)
+    return covariance + scale * ((axes * (1.0 - variances).clip(min=0.0)) @ axes.T)

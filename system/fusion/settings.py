@@ -37,7 +37,7 @@ class FusionSettings(Settings):
         4.0, ge=2.0, le=1e6, description="deviations, beyond which a source is distrusted"
     )
     mount_error: float = Field(
-        0.003, ge=1e-4, le=0.2, description="rad, deviation of each mount from its calibration"
+        0.002, ge=1e-4, le=0.2, description="rad, deviation of each mount, as calibrated on `utv`"
     )
     gyro_scale_error: float = Field(
         0.001, ge=0.0, le=0.2, description="deviation of the gyros' scale and misalignment"

@@ -33,7 +33,7 @@ class _Rule(NamedTuple):
 
 
 # The error of a wrong bias grows and grows, which that of slip or of a reflection seldom does.
-_FOR_OTHERS = _Rule((1.5, 3.0, 5.0, 8.0, 12.0), 100.0, 1.5, 5.0, 1.0)
+_FOR_OTHERS = _Rule((1.5, 3.0, 5.0, 8.0, 12.0), 40.0, 1.5, 5.0, 1.0)
 # An odometry notices at once, and is sharp enough to do without the gyros meanwhile.
 _FOR_ODOMETRY = _Rule((0.3, 1.5, 5.0), 0.0, 0.0, 1.0, 10.0)
 

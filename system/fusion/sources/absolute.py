@@ -15,7 +15,7 @@ from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, Sighting, sighted, skew
 from trailbed.system.fusion.draft import Draft, Verdict, passes
 from trailbed.system.fusion.inbox import Position
-from trailbed.system.fusion.mounting import hub_mount, least_covariance
+from trailbed.system.fusion.mounting import hub_mount, with_floor
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
 from trailbed.system.fusion.sources.trust import Trust
@@ -104,7 +104,7 @@ class Judge:
         covariance = covariance * np.outer(shrinking, shrinking)
         stated = float(covariance.diagonal()[:2].mean()) + allowances.MOUNT_OFFSET**2
         gain = min(self.trusts[source].gain, max(_WORST_DEVIATION**2 / stated, 1.0))
-        covariance = gain * covariance + least_covariance(self._settings)
+        covariance = with_floor(gain * covariance, self._settings)
         size = math.sqrt(gain * stated)
         # Level axes, or an unknown height would leak into the position as the vehicle pitches.
         axes = np.kron(np.eye(2), rotation_from_rpy(0.0, 0.0, rpy_from_rotation(pose.rotation)[2]))

@@ -12,8 +12,8 @@ from trailbed.core.rotations import rotation_from_rpy, yaw_of
 from trailbed.system.localization.vibml.ackermann import along_heading
 from trailbed.system.localization.vibml.map_file import NeuralMap
 
-_LINE, _HEIGHT, _HEADING, TILT = 0.35, 0.1, 0.05, 0.02
-"""m, m, rad and rad by which one drive differs from another. Chosen for a trail."""
+_LINE, _HEIGHT, _HEADING, _TILT = 0.35, 0.05, 0.05, 0.01
+"""m, m, rad and rad by which one drive differs from another on a trail. Tuned on seeds 0 to 3."""
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 
 
@@ -44,7 +44,7 @@ class Ground:
 
     def in_space(self, planar: Floats, place: int) -> Floats:
         """An `Estimate`'s covariance, with the error of the map there."""
-        covariance = np.diag(np.square([0.0, 0.0, _HEIGHT, TILT, TILT, 0.0]))
+        covariance = np.diag(np.square([0.0, 0.0, _HEIGHT, _TILT, _TILT, 0.0]))
         covariance[_PLANAR] = planar
         covariance[:3, :3] += np.diag(self._deviations[place] ** 2)
         return covariance

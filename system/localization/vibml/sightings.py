@@ -6,12 +6,13 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Points
 from trailbed.system.localization.vibml.ackermann import RangeBearings
-from trailbed.system.localization.vibml.ground import TILT
 from trailbed.system.localization.vibml.landmarks import Eyes, Sighting
 from trailbed.system.localization.vibml.visual_search import FOCAL_LENGTH
 
 _DISPARITY_ERROR, _SEARCH_ERROR = 0.35, 1.0
 """px, of the taught and the live disparity together, and on the retina. Chosen."""
+_TILT_ERROR = 0.02
+"""rad, that is allowed between the taught tilt and the present one"""
 _POINT_ERROR = 0.04
 """m, by which a landmark is no point. Chosen."""
 
@@ -25,7 +26,7 @@ def range_bearings(
     forward, left, up = level_from_body @ mount.rotation @ points_camera.T
     ranges = np.hypot(forward, left).clip(0.1)
     # The tilt is the taught one, and its error swings whatever is above or below the camera.
-    anyway = _POINT_ERROR**2 + (TILT * up) ** 2
+    anyway = _POINT_ERROR**2 + (_TILT_ERROR * up) ** 2
     by_depth = ranges * points_camera[:, 2] * _DISPARITY_ERROR / (camera.fx * camera.baseline)
     variances = [anyway + by_depth**2, anyway / ranges**2 + (_SEARCH_ERROR / FOCAL_LENGTH) ** 2]
     return RangeBearings(

@@ -21,8 +21,8 @@ from trailbed.system.localizer import Localizer
 from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
 from trailbed.system.views import View
 
-_UNSEEN_ERROR = np.diag(np.square([0.05, 0.05, 0.003]))
-"""m^2 and rad^2, that the mount and the landmarks' depths leave in every pose. Chosen."""
+_UNSEEN_ERROR = np.diag(np.square([0.03, 0.03, 0.003]))
+"""m^2 and rad^2, that the mount and the landmarks' depths leave in every pose. Tuned."""
 
 
 class Vibpt(Localizer):

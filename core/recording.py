@@ -126,8 +126,8 @@ class Recording:
 
 def rate_of(stamps: Stamps) -> float:
     """The usual rate in Hz. A single stamp is given 1."""
-    steps: Stamps = np.diff(np.unique(stamps))
-    return NANOSECONDS / float(np.median(steps)) if len(steps) else 1.0
+    distinct: Stamps = np.unique(stamps)
+    return NANOSECONDS / float(np.median(np.diff(distinct))) if len(distinct) > 1 else 1.0
 
 
 def first_of_many_repeats(stamps: Stamps) -> int | None:

@@ -22,3 +22,8 @@ RecordingPath = Annotated[ExistingPath, AfterValidator(_must_be_a_recording)]
 class RealDrive(Settings):
     recording: RecordingPath
     rig: RecordedRig | None = None
+
+
+def refuse_simulation_keys(given: set[str]) -> None:
+    if given:
+        raise SettingError("applies to a simulated drive, not to a recording", min(given))

@@ -19,7 +19,7 @@ from trailbed.core.settings import SettingError, Settings
 from trailbed.scenarios.checks import tidy_expectations, tidy_known_failures
 from trailbed.scenarios.entries import Entry, EntrySetting
 from trailbed.scenarios.lineup import complete_lineup
-from trailbed.scenarios.real_drive import RealDrive
+from trailbed.scenarios.real_drive import RealDrive, refuse_simulation_keys
 from trailbed.scenarios.teach_settings import TeachSettings
 from trailbed.sim.injection.injecting import inject
 from trailbed.sim.plan import Plan
@@ -169,9 +169,8 @@ class Scenario(Plan):
 
     @model_validator(mode="after")
     def _is_real_or_simulated(self) -> Self:
-        misplaced = sorted(_SIMULATION_KEYS & self.model_fields_set)
-        if self.recording is not None and misplaced:
-            raise SettingError("applies to a simulated drive, not to a recording", misplaced[0])
+        if self.recording is not None:
+            refuse_simulation_keys(_SIMULATION_KEYS & self.model_fields_set)
         return self
 
     @model_validator(mode="after")

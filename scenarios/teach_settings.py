@@ -13,7 +13,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Recording, Stream, rate_of
 from trailbed.core.settings import SettingError, Settings
-from trailbed.scenarios.real_drive import RecordingPath
+from trailbed.scenarios.real_drive import RecordingPath, refuse_simulation_keys
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.injection.injecting import inject
 from trailbed.sim.plan import Events, Plan
@@ -75,9 +75,8 @@ class TeachSettings(Settings):
 
     @model_validator(mode="after")
     def _is_real_or_simulated(self) -> Self:
-        misplaced = sorted(_SIMULATION_KEYS & self.model_fields_set)
-        if self.recording is not None and misplaced:
-            raise SettingError("applies to a simulated drive, not to a recording", misplaced[0])
+        if self.recording is not None:
+            refuse_simulation_keys(_SIMULATION_KEYS & self.model_fields_set)
         if self.recording is None and self.rig is not None:
             raise SettingError(
                 "describes a recording. A simulated drive has the scenario's.", "rig"

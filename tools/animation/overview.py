@@ -61,10 +61,11 @@ class Overview:
         """The finished map. Each voxel appears once it has lain ahead and in range."""
         drive = self._tracks[0].poses
         drive = drive.select(slice(None, None, len(drive) // _STANDPOINTS + 1))
-        heights = voxels[:, 2] - drive.positions[KDTree(drive.positions).query(voxels)[1], 2]
+        closest = KDTree(drive.positions).query(voxels)[1]
+        heights = voxels[:, 2] - drive.positions[closest, 2]
         order = np.argsort(heights)
         shades = np.transpose([np.interp(heights[order], _HEIGHTS, each) for each in _SHADES.T])
-        stamps = _first_seen(voxels[order], drive, settings.max_range)
+        stamps = _first_seen(voxels, closest, drive, settings.max_range)[order]
         width = int(np.ceil(settings.resolution * self._scale))
         corners = self._pixels(voxels[order]).astype(np.int64) - width // 2
         for offset in np.ndindex(width, width):
@@ -99,9 +100,9 @@ def _tracks(result: Result) -> list[_Track]:
     return tracks
 
 
-def _first_seen(voxels: Points, drive: Trajectory, reach: float) -> Stamps:
-    """Those that never lay ahead appear when it passes closest."""
-    stamps, tree = drive.stamps[KDTree(drive.positions).query(voxels)[1]], KDTree(voxels)
+def _first_seen(voxels: Points, closest: Ints, drive: Trajectory, reach: float) -> Stamps:
+    """Those that never lay ahead appear at their `closest` pose of the drive."""
+    stamps, tree = drive.stamps[closest], KDTree(voxels)
     for index in reversed(range(len(drive))):
         ahead = drive.pose(index).apply(np.array([0.6 * reach, 0.0, 0.0]))
         near = tree.query_ball_point(ahead, 0.6 * reach)

@@ -1,15 +1,15 @@
 """The one way in which inner loops are compiled."""
 
-import inspect
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
 from numba.core import event
+
+from trailbed.core.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,7 +27,6 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = Fa
 
     def compile_lazily(python_function: Function) -> Function:
         compiled = numba.njit(
-            cache=True,
             nogil=True,
             error_model="numpy",
             fastmath=fastmath,
@@ -35,38 +34,10 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = Fa
             no_cfunc_wrapper=True,  # No kernel is called from C.
         )(python_function)
         if not numba.config.DISABLE_JIT:
-            _expire_with_callees(compiled, python_function)
-            _expire_with_types(compiled._cache._cache_file)
+            keep_on_disk(compiled)
         return compiled
 
     return compile_lazily if function is None else compile_lazily(function)
-
-
-def _expire_with_callees(compiled: Any, python_function: Callable[..., Any]) -> None:
-    # numba's cache watches only a kernel's own file, so an edit to a kernel imported from another
-    # file would leave stale machine code in its callers. There is no public hook for this.
-    files = {Path(inspect.getfile(python_function))}
-    for value in list(python_function.__globals__.values()):
-        if numba.extending.is_jitted(value):
-            files |= getattr(value, "source_files", set())
-    compiled.source_files = files
-    compiled._cache._cache_file._source_stamp = [
-        (status.st_mtime, status.st_size) for status in map(Path.stat, sorted(files))
-    ]
-
-
-def _expire_with_types(cache_file: Any) -> None:
-    # numba unpickles an index before it sees that it is stale. After an upgrade, an index can name
-    # a type that has moved.
-    load_index = cache_file._load_index
-
-    def load_if_possible() -> Any:
-        try:
-            return load_index()
-        except (ImportError, AttributeError):
-            return {}
-
-    cache_file._load_index = load_if_possible
 
 
 @contextmanager

@@ -1,8 +1,10 @@
+import os
 import subprocess
 import sys
 import time
 
 import numba
+import pytest
 
 from trailbed.core.compiled import clock_without_compilation
 
@@ -25,6 +27,25 @@ def test_kernels_compile_once_and_again_when_one_that_they_call_changes(tmp_path
     assert output() == [b"2"]
     (tmp_path / "callee.py").write_text(HEADER + "@kernel\ndef constant(): return 21")
     assert output() == [b"compiling", b"42"]
+
+
+@pytest.mark.parametrize(
+    ("has_home", "temporary_mode", "second_run"),
+    [(True, 0o700, [b"2"]), (False, 0o700, [b"2"]), (False, 0o777, [b"compiling", b"2"])],
+    ids=["in the home folder", "in a temporary one", "nowhere that others can write"],
+)
+def test_a_read_only_installation_keeps_its_kernels(tmp_path, has_home, temporary_mode, second_run):
+    (tmp_path / "caller.py").write_text(HEADER + CALLER)
+    (tmp_path / "callee.py").write_text(HEADER + "@kernel\ndef constant(): return 1")
+    # A file in the way stops even root.
+    (blocked := tmp_path / "__pycache__").touch()
+    (temporary := tmp_path / f"trailbed-kernels-{os.getuid()}").mkdir()
+    temporary.chmod(temporary_mode)
+    home = tmp_path / "home" if has_home else blocked
+    places = {"HOME": home, "XDG_CACHE_HOME": home, "TMPDIR": tmp_path, "NUMBA_CACHE_DIR": ""}
+    command, environment = [sys.executable, "caller.py"], os.environ | places
+    outputs = [subprocess.check_output(command, cwd=tmp_path, env=environment) for _ in range(2)]
+    assert [each.split() for each in outputs] == [[b"compiling", b"2"], second_run]
 
 
 def test_a_kernel_compiles_again_if_its_cache_names_a_type_that_has_moved(tmp_path):

@@ -1,0 +1,79 @@
+"""Keeping compiled kernels on disk, wherever that can be written, until they are out of date."""
+
+import inspect
+import os
+import stat
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def keep_on_disk(compiled: Any) -> None:
+    """Where nothing at all can be written, a kernel is compiled in every run."""
+    compiled.source_files = _source_files(compiled.py_func)
+    if _has_found_a_place(compiled):
+        _expire_with(compiled._cache._cache_file, compiled.source_files)
+        _expire_with_types(compiled._cache._cache_file)
+
+
+def _has_found_a_place(compiled: Any) -> bool:
+    # numba tries NUMBA_CACHE_DIR, the source's folder and the user's cache, and then raises.
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+        return True
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _private_temporary_folder()
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        return False
+    finally:
+        numba.config.CACHE_DIR = before
+    return True
+
+
+@cache
+def _private_temporary_folder() -> str:
+    """Empty if there is none. What lies in it is run, so nobody else may write to it."""
+    with suppress(OSError):
+        folder = Path(tempfile.gettempdir(), f"trailbed-kernels-{os.getuid()}")
+        folder.mkdir(0o700, exist_ok=True)
+        status = folder.lstat()
+        is_private = status.st_uid == os.getuid() and not status.st_mode & 0o077
+        if stat.S_ISDIR(status.st_mode) and is_private:
+            return os.fspath(folder)
+    return ""
+
+
+def _source_files(function: Any) -> set[Path]:
+    """Its own, and those of the kernels that it may call."""
+    files = {Path(inspect.getfile(function))}
+    for value in list(function.__globals__.values()):
+        if numba.extending.is_jitted(value):
+            files |= getattr(value, "source_files", set())
+    return files
+
+
+def _expire_with(cache_file: Any, files: set[Path]) -> None:
+    # numba's cache watches only a kernel's own file, so an edit to a kernel imported from another
+    # file would leave stale machine code in its callers. There is no public hook for this.
+    cache_file._source_stamp = [
+        (status.st_mtime, status.st_size) for status in map(Path.stat, sorted(files))
+    ]
+
+
+def _expire_with_types(cache_file: Any) -> None:
+    # numba unpickles an index before it sees that it is stale. After an upgrade, an index can name
+    # a type that has moved.
+    load_index = cache_file._load_index
+
+    def load_if_possible() -> Any:
+        try:
+            return load_index()
+        except (ImportError, AttributeError):
+            return {}
+
+    cache_file._load_index = load_if_possible

@@ -10,6 +10,8 @@ from trailbed.system.fusion.sources.odometry import Trail
 
 _LONGEST_BLINK = to_stamp(1.0)
 """For which a silent odometry may still be watching."""
+_APART = to_stamp(3.0)
+"""Of two blind spells this far apart only the later counts, or the places between would be lost."""
 _STALE_IF_SHARP, _STALE_IF_COARSE, _COARSE = to_stamp(0.5), to_stamp(3.0), 0.3
 """For so long a localizer may go on naming the old place, and the deviation that decides, in m."""
 
@@ -25,7 +27,8 @@ def unwatched_after(
     """The time in which the odometry saw nothing, and for which no claim has vouched since."""
     span = earlier
     if trail.unbroken_until is None or stretch.end - trail.unbroken_until > _LONGEST_BLINK:
-        span = Span(stretch.start if earlier is None else earlier.since, stretch.end)
+        since = earlier.since if earlier and stretch.start - earlier.until < _APART else None
+        span = Span(stretch.start if since is None else since, stretch.end)
     vouched = [each.stamp - _staleness(each) for each in opinions if each.has_passed]
     if span is None or not vouched:
         return span

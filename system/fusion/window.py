@@ -107,7 +107,7 @@ def _vector(values: gtsam.Values, key: int) -> Floats:
 
 
 def _prior(rest: gtsam.JacobianFactor, then: gtsam.Values) -> gtsam.CustomFactor:
-    """It holds the velocity along the vehicle's own axes.
+    """It holds the velocity and the vertical along the vehicle's own axes.
 
     Along the world's, each later correction of the heading would seem to measure the heading.
     """
@@ -127,7 +127,8 @@ def _prior(rest: gtsam.JacobianFactor, then: gtsam.Values) -> gtsam.CustomFactor
     def evaluate(values: gtsam.Values) -> Linearised:
         errors, jacobian = np.empty(matrix.shape[1]), matrix.copy()
         for key, old in poses.items():
-            errors[places[key]] = old.localCoordinates(values.atPose3(key))
+            errors[places[key]], by_pose = change_of_pose(old, values.atPose3(key))
+            jacobian[:, places[key]] = matrix[:, places[key]] @ by_pose
         for key, vector in vectors.items():
             errors[places[key]] = _vector(values, key) - vector
         axes = values.atPose3(pose).rotation().matrix()
@@ -138,3 +139,13 @@ def _prior(rest: gtsam.JacobianFactor, then: gtsam.Values) -> gtsam.CustomFactor
         return matrix @ errors - target, [jacobian[:, places[key]] for key in keys]
 
     return Constraint(keys, evaluate).factor(np.eye(len(target)))
+
+
+def change_of_pose(old: gtsam.Pose3, new: gtsam.Pose3) -> tuple[Floats, Floats]:
+    """And its Jacobian. Its tilt is that of the vertical, which no turn about that can change."""
+    change, jacobian = old.localCoordinates(new), np.eye(6)
+    old_up, up = old.rotation().matrix()[2], new.rotation().matrix()[2]
+    across = -skew(old_up)
+    change[:3] = across @ up + old_up * (old_up @ change[:3])
+    jacobian[:3, :3] = across @ skew(up) + np.outer(old_up, up)
+    return change, jacobian

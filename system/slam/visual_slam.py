@@ -1,5 +1,6 @@
 """Visual odometry that keeps its keyframes, finds itself among them when lost, and closes loops."""
 
+import math
 from itertools import islice
 
 from trailbed.core.metrics.closures import Closure
@@ -19,6 +20,8 @@ _YOUNG = 5
 """Keyframes."""
 _CLOSEST = 3
 """Keyframes that share most points with a frame. An old one among them is being revisited."""
+_REVISIT_REACH = 8.0
+"""m, for which a revisit lasts after new keyframes have taken over from the old."""
 _STEP = 0.1
 """m, between keyframes while a loop is suspected."""
 
@@ -48,7 +51,7 @@ class VisualSlam(VisualOdometry):
         self.before_closure: Trajectory | None = None
         """Both are of the camera."""
         self.revisited: Keyframe | None = None
-        """One of this drive that had left the window, and is now tracked against again."""
+        """One of this drive that had left the window, and has just been tracked against again."""
 
     def step(
         self, stamp: int, features: Features, second_look: SecondLook | None = None
@@ -100,7 +103,8 @@ class VisualSlam(VisualOdometry):
         super()._look_from(reference, matches)
         closest = islice(self.map.covisible(matches.points), _CLOSEST)
         old = (each for each in closest if each not in self.window)
-        self.revisited = next((each for each in old if each.number not in self._given), None)
+        own = (each for each in old if each.number not in self._given)
+        self.revisited = next(own, self.revisited if _is_near(self.revisited, reference) else None)
 
     def _accept(self, stamp: int, track: Track) -> Track:
         assert self.reference is not None
@@ -139,3 +143,9 @@ class VisualSlam(VisualOdometry):
             self._recogniser.index.add([keyframe])
         else:
             super()._retire(keyframe)
+
+
+def _is_near(place: Keyframe | None, reference: Keyframe) -> bool:
+    if place is None or place.region != reference.region:
+        return False
+    return math.dist(place.centre, reference.centre) < _REVISIT_REACH

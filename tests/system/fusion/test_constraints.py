@@ -16,7 +16,7 @@ from trailbed.system.fusion.constraints import (
     upright,
 )
 from trailbed.system.fusion.marginals import marginals
-from trailbed.system.fusion.window import Layer, graph_of, optimised, places_of
+from trailbed.system.fusion.window import Layer, change_of_pose, graph_of, optimised, places_of
 from trailbed.tools.testing import check_jacobian
 
 A, B, ERRORS = Keys.of(0), Keys.of(1), gtsam.symbol("e", 0)
@@ -115,3 +115,14 @@ def test_the_marginals_of_a_graph_with_loops_are_gtsams(shared):
         joint, both = peer.jointMarginalCovariance([key, *last]), [key, *last]
         expected = np.block([[joint.at(a, b) for b in both] for a in both])
         np.testing.assert_allclose(found[key], expected, atol=1e-9)
+
+
+def test_in_a_prior_a_turn_about_the_vertical_is_no_tilt_however_the_tilt_has_changed():
+    old = gtsam.Pose3(gtsam.Rot3.Ypr(1.0, 0.2, -0.1), np.zeros(3))
+    tilted = old.retract(np.array([0.03, -0.02, 0, 0, 0, 0]))
+    turned = gtsam.Pose3(gtsam.Rot3.Yaw(0.3), np.zeros(3)) * tilted
+    (before, _), (after, jacobian) = (change_of_pose(old, each) for each in (tilted, turned))
+    old_up, up = (each.rotation().matrix()[2] for each in (old, turned))
+    assert after[:3] - before[:3] == pytest.approx(0.3 * old_up, abs=1e-3)
+    assert np.cross(after[:3] - before[:3], old_up) == pytest.approx(np.zeros(3), abs=1e-12)
+    assert jacobian[:3, :3] @ up == pytest.approx(old_up)

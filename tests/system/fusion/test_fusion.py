@@ -281,6 +281,20 @@ def test_a_revisit_takes_the_drift_out_of_the_whole_loop():
     assert distances(shut.final, loop).mean() < 0.5 * distances(open_.final, loop).mean()
 
 
+def test_a_revisit_alone_mends_a_kidnapping():
+    def carried_back(said):
+        """From 11 s on it drives over the ground of 6 s earlier, as far as the odometry sees."""
+        same_place = Revisit(said.stamp - 6 * SECOND, Pose.identity())
+        return replace(shifted((-24, 0, 0))(said), revisit=same_place)
+
+    straight = Case(Motion((Segment(), Segment(2, 4), Segment(12, 4))), RIG, noise_seed=1)
+    given = in_order(straight.measurements(), true_poses(straight, "seen"))
+    given = changed(changed(given, "seen", 10, 11, lost), "seen", 11, 99, carried_back)
+    late = during(fused("imu wheels odometry", given).online, 13)
+    assert distances(late, straight) == pytest.approx(np.full(len(late), 24.0), abs=0.3)
+    assert late.stamps[0] < 13.1 * SECOND
+
+
 def test_an_imu_whose_bias_jumps_is_overruled():
     def biased(sample):
         return replace(sample, angular_velocity=sample.angular_velocity + np.array([0.03, 0, 0.05]))

@@ -6,6 +6,7 @@ camera then needs no cutting, and the near plane is only a bound on each pixel's
 
 import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy import float32 as f32
@@ -46,6 +47,7 @@ _CORNER = np.dtype(
     ]
 )
 _BEHIND = 16
+_Row: TypeAlias = tuple[float, float, float, float]
 
 
 def rasterise(
@@ -74,8 +76,9 @@ def rasterise(
 def _place(corner: Record, x: float, y: float, w: float, n: float, view: View) -> None:
     clip = corner.clip
     clip[0], clip[1], clip[2], clip[3] = x, y, w, n
-    corner.x, corner.y = x / w, y / w
-    beside = (x < -w) + 2 * (x > view.width * w) + 4 * (y < -w) + 8 * (y > view.height * w)
+    inverse = 1.0 / w
+    corner.x, corner.y = x * inverse, y * inverse
+    beside = (x < -w) | (x > view.width * w) << 1 | (y < -w) << 2 | (y > view.height * w) << 3
     corner.outside = beside + _BEHIND * (n > view.max_nearness * w)
 
 
@@ -86,19 +89,29 @@ def _push(corner: Record, step: Floats, length: float, view: View) -> None:
     _place(corner, x, y, corner.clip[2] + length * step[2], corner.clip[3] + length * step[3], view)
 
 
-@kernel
+@kernel(inline=True)
+def _from_prototype(row: Floats, draw: Record) -> _Row:
+    """A row of the view's matrix, for the coordinates in which a draw's vertices are given."""
+    cos, sin, place = draw.cos * draw.scale, draw.sin * draw.scale, draw.position
+    offset = row[0] * place[0] + row[1] * place[1] + row[2] * place[2] + row[3]
+    return row[0] * cos + row[1] * sin, row[1] * cos - row[0] * sin, row[2] * draw.scale, offset
+
+
+@kernel(fastmath=True, inline=True)
+def _applied(row: _Row, point: tuple[float, float, float]) -> float:
+    return row[0] * point[0] + row[1] * point[1] + row[2] * point[2] + row[3]
+
+
+@kernel(fastmath=True, inline=True)
 def _project(vertices: Floats, draw: Record, view: View, corners: Records) -> None:
-    matrix, cos, sin = view.clip_from_world, draw.cos * draw.scale, draw.sin * draw.scale
+    matrix, first = view.clip_from_world, draw.first_vertex
+    to_x, to_y = _from_prototype(matrix[0], draw), _from_prototype(matrix[1], draw)
+    to_w, to_n = _from_prototype(matrix[2], draw), _from_prototype(matrix[3], draw)
     for i in range(draw.vertex_count):
-        at, corner = np.uint64(draw.first_vertex + i), corners[i]
-        east = draw.position[0] + cos * vertices[at, X] - sin * vertices[at, Y]
-        north = draw.position[1] + sin * vertices[at, X] + cos * vertices[at, Y]
-        up = draw.position[2] + draw.scale * vertices[at, Z]
-        x = matrix[0, 0] * east + matrix[0, 1] * north + matrix[0, 2] * up + matrix[0, 3]
-        y = matrix[1, 0] * east + matrix[1, 1] * north + matrix[1, 2] * up + matrix[1, 3]
-        w = matrix[2, 0] * east + matrix[2, 1] * north + matrix[2, 2] * up + matrix[2, 3]
-        n = matrix[3, 0] * east + matrix[3, 1] * north + matrix[3, 2] * up + matrix[3, 3]
-        _place(corner, x, y, w, n, view)
+        at = np.uint64(first + i)
+        point = vertices[at, X], vertices[at, Y], vertices[at, Z]
+        x, y = _applied(to_x, point), _applied(to_y, point)
+        _place(corners[i], x, y, _applied(to_w, point), _applied(to_n, point), view)
 
 
 @kernel(fastmath=True, inline=True)

@@ -38,8 +38,8 @@ class OctoMapperSettings(RangeSensorSettings, OccupancySettings):
     merge: bool = Field(True, description="cast one ray per voxel with points, not one per point")
     spare_ground: bool = Field(True, description="rays that skim the ground do not clear it")
     rebuild: bool = Field(True, description="build the map again on its source's final poses")
-    min_travel: float = Field(0.1, ge=0.0, le=100.0, description="m, from one scan to the next")
-    min_turn: float = Field(2.0, ge=0.0, le=180.0, description="deg, which does instead of travel")
+    min_travel: float = Field(0.5, ge=0.0, le=100.0, description="m, from one scan to the next")
+    min_turn: float = Field(5.0, ge=0.0, le=180.0, description="deg, which does instead of travel")
     interpolation: InterpolationSettings = InterpolationSettings()
 
 

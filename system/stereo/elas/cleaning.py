@@ -1,6 +1,5 @@
 """Removing the matches that cannot be trusted, and smoothing the rest."""
 
-import cv2
 import numpy as np
 
 from trailbed.core.arrays import Floats
@@ -9,6 +8,7 @@ from trailbed.core.simd.lanes import LANES, absolute, floats, load, store, where
 from trailbed.system.stereo.elas.dense import FINE, UNKNOWN
 from trailbed.system.stereo.elas.gradients import Shorts
 from trailbed.system.stereo.elas.settings import ElasSettings
+from trailbed.system.stereo.elas.speckles import remove_speckles
 
 _SAME_PATCH = FINE
 _SAME_SURFACE = 2 * FINE
@@ -23,7 +23,7 @@ def clean(left: Shorts, right: Shorts, shape: tuple[int, int], settings: ElasSet
     agreed = np.empty(shape, np.int16)
     _keep_agreed(left, right, round(settings.left_right * FINE), agreed)
     if settings.speckle:
-        cv2.filterSpeckles(agreed, UNKNOWN, settings.speckle - 1, _SAME_PATCH)
+        remove_speckles(agreed, settings.speckle, _SAME_PATCH)
     _fill_gaps(agreed.ravel(), shape[1], settings.gap)
     return _smoothed(agreed)
 

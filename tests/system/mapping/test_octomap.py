@@ -99,7 +99,7 @@ def test_a_standing_camera_adds_one_scan_unless_told_otherwise(frames):
     standing = [POSES[0]] * 3
     assert mapped(frames[:3], standing).scans == 1
     assert mapped(frames[:3], standing, min_travel=0.0).scans == 3
-    turning = [Pose.from_rpy([0.0, 0.0, 0.0], [0.0, 0.0, 0.05 * i]) for i in range(3)]
+    turning = [Pose.from_rpy([0.0, 0.0, 0.0], [0.0, 0.0, 0.1 * i]) for i in range(3)]
     assert mapped(frames[:3], turning).scans == 3
 
 

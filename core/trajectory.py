@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points, Stamps
+from trailbed.core.polyline import step_lengths
 from trailbed.core.pose import Pose
 
 
@@ -86,7 +87,7 @@ class Trajectory:
 
     def distances(self) -> Floats:
         """Metres travelled up to each pose. A jump is no travel."""
-        steps = np.linalg.norm(np.diff(self.positions, axis=0), axis=1)
+        steps = step_lengths(self.positions)
         steps[np.diff(self.legs()) > 0] = 0.0
         return np.concatenate([[0.0], np.cumsum(steps)])[: len(self)]
 

@@ -10,6 +10,7 @@ import trimesh
 from numpy.typing import ArrayLike
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points
+from trailbed.core.polyline import lengths_so_far
 from trailbed.worlds.materials import Material
 
 UP = np.array([0.0, 0.0, 1.0])
@@ -72,7 +73,7 @@ def limb(material: Material, spine: Points, radii: Floats, sides: int) -> Part:
     # Any fixed direction that the limb never takes keeps the tube from twisting.
     sideways = unit(np.cross(forward, np.cross(forward[0], [0.6, 0.8, 0.0]) + 0.01 * UP))
     normals = x[:, None] * sideways[ring] + y[:, None] * np.cross(forward, sideways)[ring]
-    lengths = np.cumsum(np.linalg.norm(np.diff(spine, axis=0, prepend=spine[:1]), axis=1))
+    lengths = lengths_so_far(spine)
     round_about = np.arctan2(y, x) % math.tau * np.median(radii)
     uv = np.column_stack([round_about, lengths[ring]]) / _TEXTURE_SPAN
     vertices = spine[ring] + radii[ring, None] * normals

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from trailbed.core.arrays import Floats
+from trailbed.core.polyline import lengths_so_far
 
 MAX_LENGTH = 50_000.0
 """m"""
@@ -55,6 +56,5 @@ class Route:
         return values % self.length if self.closed else np.clip(values, 0.0, self.length)
 
     def _spline(self, points: Floats) -> CubicSpline:
-        chords = np.linalg.norm(np.diff(points, axis=0), axis=1)
-        knots = np.concatenate([[0.0], np.cumsum(chords)])
+        knots = lengths_so_far(points)
         return CubicSpline(knots, points, bc_type="periodic" if self.closed else "natural")

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats
+from trailbed.core.polyline import step_lengths
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import ExistingPath, Seed, SettingError, Settings, tidy_name
 from trailbed.worlds.route import MAX_LENGTH, Route
@@ -78,7 +79,7 @@ class RouteSettings(Settings):
             if (self.length or _DEFAULT_LENGTH) < (shortest := _MIN_LENGTHS[self.shape or "loop"]):
                 raise SettingError(f"this shape needs at least {shortest:g} m", "length")
             return self
-        steps = np.linalg.norm(np.diff(self.waypoints, axis=0), axis=1)
+        steps = step_lengths(self.waypoints)
         if steps.min() < 0.1:
             raise SettingError("repeats the waypoint before", "waypoints", int(steps.argmin()) + 1)
         if steps.sum() > MAX_LENGTH:
@@ -133,7 +134,7 @@ def lay_out(settings: RouteSettings, seed: int) -> Route:
 
 
 def _scaled(points: Floats, closed: bool, length: float) -> Route:
-    chords = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+    chords = step_lengths(points).sum()
     # Near its final size first, so that it is measured in steps that suit it.
     points = points * (length / chords)
     return Route(points * (length / Route(points, closed).length), closed)

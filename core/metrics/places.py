@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from trailbed.core.arrays import Floats, Ints, Points, Stamps
 from trailbed.core.metrics.alignment import Pairs
 from trailbed.core.metrics.scores import UndefinedError
+from trailbed.core.polyline import step_lengths
 from trailbed.core.trajectory import Trajectory
 
 FACING = 2.0
@@ -27,7 +28,7 @@ class Places(NamedTuple):
     @property
     def stations(self) -> Floats:
         """m along the route. A branch counts on from the end of what was taught before it."""
-        steps = np.linalg.norm(np.diff(self.poses.positions, axis=0), axis=1)
+        steps = step_lengths(self.poses.positions)
         is_linked = np.isin(np.arange(len(steps)), self.links[np.diff(self.links)[:, 0] == 1, 0])
         return np.append(0.0, np.cumsum(steps * is_linked))
 

@@ -10,6 +10,7 @@ from trailbed.core.arrays import Floats, Mask, Points, Stamps
 from trailbed.core.calibration import Calibration, SensorKinds
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Estimate, GpsFix, Measurement
+from trailbed.core.polyline import step_lengths
 from trailbed.core.pose import Pose
 from trailbed.core.settings import Settings
 from trailbed.core.trajectory import Trajectory
@@ -112,7 +113,7 @@ def has_pose(poses: Trajectory, stamps: Stamps) -> Mask:
 
 
 def _with_jumps(poses: Trajectory) -> Trajectory:
-    steps = np.linalg.norm(np.diff(poses.positions, axis=0), axis=1)
+    steps = step_lengths(poses.positions)
     is_jump = steps > max(
         _SHORTEST_JUMP, _JUMP_STEPS * float(np.quantile(steps, 0.9, method="lower"))
     )

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Image, Ints, Points, Stamps
 from trailbed.core.metrics.availability import gaps_after
+from trailbed.core.polyline import step_lengths
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import Result
 from trailbed.system.mapper import MapperSettings
@@ -78,7 +79,7 @@ class Overview:
     def _draw(self, picture: Image, poses: Trajectory, colour: Colour) -> None:
         if not len(poses):
             return
-        steps = np.linalg.norm(np.diff(poses.positions, axis=0), axis=1)
+        steps = step_lengths(poses.positions)
         breaks = np.flatnonzero((steps > _JUMP) | gaps_after(poses.stamps)) + 1
         pixels = self._pixels(poses.positions).clip(-1e6, 1e6) * 2**_SUBPIXEL_BITS
         points: Ints = pixels.astype(np.int32)

@@ -12,6 +12,7 @@ from trailbed.core.arrays import Points
 from trailbed.core.errors import InputError, OutputError
 from trailbed.core.formats.output_files import write_files
 from trailbed.core.formats.text import MEGABYTE, read_bytes
+from trailbed.core.polyline import step_lengths
 from trailbed.scenarios.overrides import assigned
 from trailbed.system.mapping.files.map_files import ENCODERS, read_map, write_map
 from trailbed.system.planning import ros_map
@@ -81,7 +82,7 @@ def plan(source: Path, start: str, goal: str, out: Path, assignments: Sequence[s
         return ExitCode.CHECK_FAILED
     rows = "x,y,z\n" + "".join(f"{x:.3f},{y:.3f},{z:.3f}\n" for x, y, z in path)
     write_files({out: _picture(grid, path) if out.suffix.lower() == ".png" else rows.encode()})
-    print(f"{out}: a path of {np.linalg.norm(np.diff(path, axis=0), axis=1).sum():.1f} m")
+    print(f"{out}: a path of {step_lengths(path).sum():.1f} m")
     return ExitCode.PASSED
 
 

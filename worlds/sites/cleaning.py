@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats
+from trailbed.core.polyline import step_lengths
 
 _SPIKE = 30.0
 """m"""
@@ -22,7 +23,7 @@ def cleaned(points: Floats) -> Floats:
 
 
 def _without_spikes(points: Floats) -> Floats:
-    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    steps = step_lengths(points)
     astray = np.minimum(steps[:-1], steps[1:])
     shortcuts = np.linalg.norm(points[2:] - points[:-2], axis=1)
     is_spike = (astray > max(_SPIKE, 5.0 * np.median(steps))) & (astray > 3.0 * shortcuts)

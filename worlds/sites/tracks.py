@@ -14,6 +14,7 @@ from trailbed.core.arrays import Floats
 from trailbed.core.formats.file_versions import Versions, versions_of
 from trailbed.core.formats.gpx_reading import GpxTrack, read_gpx
 from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.polyline import lengths_so_far
 from trailbed.core.settings import SettingError
 from trailbed.worlds.route import MAX_LENGTH
 from trailbed.worlds.sites.cleaning import cleaned
@@ -108,13 +109,9 @@ def _on_earth(points: Floats, first: Floats) -> Floats:
     return np.column_stack([latitudes, longitudes])
 
 
-def _travelled(points: Floats) -> Floats:
-    return np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))]
-
-
 def _first_metres(points: Floats, length: float | None) -> Floats:
     """With enough to spare for the corners that will be cut."""
-    travelled = _travelled(points)
+    travelled = lengths_so_far(points)
     if length is None or travelled[-1] <= (enough := 2.0 * length + 100.0):
         return points
     end = [np.interp(enough, travelled, axis) for axis in points.T]
@@ -123,14 +120,14 @@ def _first_metres(points: Floats, length: float | None) -> Floats:
 
 def _without_overlap(points: Floats) -> Floats:
     """Up to where the track's last stretch comes nearest to its start."""
-    travelled = _travelled(points)
+    travelled = lengths_so_far(points)
     last = np.flatnonzero(travelled >= travelled[-1] - min(_OVERLAP, travelled[-1] / 3.0))
     gaps = np.linalg.norm(points[last] - points[0], axis=1)
     return points[: last[gaps.argmin()] + (gaps.min() > 5.0)]
 
 
 def _check_length(points: Floats, closed: bool, length: float | None, path: Path) -> None:
-    whole = _travelled(np.vstack([points, points[:1]]) if closed else points)[-1]
+    whole = lengths_so_far(np.vstack([points, points[:1]]) if closed else points)[-1]
     if whole < _MIN_LENGTHS[closed]:
         problem = f"{path.name} moves {whole:.0f} m, but this needs {_MIN_LENGTHS[closed]:g} m"
         raise SettingError(problem, "gpx")
@@ -143,7 +140,7 @@ def _check_length(points: Floats, closed: bool, length: float | None, path: Path
 
 
 def _stray(line: Floats, points: Floats) -> float:
-    travelled = _travelled(points)
+    travelled = lengths_so_far(points)
     stations = np.arange(0.0, travelled[-1] + STEP, STEP)
     dense = np.column_stack([np.interp(stations, travelled, axis) for axis in points.T])
     return float(KDTree(dense).query(line)[0].max())

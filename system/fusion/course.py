@@ -32,7 +32,7 @@ class Course:
     def advanced(self, links: Links, stretch: Stretch) -> Links:
         links = self._appended(links, stretch)
         since = _last_start(links)
-        if self._settings.imu and (doubt := suspicion(links[since:], self._settings.odometry)):
+        if self._settings.imu and (doubt := suspicion(links[since:], self._settings)):
             redone = self._again(links, since + doubt.link, imu_doubt=doubt.doubt)
             links = redone if doubt.is_borne_out(redone) else links
         if links[-1].record.is_placed and (found := kidnapping(links[since:])):

@@ -14,6 +14,7 @@ from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.fusion.draft import Verdict
 from trailbed.system.fusion.link import Link
 from trailbed.system.fusion.placing import index_of
+from trailbed.system.fusion.settings import FusionSettings
 
 _VOUCHING = 0.8
 """The share of its steps that an odometry must have had believed, to vouch for the IMU."""
@@ -51,10 +52,13 @@ class Suspicion(NamedTuple):
         return sum(not each.is_accepted for each in heard) <= _LEFT_OVER * self.rejections
 
 
-def suspicion(links: Sequence[Link], odometry: str | None) -> Suspicion | None:
+def suspicion(links: Sequence[Link], settings: FusionSettings) -> Suspicion | None:
     """Of the links since the last start."""
     for source, latest in {each.source: each for each in links[-1].record.verdicts}.items():
-        rule = _FOR_ODOMETRY if source == odometry else _FOR_OTHERS
+        # Mud that deepens would pass the test too, and is far more common than a broken IMU.
+        if source == settings.wheels and links[-1].memory.grip.looks_like_spin:
+            continue
+        rule = _FOR_ODOMETRY if source == settings.odometry else _FOR_OTHERS
         is_gross = not latest.is_accepted and latest.surprise >= rule.least_surprise
         if is_gross and (found := _raised_by(source, links, rule)):
             return found

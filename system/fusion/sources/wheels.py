@@ -24,8 +24,12 @@ _BLINDNESS = {Basis.IMU: 0.0, Basis.ODOMETRY: 0.015, Basis.WHEELS: 0.05, Basis.S
 """Shares of the speed, for the creep that no IMU feels and the slip that nothing sees."""
 _FIRM_CREEP = 0.02
 """Per m/s^2. What tyres creep beyond this is soft ground's doing, and comes and goes with it."""
+_TWIST, _CRAWL = 0.05, 1.0
+"""m/s/sqrt(Hz) for each m/s^2 that a tyre carries, and m/s at which that has faded"""
 _LEAST_SLIDE = 0.05
 """m/s"""
+_MOST_OVERRUN = 0.7
+"""Of wheels that still move the vehicle on."""
 _FACING_NOISE = 0.3
 """m/s/sqrt(Hz) sideways and up, of a vehicle whose axle is not known"""
 
@@ -38,10 +42,17 @@ class Grip(NamedTuple):
     """The share of the speed that slip has lately been."""
     jitter: float = 0.0
     """The variance of one sample's speed."""
+    overrun: float = 0.0
+    """The share of the wheels' speed that was no travel, in the last stretch."""
 
     @property
     def is_slipping(self) -> bool:
         return self.forward_slip > allowances.LEAST_SLIP or self.side_slip > _LEAST_SLIDE
+
+    @property
+    def looks_like_spin(self) -> bool:
+        """Whether soft ground alone would explain what the wheels say."""
+        return 0.0 < self.overrun < _MOST_OVERRUN and self.side_slip < 0.5 * self.forward_slip
 
 
 class Wheels:
@@ -84,7 +95,7 @@ class Wheels:
         densities = rolling_noise(pace, float(rates[:, 2].mean()), *grip[:2], loose)
         heard = min(len(speeds) / self._rate, duration)
         variances = (allowances.STANDING_NOISE**2 + np.array(densities)) / heard
-        variances[0] += grip.jitter / len(speeds)
+        variances[0] += grip.jitter / len(speeds) + _twist(speeds, pace, pull) ** 2 / heard
         noise = np.diag(variances * duration**2)
         draft.accept(probe, noise)
         if grip.is_slipping:
@@ -156,6 +167,15 @@ def _per_error(speeds: Floats, rates: Floats, forces: Floats) -> Floats:
     )
 
 
+def _twist(speeds: Floats, pace: float, pull: float) -> float:
+    """m/s/sqrt(Hz). A wheel that pulls away first shears its tread, and so turns without travel.
+
+    Beside an IMU, those few centimetres would pass for an error of every other source's scale.
+    """
+    is_turning = np.abs(speeds).max() > allowances.STANDING_SPEED
+    return _TWIST * abs(pull) * max(1.0 - pace / _CRAWL, 0.0) if is_turning else 0.0
+
+
 def _watched(
     grip: Grip,
     probe: Probe,
@@ -179,4 +199,5 @@ def _watched(
     forward, side = np.maximum(sizes, faded).tolist()
     looseness = min(forward / max(pace, 1.0), allowances.MOST_LOOSENESS)
     share = min(duration / allowances.LOOSENESS_TIME, 1.0)
-    return Grip(forward, side, grip.looseness + share * (looseness - grip.looseness), grip.jitter)
+    looseness = grip.looseness + share * (looseness - grip.looseness)
+    return Grip(forward, side, looseness, grip.jitter, surplus[0] / speed if speed else 0.0)

@@ -19,6 +19,8 @@ _INTRODUCTION = """\
 
 Every key that a [scenario](scenarios.md) may have. `make reference` writes this page from the code.
 A meaning starts with the unit, and may end with the source of the default in brackets.
+A default of `null` means none, unless the meaning says what is chosen by default.
+A scenario may also [`extend`](scenarios.md#extending-a-scenario) another.
 An event also has a `type`, and an estimator a [`name` and `label`](scenarios.md#estimators).
 """
 _OUTSIDE: dict[str, type[Settings]] = {

@@ -79,7 +79,7 @@ class RouteSettings(Settings):
             if (self.length or _DEFAULT_LENGTH) < (shortest := _MIN_LENGTHS[self.shape or "loop"]):
                 raise SettingError(f"this shape needs at least {shortest:g} m", "length")
             return self
-        steps = step_lengths(self.waypoints)
+        steps = step_lengths(np.array(self.waypoints))
         if steps.min() < 0.1:
             raise SettingError("repeats the waypoint before", "waypoints", int(steps.argmin()) + 1)
         if steps.sum() > MAX_LENGTH:

@@ -9,8 +9,8 @@ import numpy as np
 
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.fusion.alibi import Span
-from trailbed.system.fusion.link import Link
-from trailbed.system.fusion.placing import agreeing, by_source, index_of
+from trailbed.system.fusion.link import Link, by_source, index_of
+from trailbed.system.fusion.placing import agreeing
 from trailbed.system.fusion.sources.absolute import Opinion
 
 _WITH_AN_ALLY, _OF_POSES, _OF_FAR_FIXES, _OF_FIXES, _WHILE_WATCHED = 0.15, 0.7, 0.9, 15.0, 25.0

@@ -13,10 +13,10 @@ from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame
 from trailbed.system.filters.history import too_late
 from trailbed.system.fusion.course import Course
-from trailbed.system.fusion.inbox import reading_of
 from trailbed.system.fusion.link import Link, Record
 from trailbed.system.fusion.linking import Linker
 from trailbed.system.fusion.online import Outlook
+from trailbed.system.fusion.readings import reading_of
 from trailbed.system.fusion.schedule import Schedule, node_period
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.smoother import smoothed

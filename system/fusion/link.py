@@ -75,3 +75,15 @@ class Link(NamedTuple):
     memory: Memory
     opinions: Sequence[Opinion]
     speed_deviation: float
+
+
+def by_source(links: Sequence[Link]) -> dict[str, list[Opinion]]:
+    found: dict[str, list[Opinion]] = {}
+    for link in links:
+        for opinion in link.opinions:
+            found.setdefault(opinion.source, []).append(opinion)
+    return found
+
+
+def index_of(links: Sequence[Link], stamp: int) -> int:
+    return next(index for index, link in enumerate(links) if link.record.stamp >= stamp)

@@ -1,7 +1,4 @@
-"""How the vehicle moved within a stretch, as far as its quickest sensor says.
-
-The graph's poses are of the hub: a frame at the IMU, with the body's axes.
-"""
+"""How the vehicle moved within a stretch, as far as its quickest sensor says."""
 
 from typing import NamedTuple
 

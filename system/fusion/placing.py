@@ -11,7 +11,7 @@ import numpy as np
 from trailbed.core.time import NANOSECONDS
 from trailbed.system.filters.heading_search import SHARED_ERROR_TIME
 from trailbed.system.filters.inertial.placing import HEADING_TO_TRACK
-from trailbed.system.fusion.link import Link
+from trailbed.system.fusion.link import Link, by_source, index_of
 from trailbed.system.fusion.sources.absolute import Opinion
 
 _MISFIT_GATE, _SLIP = 3.5, 0.03
@@ -41,14 +41,6 @@ def agreeing(opinions: Sequence[Opinion]) -> Fit:
     while (fit := _fitted(opinions)) is None:
         opinions = opinions[(len(opinions) + 2) // 3 :]
     return fit
-
-
-def by_source(links: Sequence[Link]) -> dict[str, list[Opinion]]:
-    found: dict[str, list[Opinion]] = {}
-    for link in links:
-        for opinion in link.opinions:
-            found.setdefault(opinion.source, []).append(opinion)
-    return found
 
 
 def placement(links: Sequence[Link]) -> Placement | None:
@@ -118,7 +110,3 @@ def _by_bearing(links: Sequence[Link], fixes: Sequence[Opinion]) -> Placement | 
             rotation = turn * links[index].node.pose.rotation()
             return Placement(index, gtsam.Pose3(rotation, first.measured))
     return None
-
-
-def index_of(links: Sequence[Link], stamp: int) -> int:
-    return next(index for index, link in enumerate(links) if link.record.stamp >= stamp)

@@ -26,7 +26,7 @@ class FusionSettings(Settings):
         AUTO, description="an estimator, or null. With a stereo pair it is stereo-slam."
     )
     localizers: tuple[StreamName, ...] | Literal["auto"] = Field(
-        "auto", description='or a list of estimators in the world frame, which may hold "rtk"'
+        "auto", description='a list of estimators in the world frame, which may hold "rtk"'
     )
     window: float = Field(1.0, ge=0.2, le=30.0, description="s, that are optimised together")
     max_delay: float = Field(

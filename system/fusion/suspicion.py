@@ -12,8 +12,7 @@ import numpy as np
 
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.fusion.draft import Verdict
-from trailbed.system.fusion.link import Link
-from trailbed.system.fusion.placing import index_of
+from trailbed.system.fusion.link import Link, index_of
 from trailbed.system.fusion.settings import FusionSettings
 
 _VOUCHING = 0.8

@@ -39,7 +39,7 @@ class OccupancyMap(Volume):
         settings = settings or OccupancySettings()
         self.resolution, self.origin = settings.resolution, as_points([origin])[0].astype(float)
         self.skipped_points = 0
-        """How many points were not finite, or they or their sensor out of reach."""
+        """How many points were not finite, or they or their viewpoint out of reach."""
         hits = _logit(settings.hit) * np.linspace(0.0, 1.0, HIT - MISS + 1, dtype=np.float32)[1:]
         self._changes = np.array([0.0, _logit(settings.miss), *hits], np.float32)
         """By mark."""
@@ -57,7 +57,7 @@ class OccupancyMap(Volume):
 
     def insert(
         self,
-        sensor: ArrayLike,
+        viewpoint: ArrayLike,
         points: ArrayLike,
         max_range: float = math.inf,
         *,
@@ -65,7 +65,7 @@ class OccupancyMap(Volume):
         spare_ground: bool = False,
         range_noise: float = 0.0,
     ) -> None:
-        """Add one scan of (N, 3) points, taken from the position `sensor`.
+        """Add one scan of (N, 3) points, taken from the position `viewpoint`.
 
         Each voxel is updated at most once, and a hit beats a miss. A ray longer than `max_range`
         only clears, up to that range. `merge` casts one ray to the centre of each voxel that holds
@@ -80,7 +80,7 @@ class OccupancyMap(Volume):
             raise InputError(f"the range of a scan must be above zero, not {max_range}")
         if not 0.0 <= range_noise < math.inf:
             raise InputError(f"the range noise of a scan cannot be {range_noise}")
-        start = usable_points(as_points([sensor]), self.origin, self.resolution)
+        start = usable_points(as_points([viewpoint]), self.origin, self.resolution)
         ends, skipped = self._ends_of(scan := as_points(points), merge)
         self.skipped_points += skipped if len(start) else len(scan)
         if len(start):

@@ -14,8 +14,8 @@ from trailbed.system.filters import allowances
 from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Influence, Sighting, sighted, skew
 from trailbed.system.fusion.draft import Draft, Verdict, passes
-from trailbed.system.fusion.inbox import Position
 from trailbed.system.fusion.mounting import hub_mount, with_floor
+from trailbed.system.fusion.readings import Position
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
 from trailbed.system.fusion.sources.trust import Trust

@@ -92,7 +92,7 @@ class KeyframePnp(Localizer):
         return None
 
     def finish(self) -> Trajectory | None:
-        if not self.settings.smooth:
+        if not self.settings.filtered:
             return None
         poses = Trajectory.from_poses(list(self._poses), list(self._poses.values()))
         return replace(poses, positions=self._smoother.smoothed())
@@ -134,7 +134,7 @@ class KeyframePnp(Localizer):
         self._poses[stamp] = pose = world_from_camera @ self._camera_from_body
         covariance = _SHARED_ERROR * _of_the_body(fix.covariance, world_from_camera, pose)
         position, spread = self._smoother.add(stamp, pose.translation, covariance[:3, :3])
-        if self.settings.smooth:
+        if self.settings.filtered:
             pose = Pose(pose.rotation, position)
             covariance[:3], covariance[:, :3] = 0.0, 0.0
             covariance[:3, :3] = spread

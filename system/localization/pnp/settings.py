@@ -38,5 +38,5 @@ class KeyframePnpSettings(LocalizerSettings, RepeatSettings, KeyframeMapSettings
     guided_search: bool = Field(
         True, description="whether the last pose guides the search for matches"
     )
-    smooth: bool = Field(True, description="whether a Kalman filter smooths the positions")
+    filtered: bool = Field(True, description="whether the positions pass a Kalman filter")
     min_inliers: int = Field(15, ge=6, le=10_000, description="count, for a pose (chosen)")

@@ -5,4 +5,4 @@ points: 20000
 upright: false
 even_light: false
 guided_search: false
-smooth: false
+filtered: false

@@ -4,17 +4,25 @@ SOURCES := core worlds sim system scenarios tools
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 # A file stays in one process, because its tests share drives.
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+QUICK_SCENARIOS := $(addprefix scenarios/,$(addsuffix .yaml, nominal/dead-reckoning \
+	nominal/forest-loop slip/mud-without-gps gps/multipath kidnapping/gps-kidnapping))
+# A test runs triangle-map, since it goes on to plan a path on the map.
+SCENARIOS := $(filter-out %/triangle-map.yaml,$(sort $(wildcard scenarios/*/*.yaml)))
 
-.PHONY: demo test regression lint types layers reference constraints
+.PHONY: demo test regression exhaustive lint types layers reference constraints
 
 demo: .venv/installed
 	$(BIN)/trailbed run demo --out results/demo
 
 test: .venv/installed-test
-	$(PYTEST)
+	$(PYTEST) tests $(QUICK_SCENARIOS)
 
+# In the given order, so that the longest drives do not come last.
 regression: .venv/installed-test
-	$(PYTEST) -m regression
+	$(PYTEST) --no-loadscope-reorder -m "regression or trailbed_scenario" $(SCENARIOS) tests
+
+exhaustive: .venv/installed-test
+	$(PYTEST) -m exhaustive
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -33,7 +33,7 @@ def environment(tmp_path_factory):
     return folder / "venv"
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_the_demo_passes_from_a_wheel_outside_the_checkout(environment, tmp_path):
     trailbed, packages = environment / "bin/trailbed", next(environment.glob("lib/*/site-packages"))
     first = call(trailbed, "run", "demo", cwd=tmp_path)
@@ -46,7 +46,7 @@ def test_the_demo_passes_from_a_wheel_outside_the_checkout(environment, tmp_path
     assert "Compiling" not in second.stderr
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_a_newcomer_can_follow_the_page_on_their_own_estimator(environment, tmp_path):
     def type_in(line):
         program, *words = shlex.split(line)

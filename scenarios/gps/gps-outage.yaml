@@ -9,6 +9,8 @@ events:
 
 estimators: [ekf-global, inertial-ekf, fusion]
 
-expect:
-  fusion.ate_rmse: "< 3"
-  fusion.nees: "< 3"
+expect:   # Beside each limit is what ten other seeds give.
+  fusion.ate_rmse: "< 3"           # 1 to 3
+  fusion.nees: "0.39..2.1"         # 0.63 to 1.6
+  inertial-ekf.ate_rmse: "< 4.3"   # 1.4 to 3.3
+  inertial-ekf.nees: "0.27..2"     # 0.48 to 1.4

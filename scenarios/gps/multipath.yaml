@@ -9,6 +9,7 @@ events:
 
 estimators: [ekf-global, inertial-ekf, fusion]
 
-expect:
-  fusion.ate_rmse: "< 4"
-  fusion.rejected_gps: "> 0.2"
+expect:   # Beside each limit is what ten other seeds give.
+  fusion.ate_rmse: "< 3.8"       # 1.1 to 2.8
+  fusion.rejected_gps: "> 0.2"   # 0.3 to 0.52
+  fusion.nees: "0.37..2.3"       # 0.62 to 1.7

@@ -9,7 +9,8 @@ events:
 
 estimators: [ekf-global, inertial-ekf, fusion]
 
-expect:
-  fusion.recovery_distance: "< 20"
-  fusion.settled_ate_rmse: "< 3"
-  inertial-ekf.recovery_distance: "< 25"
+expect:   # Beside each limit is what ten other seeds give.
+  fusion.recovery_distance: "< 20"         # 12 to 16
+  fusion.settled_ate_rmse: "< 3"           # 1 to 2.7
+  inertial-ekf.recovery_distance: "< 15"   # 12
+  ekf-global.recovery_distance: "< 25"     # 20

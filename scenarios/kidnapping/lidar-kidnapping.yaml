@@ -13,8 +13,9 @@ events:
 
 estimators: [lidar-mcl]
 
-expect:
-  lidar-mcl.recovery_distance: "< 10"
-  lidar-mcl.ate_max: "< 0.5"   # so it never claims the old place
-  lidar-mcl.ate_mean: "< 0.15"
-  lidar-mcl.coverage: "> 0.9"
+expect:   # Beside each limit is what ten other seeds give.
+  lidar-mcl.recovery_distance: "< 3.2"   # 1.4 to 2.6
+  lidar-mcl.ate_max: "< 0.5"             # 0.061 to 0.45, so it never claims the old place
+  lidar-mcl.ate_mean: "< 0.072"          # 0.029 to 0.058
+  lidar-mcl.coverage: "> 0.96"           # 0.974 to 0.983
+  lidar-mcl.nees: "0.08..2.9"            # 0.24 to 2

@@ -14,9 +14,9 @@ estimators:
   - vibpt
   - {name: vibpt, label: paper, preset: paper}
 
-expect:
-  paper.within_5_places: "> 0.5"   # up to the kidnapping
-  vibpt.recovery_distance: "< 50"
+expect:   # Beside each limit is what ten other seeds give.
+  paper.within_5_places: "> 0.55"   # 0.56 to 0.57, up to the kidnapping
+  vibpt.recovery_distance: "< 30"   # 6 to 21
   paper.recovery_distance: "< 50"
 
 known_failures:

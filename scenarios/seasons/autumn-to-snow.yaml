@@ -12,7 +12,7 @@ estimators:
   - topometric
   - {name: topometric, label: paper, preset: paper}   # to compare with
 
-expect:
-  topometric.ate_mean: "< 1"
-  topometric.ate_max: "< 10"
-  topometric.coverage: "> 0.95"
+expect:   # Beside each limit is what ten other seeds give.
+  topometric.ate_mean: "< 0.59"   # 0.34 to 0.48
+  topometric.ate_max: "< 4.7"     # 1.1 to 3.4
+  topometric.coverage: "> 0.97"   # 0.983 to 1

@@ -9,6 +9,7 @@ events:
 
 estimators: [ekf-local, {name: inertial-ekf, gps: null}, fusion]
 
-expect:
-  fusion.drift: "< 6"
-  inertial-ekf.drift: "< 6"
+expect:   # Beside each limit is what ten other seeds give.
+  fusion.drift: "< 2.6"         # 0.65 to 1.9
+  inertial-ekf.drift: "< 3.7"   # 2.1 to 3
+  fusion.nees: "0.41..2.1"      # 0.65 to 1.6

@@ -9,5 +9,10 @@ events:
 
 estimators: [ekf-global, inertial-ekf, fusion]
 
-expect:
-  fusion.ate_rmse: "< 3"
+expect:   # Beside each limit is what ten other seeds give.
+  fusion.ate_rmse: "< 3"         # 1.2 to 3.4
+  ekf-global.ate_rmse: "< 4.2"   # 1.7 to 3.4
+  inertial-ekf.ate_rmse: "< 4.2"   # 11 to 38
+
+known_failures:
+  inertial-ekf.ate_rmse: It holds the biases to the data sheet, and so rejects the fixes and the wheels.

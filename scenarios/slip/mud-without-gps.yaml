@@ -12,7 +12,8 @@ estimators:
   - {name: inertial-ekf, gps: null}
   - fusion
 
-expect:
-  inertial-ekf.drift: "< 3"
-  inertial-ekf.inside_3_sigma: "> 0.9"
-  fusion.drift: "< 3"
+expect:   # Beside each limit is what ten other seeds give.
+  inertial-ekf.drift: "< 2.6"             # 0.62 to 1.9
+  inertial-ekf.inside_3_sigma: "> 0.96"   # 0.978 to 1
+  fusion.drift: "< 2.2"                   # 0.51 to 1.6
+  fusion.rejected_wheels: "> 0.052"       # 0.1 to 0.23

@@ -24,7 +24,8 @@ from trailbed.system.fusion.sources.absolute import Judge, Opinion
 from trailbed.system.fusion.sources.moment import Moment
 from trailbed.system.fusion.sources.odometry import Odometry
 from trailbed.system.fusion.sources.revisits import Past, weigh_revisit
-from trailbed.system.fusion.sources.wheels import Wheels, face_forward
+from trailbed.system.fusion.sources.rolling import face_forward
+from trailbed.system.fusion.sources.wheels import Wheels
 from trailbed.system.fusion.window import Window, value_of
 
 _SURE_SPEED = 2.0

@@ -71,9 +71,7 @@ def _raised_by(source: str, links: Sequence[Link], rule: _Rule) -> Suspicion | N
         return None
     since = run[-1].stamp
     now, before = ((each.stamp - since) / NANOSECONDS for each in run[:2])
-    meanwhile = [
-        each.memory.trail.unbroken_until is not None for each in links if each.record.stamp >= since
-    ]
+    meanwhile = [each.memory.trail.is_believed for each in links if each.record.stamp >= since]
     if not any(before < each <= now for each in rule.trials) or np.mean(meanwhile) >= _VOUCHING:
         return None
     first = index_of(links, since - to_stamp(rule.lead))

@@ -55,3 +55,18 @@ def test_mud_that_deepens_is_not_blamed_on_the_imu():
     """On this seed the slip grows for seconds on end, as the error of a wrong bias would."""
     found = run(load("mud-without-gps", seed=0)).estimators
     assert found["fusion"].metrics["ate_rmse"] < found["inertial-ekf"].metrics["ate_rmse"] < 3
+
+
+@pytest.mark.regression
+def test_a_vehicle_that_is_set_down_on_another_slope_keeps_its_localizers_height():
+    """On this seed it rises at 2 m/s for a moment, while its wheels roll on."""
+    found = run(load("lidar-kidnapping", seed=7, estimators=["lidar-mcl", "fusion"])).estimators
+    errors = [found[label].metrics["settled_ate_rmse"] for label in ("fusion", "lidar-mcl")]
+    assert errors[0] < 1.5 * errors[1]
+
+
+@pytest.mark.regression
+def test_poor_steps_of_the_odometry_do_not_put_the_places_between_in_doubt():
+    """On this seed three steps fail the gate, on the very ground to which it is carried back."""
+    found = run(load("relocalization", seed=119, estimators=["fusion"])).estimators["fusion"]
+    assert found.metrics["recovery_distance"] < 10

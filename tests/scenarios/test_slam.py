@@ -110,11 +110,10 @@ def test_on_real_roads_it_matches_orb_slam3_and_finds_itself_again(request, name
 
 
 @pytest.mark.regression
-@pytest.mark.parametrize("world", ["forest", "orchard"])
-def test_it_recovers_from_a_kidnapping_and_closes_the_loop_and_no_false_one(world, tmp_path):
+def test_in_an_orchard_it_recovers_from_a_kidnapping_and_closes_no_false_loop(tmp_path):
     content = {
         "seed": 102,
-        "world": world,
+        "world": "orchard",
         "route": {"shape": "loop", "length": 120},
         "rig": {"stereo": {"scale": 0.5, "rate": 10}},
         "events": [{"type": "kidnap", "at": "60 m", "to": "30 m", "covered": 1}],

@@ -278,13 +278,6 @@ def test_kitti_taught_on_the_left_camera_and_repeated_on_the_right(request, tmp_
 
 
 @pytest.mark.regression
-@pytest.mark.parametrize("name", ["autumn-to-snow", "taught-kidnapping", "stuck-after-kidnapping"])
-def test_the_bundled_scenarios_pass(name):
-    result = run(name)
-    assert result.passed, result.checks
-
-
-@pytest.mark.regression
 def test_vibpt_tracks_a_real_drive_between_places_five_metres_apart(kitti_odometry, tmp_path):
     path, common = str(kitti_odometry), {"name": "vibpt", "spacing": 5}
     estimators = [common, common | {"label": "blind", "landmarks": 0}]

@@ -14,7 +14,9 @@ from trailbed.core.formats.recordings import open_recording
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.renderer import Renderer
+from trailbed.tools.bench import names
 from trailbed.tools.bench.bullet_scene import BulletScene
+from trailbed.tools.bench.completion import BenchmarkError
 from trailbed.tools.bench.drive import measure_drive
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.fusion import measure_fusion_faults
@@ -22,9 +24,13 @@ from trailbed.tools.bench.fusion_growth import measure_fusion_growth
 from trailbed.tools.bench.image_statistics import matched_share, spectrum_slope
 from trailbed.tools.bench.mapping import measure_mapping
 from trailbed.tools.bench.memory import measure_memory
+from trailbed.tools.bench.papers.badino import measure_badino
+from trailbed.tools.bench.papers.chou import measure_chou
+from trailbed.tools.bench.papers.lyrio import measure_lyrio
+from trailbed.tools.bench.papers.ouerghi import measure_ouerghi
 from trailbed.tools.bench.slam_growth import measure_slam_growth
 from trailbed.tools.bench.slam_race import race
-from trailbed.tools.bench.vibml import measure_vibml
+from trailbed.tools.bench.stack import measure_stack_memory
 from trailbed.tools.commands import bench
 
 
@@ -67,7 +73,7 @@ def test_pybullet_is_given_the_scene_that_we_draw():
     assert np.mean(theirs[trees] < 128) > 0.7 * np.mean(ours[trees] < 128) > 0.2
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_the_drive_and_memory_benchmarks_measure_something():
     speed, peak, _ = *measure_drive({"shape": "open", "length": 10}), *measure_memory(60.0)
     assert speed.value > 0.0
@@ -81,7 +87,7 @@ def test_a_missed_target_shows_in_the_json_and_the_exit_code(trailbed, monkeypat
     assert (outcome.code, json.loads(outcome.out)["figures"][0]["met"]) == (code, code == 0)
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 @pytest.mark.skipif(find_spec("pyorbslam3") is None, reason="pyorbslam3 is not installed")
 def test_the_race_gives_orb_slam3_its_known_error_on_a_real_drive(kitti_raw):
     ours, peer = race(open_recording(kitti_raw), peer_runs=3)
@@ -89,23 +95,71 @@ def test_the_race_gives_orb_slam3_its_known_error_on_a_real_drive(kitti_raw):
     assert (ours.coverage, peer.coverage, peer.final_coverage) == (1.0, 1.0, 1.0)
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_the_growth_benchmark_measures_something():
     assert all(figure.value > 0 for figure in measure_slam_growth({"shape": "open", "length": 10}))
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_the_mapping_benchmark_measures_something():
     assert all(figure.value > 0 for figure in measure_mapping(10.0))
 
 
-@pytest.mark.regression
-def test_the_vibml_benchmark_measures_something():
-    figures = measure_vibml(length=160.0, runs=2, kidnappings=1, starts=1)
-    assert all(figure.value >= 0 for figure in figures if figure.name.startswith("lidar-mcl"))
+@pytest.mark.exhaustive
+def test_the_stacks_benchmark_measures_something():
+    peak, speed = measure_stack_memory({"shape": "open", "length": 10})
+    assert (0.05 < peak.value < 20.0, speed.value > 0.0) == (True, True)
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("experiment", "name"),
+    [
+        (lambda folder: measure_chou(folder, [100], laps=0.02), "table 4.1, slope-loop: final_al"),
+        (lambda _: measure_badino(120.0, teleports=2), "table II, snow, both"),
+        (lambda _: measure_lyrio(160.0, runs=2, kidnappings=1, starts=1), "vibpt: mean error"),
+        (lambda _: measure_ouerghi([], 40.0), "table 3, forest, every 3.2 m"),
+    ],
+    ids=names.PAPERS,
+)
+def test_a_papers_experiments_set_ours_beside_the_published(experiment, name, tmp_path):
+    (found,) = (each for each in experiment(tmp_path) if each.name.startswith(name))
+    assert 0.0 < found.value < found.published
+    assert found.with_preset != found.value
+
+
+def test_a_benchmark_that_breaks_off_loses_no_figure_and_stops_no_other(trailbed, monkeypatch):
+    def breaking():
+        yield Figure("first", np.float64(2.0), below=3.0)
+        raise BenchmarkError("the vehicle got stuck")
+
+    monkeypatch.setattr(bench, "measure_drive", breaking)
+    monkeypatch.setattr(bench, "measure_memory", lambda: [Figure("last", 1.0, below=2.0)])
+    outcome = trailbed("bench", "drive", "memory", "--json")
+    assert [each["met"] for each in json.loads(outcome.out)["figures"]] == [True, False, True]
+    assert (outcome.code, "got stuck" in outcome.err) == (1, True)
+
+
+def test_the_help_names_every_benchmark():
+    listed = *names.QUICK, *names.PAPERS, *names.LONG
+    assert list(listed) == list(bench.benchmarks_by_name([], [], None))
+
+
+def test_papers_stands_for_all_four_and_shows_the_published_values(trailbed, monkeypatch):
+    for name in names.PAPERS:
+        figure = Figure(name, 0.25, "m", published=1.5, with_preset=0.5)
+        monkeypatch.setattr(bench, f"measure_{name}", lambda *_, figure=figure: [figure])
+    assert trailbed("bench", "papers").out.count("with preset: paper 0.5; published 1.5") == 4
+    assert json.loads(trailbed("bench", "papers", "--json").out)["figures"][-1] == {
+        "name": "ouerghi",
+        "value": 0.25,
+        "with_preset": 0.5,
+        "published": 1.5,
+        "unit": "m",
+    }
+
+
+@pytest.mark.exhaustive
 def test_the_fusion_benchmarks_measure_something():
     figures = [*measure_fusion_faults(["gps-outage"], [100]), *measure_fusion_growth(100.0)]
     assert all(figure.value > 0 for figure in figures)

@@ -17,7 +17,7 @@ from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
 from trailbed.system.stereo.disparity import disparity
 from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
-from trailbed.tools.bench.threads import limited_threads
+from trailbed.tools.bench.measuring import limited_threads, seconds_for
 
 _LAYOUTS = {("im2", "im6", "disp2"): 4.0, ("left", "right", "disp"): 256.0}
 """Middlebury's and KITTI's files, and what their truths are multiplied by."""
@@ -94,6 +94,4 @@ def _figures(pair: Pair) -> list[Figure]:
 
 
 def _seconds(match: Callable[[Image, Image], Floats], pair: Pair) -> float:
-    started = time.process_time()
-    match(pair.left, pair.right)
-    return time.process_time() - started
+    return seconds_for(lambda: match(pair.left, pair.right), time.process_time)

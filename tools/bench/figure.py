@@ -15,6 +15,10 @@ class Figure(NamedTuple):
     unit: str = ""
     at_least: float | None = None
     below: float | None = None
+    published: float | None = None
+    """What a paper reports, from the field."""
+    with_preset: float | None = None
+    """Ours with `preset: paper`. `value` is then the default's."""
 
     @property
     def target(self) -> str:
@@ -24,7 +28,7 @@ class Figure(NamedTuple):
     @property
     def is_met(self) -> bool:
         is_enough = self.at_least is None or self.value >= self.at_least
-        return is_enough and (self.below is None or self.value < self.below)
+        return bool(is_enough and (self.below is None or self.value < self.below))
 
 
 def value_of(found: EstimatorOutcome, metric: str) -> float:

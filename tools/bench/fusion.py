@@ -10,14 +10,15 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.scenarios import Scenario, load
 from trailbed.scenarios.entries import Entry, parse_entry
+from trailbed.scenarios.library import bundled
 from trailbed.scenarios.lineup import complete_lineup
 from trailbed.scenarios.outcome import Outcome
-from trailbed.scenarios.runner import run_for_numbers
 from trailbed.system.estimator import Frame
+from trailbed.tools.batch.batch import Batch
 from trailbed.tools.bench.completion import completed
 from trailbed.tools.bench.figure import Figure, value_of
 
-SEEDS = range(100, 110)
+SEEDS = range(110, 120)
 _LEFT_OUT: dict[str, dict[str, Any]] = {
     "imu": {"imu": None},
     "wheels": {"wheels": None},
@@ -30,17 +31,19 @@ _LEFT_OUT: dict[str, dict[str, Any]] = {
 _WORST = {"coverage": 0.99, "ate_median": 0.3, "settled_ate_rmse": 1.0, "recovery_distance": 20.0}
 """What each seed must keep to."""
 _USUAL = (*_WORST, "ate_rmse", "settled_nees", "final_ate_rmse")
-_SINGLE_FAULTS = (
-    *("mud-without-gps", "flat-tyre", "gyro-bias-step"),
-    *("gps-outage", "multipath", "gps-kidnapping"),
-    *("dusk", "low-sun", "deep-shadow", "exposure-jumps"),
-    *("lidar-kidnapping", "taught-kidnapping", "stuck-after-kidnapping", "autumn-to-snow"),
+_FAULTY_THEMES = "slip", "sensors", "gps", "lighting", "kidnapping", "seasons"
+"""The library's folders in which each scenario has one fault."""
+_SINGLE_FAULTS = tuple(
+    name
+    for theme in _FAULTY_THEMES
+    for name, path in bundled().items()
+    if path.parent.name == theme
 )
 _RATIO, _NEES = 1.1, (0.5, 2.0)
 
 
 def measure_gauntlet(seeds: Sequence[int] = SEEDS) -> Iterator[Figure]:
-    outcomes = [_completed(_with_each_left_out(seed)) for seed in seeds]
+    outcomes = _outcomes([_with_each_left_out(seed) for seed in seeds])
     for metric, limit in _WORST.items():
         values = _values(outcomes, "fusion", metric)
         if metric == "coverage":
@@ -59,7 +62,7 @@ def measure_fusion_faults(
 ) -> Iterator[Figure]:
     """After a kidnapping, every estimator is judged from its recovery on."""
     for name in names:
-        outcomes = [_completed(_with_fusion(load(name, seed=seed))) for seed in seeds]
+        outcomes = _outcomes([_with_fusion(load(name, seed=seed)) for seed in seeds])
         is_kidnapped = any(event.type == "kidnap" for event in outcomes[0].scenario.events)
         error, nees = (f"settled_{each}" if is_kidnapped else each for each in ("ate_rmse", "nees"))
         errors = {label: _median(outcomes, label, error) for label in outcomes[0].estimators}
@@ -100,8 +103,9 @@ def _is_fused(entry: Entry) -> bool:
     return entry.is_localizer and entry.frame == Frame.WORLD and entry.label == entry.name
 
 
-def _completed(scenario: Scenario) -> Outcome:
-    return completed(run_for_numbers(scenario))
+def _outcomes(scenarios: Sequence[Scenario]) -> list[Outcome]:
+    with Batch() as batch:
+        return list(map(completed, batch.run(scenarios)))
 
 
 def _values(outcomes: Sequence[Outcome], label: str, metric: str) -> Floats:

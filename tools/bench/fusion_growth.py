@@ -1,6 +1,7 @@
 """Whether `fusion`'s work for each second grows with the drive."""
 
 import time
+from collections import deque
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ from trailbed.sim.simulate import simulate
 from trailbed.system.fusion.estimator import Fusion
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.tools.bench.figure import SEED, Figure
+from trailbed.tools.bench.measuring import seconds_for
 
 _SETTINGS = FusionSettings(
     imu="imu", wheels="wheels", gps="gps", odometry="seen", localizers=("rtk",)
@@ -52,13 +54,8 @@ def measure_fusion_growth(length: float = 3000.0) -> list[Figure]:
 
 
 def _fed(fusion: Fusion, measurements: list[Measurement]) -> float:
-    started = time.process_time()
-    for each in measurements:
-        fusion.update(each)
-    return time.process_time() - started
+    return seconds_for(lambda: deque(map(fusion.update, measurements), 0), time.process_time)
 
 
 def _smoothed(fusion: Fusion) -> float:
-    started = time.process_time()
-    fusion.finish()
-    return time.process_time() - started
+    return seconds_for(fusion.finish, time.process_time)

@@ -1,9 +1,8 @@
 """The occupancy map's speed and memory beside OctoMap's, on the same scans, one thread each."""
 
-import multiprocessing
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -20,7 +19,7 @@ from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
 from trailbed.system.stereo.cloud import point_cloud
 from trailbed.system.stereo.disparity import disparity
 from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
-from trailbed.tools.bench.memory import peak_bytes
+from trailbed.tools.bench.measuring import in_fresh_process, peak_bytes, seconds_for
 
 _Scan = tuple[Floats, Points]
 _Insert = Callable[[Floats, Points], object]
@@ -47,7 +46,9 @@ def measure_insertion(real: Sequence[Path]) -> list[Figure]:
                 Figure(f"{name}, {mode}: against OctoMap", peer / ours, "x", at_least=target),
             ]
         if _PEAK_RESET.exists():
-            ours, peer = (_in_child(scans, is_peer) for is_peer in (False, True))
+            ours, peer = (
+                in_fresh_process(partial(_peak_growth, scans, is_peer)) for is_peer in (False, True)
+            )
             figures += [
                 Figure(f"{name}: peak memory for {_STRETCH:g} m, ours", ours / 1e6, "MB"),
                 Figure(f"{name}: that over OctoMap's", ours / peer, "x", below=1.0),
@@ -85,15 +86,8 @@ def _race(scans: Sequence[_Scan], merge: bool) -> tuple[float, float]:
     contestants, seconds = [_contestant(False, merge), _contestant(True, merge)], np.zeros(2)
     for scan in scans:
         for index, insert in enumerate(contestants):
-            started = time.thread_time()
-            insert(*scan)
-            seconds[index] += time.thread_time() - started
+            seconds[index] += seconds_for(partial(insert, *scan), time.thread_time)
     return seconds[0] / len(scans), seconds[1] / len(scans)
-
-
-def _in_child(scans: Sequence[_Scan], is_peer: bool) -> float:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
-        return child.submit(_peak_growth, scans, is_peer).result()
 
 
 def _peak_growth(scans: Sequence[_Scan], is_peer: bool) -> float:

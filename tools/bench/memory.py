@@ -1,29 +1,23 @@
 """Whether memory and the time per frame stay bounded on a long route."""
 
-import multiprocessing
-import re
-import resource
-import sys
 import time
 from collections import deque
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import pairwise
-from pathlib import Path
 from statistics import median
 
-from trailbed.core.errors import TrailbedError
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
+from trailbed.tools.bench.completion import BenchmarkError
 from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
+from trailbed.tools.bench.measuring import in_fresh_process, peak_bytes
 
 _FRAME_RATE = 0.25
 """Hz. A pair every 16 m touches every tile of the world, and frames themselves are not kept."""
 
 
 def measure_memory(length: float = 8000.0) -> list[Figure]:
-    # In a fresh process, whose peak no other benchmark has raised.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
-        peak, frame_times = child.submit(_drive_and_render, length).result()
+    peak, frame_times = in_fresh_process(partial(_drive_and_render, length))
     tenth = max(len(frame_times) // 10, 1)
     growth = median(frame_times[-tenth:]) / median(frame_times[:tenth])
     return [
@@ -40,16 +34,8 @@ def _drive_and_render(length: float) -> tuple[int, list[float]]:
     }
     simulation = simulate(Plan.model_validate(content))
     if simulation.mishap is not None:
-        raise TrailbedError(f"the benchmark's drive ended early: {simulation.mishap}")
+        raise BenchmarkError(f"the benchmark's drive ended early: {simulation.mishap}")
     recording = simulation.recording
     deque(recording.play(recording.streams.keys() - {"stereo"}), maxlen=0)
     instants = [time.process_time() for _ in recording.streams["stereo"]]
     return peak_bytes(), [later - earlier for earlier, later in pairwise(instants)]
-
-
-def peak_bytes() -> int:
-    if sys.platform == "linux":
-        # getrusage would count the parent's peak too.
-        status = Path("/proc/self/status").read_text()
-        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

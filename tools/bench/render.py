@@ -1,8 +1,6 @@
 """Rendering speed: against pybullet's renderer, and on two threads against one."""
 
-import time
 from collections import deque
-from collections.abc import Callable
 from contextlib import closing
 from statistics import mean
 
@@ -15,7 +13,7 @@ from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import Simulation, simulate
 from trailbed.tools.bench.bullet_scene import BulletScene
 from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
-from trailbed.tools.bench.threads import limited_threads
+from trailbed.tools.bench.measuring import limited_threads, seconds_for
 
 _PLACES = (0.2, 0.5, 0.8)
 """Shares of the drive"""
@@ -39,7 +37,7 @@ def measure_rendering() -> list[Figure]:
         ) as scene:
             triangles.append(scene.triangles)
             for turn in range(_TURNS_PER_PLACE):
-                peer.append(_timed(scene.render))
+                peer.append(seconds_for(scene.render))
                 for count, drive in drives.items():
                     with limited_threads(count):
                         ours[count].append(
@@ -64,16 +62,10 @@ def _seconds_per_image(drive: Simulation, first: int) -> float:
     frames = drive.recording.streams["stereo"]
     wanted = np.isin(np.arange(len(frames)), range(first, first + _PAIRS_PER_TURN))
     pairs = Recording({"stereo": frames.select(wanted)}).play({"stereo"})
-    return _timed(lambda: deque(pairs, maxlen=0)) / (2 * _PAIRS_PER_TURN)
+    return seconds_for(lambda: deque(pairs, maxlen=0)) / (2 * _PAIRS_PER_TURN)
 
 
 def _peer_scene(drive: Simulation, frame: int) -> BulletScene:
     stereo = drive.recording.calibration.sensor("stereo", StereoCalibration)
     camera = drive.cameras["stereo"]
     return BulletScene(drive.world, stereo.camera, camera.true_pose(int(camera.stamps[frame])))
-
-
-def _timed(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started

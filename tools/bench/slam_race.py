@@ -13,7 +13,6 @@ import numpy as np
 
 from trailbed.core.calibration import StereoCalibration
 from trailbed.core.child import Child
-from trailbed.core.errors import TrailbedError
 from trailbed.core.formats.kitti.odometry import read_sequence
 from trailbed.core.formats.kitti.writing import write_sequence
 from trailbed.core.formats.trajectories import read_trajectory
@@ -26,6 +25,7 @@ from trailbed.core.trajectory import Trajectory
 from trailbed.system.slam.settings import StereoSlamSettings
 from trailbed.system.slam.stereo_slam import StereoSlam
 from trailbed.tools.bench import orb_slam3
+from trailbed.tools.bench.completion import BenchmarkError
 
 _WARM_UP_PAIRS = 40
 _LONGEST_START, _LONGEST_PAIR = 600.0, 5.0
@@ -100,7 +100,7 @@ def _run_peer(folder: Path, pairs: int) -> _Run:
     finally:
         log = child.close()
     if fault is not None:
-        raise TrailbedError(f"ORB-SLAM3 {fault}. Its last words:\n{log[-500:]}")
+        raise BenchmarkError(f"ORB-SLAM3 {fault}. Its last words:\n{log[-500:]}")
     rows = np.loadtxt(folder / "final.txt", ndmin=2)
     rows[:, 0] /= NANOSECONDS
     # It repeats the last good stamp for a pair that it could not locate.

@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from trailbed.tools.bench.names import LONG, ON_REAL_DRIVES, PAPERS, QUICK
 from trailbed.tools.cli.options import Assignments, Seed
+from trailbed.tools.folders import DEFAULT_PARENT
 
 
 class Align(StrEnum):
@@ -86,28 +88,27 @@ def bench(
         list[str] | None,
         typer.Argument(
             metavar="NAME",
-            help="By default: render, drive, filter, sweep, memory, images, slam, elas, insertion "
-            "and mapping. Longer: slam-trails, slam-light, slam-remedies, slam-places, "
-            "slam-growth, topometric, topometric-parts, keyframe-pnp, keyframe-pnp-light, vibml, "
-            "vibgl-sizes, gauntlet, fusion-faults and fusion-growth.",
+            help=f"By default: {', '.join(QUICK)}. The papers' experiments, together called "
+            f"papers: {', '.join(PAPERS)}. Other long ones: {', '.join(LONG)}.",
         ),
     ] = None,
     real: Annotated[
         list[Path] | None,
-        typer.Option(
-            metavar="RECORDING", help="A real drive, for images, slam, insertion and keyframe-pnp."
-        ),
+        typer.Option(metavar="RECORDING", help=f"A real drive, for {', '.join(ON_REAL_DRIVES)}."),
     ] = None,
     pairs: Annotated[
         list[Path] | None,
         typer.Option("--pair", metavar="DIR", help="A real pair with its truth, for elas."),
     ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the picture of the maps that chou draws.")
+    ] = DEFAULT_PARENT,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Measure speed, memory, images and accuracy on this machine, beside their targets."""
     from trailbed.tools.commands.bench import run_benchmarks
 
-    raise typer.Exit(run_benchmarks(names or [], real or [], pairs or [], as_json))
+    raise typer.Exit(run_benchmarks(names or [], real or [], pairs or [], out, as_json))
 
 
 def evaluate(

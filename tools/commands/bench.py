@@ -12,6 +12,7 @@ from pathlib import Path
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.threads import library_threads, thread_count
+from trailbed.tools.bench.completion import BenchmarkError
 from trailbed.tools.bench.drive import measure_drive
 from trailbed.tools.bench.elas import measure_elas, read_pair
 from trailbed.tools.bench.figure import Figure
@@ -20,9 +21,15 @@ from trailbed.tools.bench.fusion import measure_fusion_faults, measure_gauntlet
 from trailbed.tools.bench.fusion_growth import measure_fusion_growth
 from trailbed.tools.bench.images import measure_images
 from trailbed.tools.bench.insertion import measure_insertion
-from trailbed.tools.bench.keyframe_pnp import measure_keyframe_pnp, measure_keyframe_pnp_light
+from trailbed.tools.bench.keyframe_pnp_light import measure_keyframe_pnp_light
 from trailbed.tools.bench.mapping import measure_mapping
 from trailbed.tools.bench.memory import measure_memory
+from trailbed.tools.bench.names import ON_REAL_DRIVES, PAPERS, QUICK
+from trailbed.tools.bench.papers.badino import measure_badino
+from trailbed.tools.bench.papers.chou import measure_chou
+from trailbed.tools.bench.papers.hardships import measure_hardships
+from trailbed.tools.bench.papers.lyrio import measure_lyrio
+from trailbed.tools.bench.papers.ouerghi import measure_ouerghi
 from trailbed.tools.bench.render import measure_rendering
 from trailbed.tools.bench.slam import (
     measure_slam,
@@ -33,13 +40,14 @@ from trailbed.tools.bench.slam import (
 from trailbed.tools.bench.slam_growth import measure_slam_growth
 from trailbed.tools.bench.slam_places import measure_slam_places
 from trailbed.tools.bench.slam_remedies import measure_slam_remedies
+from trailbed.tools.bench.stack import measure_stack, measure_stack_memory
+from trailbed.tools.bench.start import measure_start
 from trailbed.tools.bench.sweep import measure_sweep
-from trailbed.tools.bench.topometric import measure_topometric, measure_topometric_parts
-from trailbed.tools.bench.vibml import measure_vibgl_sizes, measure_vibml
+from trailbed.tools.bench.topometric_parts import measure_topometric_parts
+from trailbed.tools.bench.vibgl_sizes import measure_vibgl_sizes
 from trailbed.tools.exit_codes import ExitCode
 
 _FORMAT = 1
-_ON_REAL = ("images", "slam", "insertion", "keyframe-pnp")
 _PEERS = {
     "filter": ("filterpy", "filterpy"),
     "elas": ("elas", 'pyelas, with CXXFLAGS and CFLAGS set to "-O3 -I<numpy.get_include()>"'),
@@ -49,9 +57,42 @@ _PEERS = {
 
 
 def run_benchmarks(
-    names: Sequence[str], real: Sequence[Path], pairs: Sequence[Path], as_json: bool
+    names: Sequence[str], real: Sequence[Path], pairs: Sequence[Path], out: Path, as_json: bool
 ) -> ExitCode:
-    benchmarks: dict[str, Callable[[], Iterable[Figure]]] = {
+    benchmarks = benchmarks_by_name(real, pairs, out)
+    groups = (PAPERS if name.lower() == "papers" else [name.lower()] for name in names)
+    chosen = [name for group in groups for name in group] or list(QUICK)
+    for name in chosen:
+        if name not in benchmarks:
+            raise InputError(unknown("benchmark", name, [*benchmarks, "papers"]))
+    if real and not set(ON_REAL_DRIVES) & set(chosen):
+        raise InputError(
+            f"is for the benchmarks {', '.join(ON_REAL_DRIVES)}, and none was chosen", "--real"
+        )
+    if pairs and "elas" not in chosen:
+        raise InputError("is for the benchmark elas, which was not chosen", "--pair")
+    if "render" in chosen and thread_count() < 2:
+        print("With one thread, the gain from a second is not measured.", file=sys.stderr)
+    chosen = [name for name in chosen if _has_peer(name, is_required=bool(names))]
+    for path in real:
+        # To be refused now, not after the other benchmarks.
+        (open_real if {"slam", "ouerghi"} & {*chosen} else open_recording)(path)
+
+    machine = f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}"
+    print(f"On {machine}. Keep the machine quiet meanwhile.", file=sys.stderr)
+    figures = [each for name in chosen for each in _measured(name, benchmarks[name], as_json)]
+    if as_json:
+        listed = [_entry(figure) for figure in figures]
+        print(json.dumps({"format": _FORMAT, "machine": machine, "figures": listed}, indent=2))
+    return ExitCode.PASSED if all(figure.is_met for figure in figures) else ExitCode.CHECK_FAILED
+
+
+def benchmarks_by_name(
+    real: Sequence[Path], pairs: Sequence[Path], out: Path
+) -> dict[str, Callable[[], Iterable[Figure]]]:
+    return {
+        "start": measure_start,
+        "stack": measure_stack,
         "render": measure_rendering,
         "drive": measure_drive,
         "filter": measure_filter,
@@ -62,55 +103,39 @@ def run_benchmarks(
         "elas": partial(measure_elas, list(map(read_pair, pairs))),
         "insertion": partial(measure_insertion, real),
         "mapping": measure_mapping,
-    }
-    on_request: dict[str, Callable[[], Iterable[Figure]]] = {
+        "chou": partial(measure_chou, out),
+        "badino": measure_badino,
+        "lyrio": measure_lyrio,
+        "ouerghi": partial(measure_ouerghi, real),
+        "stack-memory": measure_stack_memory,
         "slam-trails": measure_slam_trails,
         "slam-light": measure_slam_light,
         "slam-remedies": measure_slam_remedies,
         "slam-places": measure_slam_places,
         "slam-growth": measure_slam_growth,
-        "topometric": measure_topometric,
         "topometric-parts": measure_topometric_parts,
-        "keyframe-pnp": partial(measure_keyframe_pnp, real),
         "keyframe-pnp-light": measure_keyframe_pnp_light,
-        "vibml": measure_vibml,
         "vibgl-sizes": measure_vibgl_sizes,
+        "hardships": measure_hardships,
         "gauntlet": measure_gauntlet,
         "fusion-faults": measure_fusion_faults,
         "fusion-growth": measure_fusion_growth,
     }
-    chosen = [name.lower() for name in names] or list(benchmarks)
-    benchmarks |= on_request
-    for name in chosen:
-        if name not in benchmarks:
-            raise InputError(unknown("benchmark", name, benchmarks))
-    if real and not set(_ON_REAL) & set(chosen):
-        raise InputError(
-            f"is for the benchmarks {', '.join(_ON_REAL)}, and none was chosen", "--real"
-        )
-    if pairs and "elas" not in chosen:
-        raise InputError("is for the benchmark elas, which was not chosen", "--pair")
-    if "render" in chosen and thread_count() < 2:
-        print("With one thread, the gain from a second is not measured.", file=sys.stderr)
-    chosen = [name for name in chosen if _has_peer(name, is_required=bool(names))]
-    for path in real:
-        # To be refused now, not after the other benchmarks.
-        (open_real if {"slam", "keyframe-pnp"} & {*chosen} else open_recording)(path)
 
-    machine = f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}"
-    print(f"On {machine}. Keep the machine quiet meanwhile.", file=sys.stderr)
-    figures: list[Figure] = []
-    for name in chosen:
-        print(f"Measuring: {name}", file=sys.stderr)
+
+def _measured(name: str, measure: Callable[[], Iterable[Figure]], as_json: bool) -> list[Figure]:
+    """A benchmark that breaks off counts as a miss, and keeps what took hours to measure."""
+    print(f"Measuring: {name}", file=sys.stderr)
+    figures = []
+    try:
         with library_threads():
-            for figure in benchmarks[name]():
+            for figure in measure():
                 figures.append(figure)
-                if not as_json:
-                    print(_line(figure), flush=True)
-    if as_json:
-        listed = [_entry(figure) for figure in figures]
-        print(json.dumps({"format": _FORMAT, "machine": machine, "figures": listed}, indent=2))
-    return ExitCode.PASSED if all(figure.is_met for figure in figures) else ExitCode.CHECK_FAILED
+                print(_line(figure), file=sys.stderr if as_json else sys.stdout, flush=True)
+    except BenchmarkError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        figures.append(Figure(f"{name}: ran to its end", 0.0, at_least=1.0))
+    return figures
 
 
 def _has_peer(name: str, is_required: bool) -> bool:
@@ -124,12 +149,24 @@ def _has_peer(name: str, is_required: bool) -> bool:
 
 
 def _line(figure: Figure) -> str:
-    verdict = f"{'met' if figure.is_met else 'MISSED'}: {figure.target}" if figure.target else ""
-    value = f"{figure.value:.0f}" if abs(figure.value) >= 100 else f"{figure.value:.3g}"
-    return f"  {figure.name:<58} {value:>8} {figure.unit:<12} {verdict}".rstrip()
+    others = ("with preset: paper", figure.with_preset), ("published", figure.published)
+    remarks = [f"{name} {_number(value)}" for name, value in others if value is not None]
+    if figure.target:
+        remarks.append(f"{'met' if figure.is_met else 'MISSED'}: {figure.target}")
+    line = f"  {figure.name:<58} {_number(figure.value):>8} {figure.unit:<12} {'; '.join(remarks)}"
+    return line.rstrip()
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _entry(figure: Figure) -> dict[str, object]:
+    values = {key: getattr(figure, key) for key in ("value", "with_preset", "published")}
+    given = {
+        key: each if math.isfinite(each) else None
+        for key, each in values.items()
+        if each is not None
+    }
     judged = {"target": figure.target, "met": figure.is_met} if figure.target else {}
-    value = figure.value if math.isfinite(figure.value) else None
-    return {"name": figure.name, "value": value, "unit": figure.unit, **judged}
+    return {"name": figure.name, **given, "unit": figure.unit, **judged}

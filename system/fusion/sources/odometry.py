@@ -23,6 +23,8 @@ _LEAST_STEP = 0.02
 """m"""
 _SCALE, _CURVATURE = Wander(0.004, 3e-4), Wander(1e-4, 1e-5)
 """The second is in rad/m: a camera whose calibration is slightly off bends every track."""
+_JUMP_TURN, _JUMP_SHIFT = 0.1, 0.3
+"""rad and m. A step that is off by less may be poor, but no kidnapping hides in it."""
 _RENEWAL = 2.0
 """s, for which one variable holds its slow errors"""
 _LEARNING_RATE, _LEAST_GAIN, _MOST_GAIN = 0.1, 0.5, 30.0
@@ -38,7 +40,9 @@ class Trail(NamedTuple):
     gain: float = 1.0
     """On its variances, learnt from how surprising it is."""
     unbroken_until: int | None = None
-    """The end of its last step, if that was believed and it has not been lost since."""
+    """The end of its last step, if that hid no jump and it has not been lost since."""
+    is_believed: bool = False
+    """Whether that step also passed the gate."""
 
 
 class Odometry:
@@ -85,9 +89,12 @@ class Odometry:
         # Only an IMU is sharp enough to tell how good it is.
         rate = _LEARNING_RATE if moment.reckoning.is_inertial else 0.0
         gain = trail.gain * (1.0 + rate * (min(surprise / 6.0, 6.0) - 1.0))
+        turn, shift = (np.linalg.norm(each) for each in np.split(probe.residual, 2))
+        is_unbroken = is_believed or (turn < _JUMP_TURN and shift < _JUMP_SHIFT)
         return heard._replace(
             gain=min(max(gain, _LEAST_GAIN), _MOST_GAIN),
-            unbroken_until=moment.stretch.end if is_believed else None,
+            unbroken_until=moment.stretch.end if is_unbroken else None,
+            is_believed=is_believed,
         )
 
 

@@ -15,6 +15,7 @@ from trailbed.system.fusion.draft import Draft, Probe, Verdict, passes
 from trailbed.system.fusion.reckoning import Basis
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.sources.moment import Moment
+from trailbed.system.fusion.sources.rolling import shift_of
 
 _RENEWAL = 0.9
 """s, for which one variable holds the wheels' errors"""
@@ -28,10 +29,10 @@ _TWIST, _CRAWL = 0.05, 1.0
 """m/s/sqrt(Hz) for each m/s^2 that a tyre carries, and m/s at which that has faded"""
 _LEAST_SLIDE = 0.05
 """m/s"""
+_HEAVE_DOUBT = 4.0
+"""Times a heave, which keeps its sign for many stretches."""
 _MOST_OVERRUN = 0.7
 """Of wheels that still move the vehicle on."""
-_FACING_NOISE = 0.3
-"""m/s/sqrt(Hz) sideways and up, of a vehicle whose axle is not known"""
 
 
 class Grip(NamedTuple):
@@ -76,7 +77,7 @@ class Wheels:
         errors = draft.slow_error(self._name, self._wanders(grip), moment.seconds, _RENEWAL)
         influence = Influence(errors, duration * _per_error(speeds, rates, forces))
         ends, path = (draft.earlier.pose, draft.keys.pose), moment.reckoning.path
-        rows = _shift_of(self._mount, moment)
+        rows = shift_of(self._mount, moment)
         offset = duration * surplus.mean(axis=0)
         probe = draft.probe(stepped(*ends, path.end, rows, offset, [influence]))
 
@@ -96,6 +97,7 @@ class Wheels:
         heard = min(len(speeds) / self._rate, duration)
         variances = (allowances.STANDING_NOISE**2 + np.array(densities)) / heard
         variances[0] += grip.jitter / len(speeds) + _twist(speeds, pace, pull) ** 2 / heard
+        variances[2] += (_HEAVE_DOUBT * _heave(probe, variances[2], duration)) ** 2
         noise = np.diag(variances * duration**2)
         draft.accept(probe, noise)
         if grip.is_slipping:
@@ -138,22 +140,6 @@ class Wheels:
             draft.verdicts.append(Verdict(self._imu, stamp, surprise, 1, is_still))
 
 
-def face_forward(draft: Draft, moment: Moment, hub_from_body: Pose) -> None:
-    """Without wheels or odometry, only this ties the heading to the way that the vehicle goes."""
-    path, rows = moment.reckoning.path, _shift_of(hub_from_body, moment)[1:]
-    lever = hub_from_body.translation
-    shift = path.end.rotation().unrotate(path.end.transformFrom(lever) - lever)
-    constraint = stepped(draft.earlier.pose, draft.keys.pose, path.end, rows, -rows[:, 3:] @ shift)
-    draft.accept(draft.probe(constraint), _FACING_NOISE**2 * moment.stretch.duration * np.eye(2))
-
-
-def _shift_of(hub_from_part: Pose, moment: Moment) -> Floats:
-    """(3, 6): how an error of the new pose moves the part, along its axes in mid-stretch."""
-    halfway = moment.node_from_hub((moment.stretch.start + moment.stretch.end) // 2)
-    axes = halfway.rotation().matrix() @ hub_from_part.rotation
-    return axes.T @ np.hstack([-skew(hub_from_part.translation), np.eye(3)])
-
-
 def _per_error(speeds: Floats, rates: Floats, forces: Floats) -> Floats:
     """(3, 8): what a unit of each of the `wheel_errors` adds to the axle's seeming velocity."""
     speed, (roll, pitch, _) = speeds.mean(), rates.mean(axis=0)
@@ -174,6 +160,12 @@ def _twist(speeds: Floats, pace: float, pull: float) -> float:
     """
     is_turning = np.abs(speeds).max() > allowances.STANDING_SPEED
     return _TWIST * abs(pull) * max(1.0 - pace / _CRAWL, 0.0) if is_turning else 0.0
+
+
+def _heave(probe: Probe, usual: float, duration: float) -> float:
+    """m/s, beyond what springs allow: of a vehicle that leaps, or is set down on another slope."""
+    rise, doubt = abs(probe.residual[2]) / duration, probe.covariance[2, 2] / duration**2
+    return float(rise) if rise > allowances.SLIP_GATE * math.sqrt(usual + doubt) else 0.0
 
 
 def _watched(

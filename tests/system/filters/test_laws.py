@@ -35,28 +35,28 @@ class TestInertialEkf(FilterContract):
     examples = FEW
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestLocalEkfAtLength(TestLocalEkf):
     examples = MANY
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestGlobalEkfAtLength(TestGlobalEkf):
     examples = MANY
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestInertialEkfAtLength(TestInertialEkf):
     examples = MANY
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestLocalEkfOfThePaper(FilterContract):
     estimator = ESTIMATORS["ekf-local"]
     settings = {"preset": "paper"}
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestGlobalEkfOfThePaper(FilterContract):
     estimator = ESTIMATORS["ekf-global"]
     settings = {"preset": "paper"}
@@ -65,7 +65,7 @@ class TestGlobalEkfOfThePaper(FilterContract):
     waived = {"heading_wrap": "it starts facing east"}
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestInertialEkfWithoutGps(FilterContract):
     estimator = ESTIMATORS["inertial-ekf"]
     settings = {"gps": None}

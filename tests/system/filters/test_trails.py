@@ -11,7 +11,7 @@ FILTERS = ["ekf-local", "ekf-global", "inertial-ekf"]
 SEEDS = range(100, 120)
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("route", ["narrow-trail", "slope-loop", "triangle-loop"])
 def test_the_filters_match_the_paper_and_the_inertial_one_is_better_and_honest(route):
     content = {"route": route, "rig": {"stereo": None}, "estimators": FILTERS}
@@ -30,7 +30,7 @@ def test_the_filters_match_the_paper_and_the_inertial_one_is_better_and_honest(r
     assert 0.5 <= typical("inertial-ekf", "final_nees") <= 2.0
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_mud_costs_the_inertial_filter_at_most_a_third_of_what_it_costs_the_local_one():
     with Batch() as batch:
         muddy, dry = (

@@ -21,12 +21,12 @@ def test_a_fix_that_never_comes_holds_up_no_node():
     TestFusion.check("gated_outlier", Case(motion, Rig(gps=Sensor(rate=5)), faults=(outlier,)))
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestFusionAtLength(TestFusion):
     examples = 15
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestFusionWithoutGps(FilterContract):
     estimator = ESTIMATORS["fusion"]
     settings = {"gps": None}

@@ -31,13 +31,13 @@ def test_the_filter_fails_as_shown(tmp_path):
     assert FAILURE in run_pytest(tmp_path, FILTER, TESTS, "-k", "turning_round")
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_the_mended_filter_passes_that_case_and_the_further_properties(tmp_path):
     output = run_pytest(tmp_path, MENDED, TESTS + REPEAT, "-k", "not test_law")
     assert output.splitlines()[-1].startswith("3 passed, 17 deselected")
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("estimator", "failed"),
     [(FILTER, {"heading_wrap", "turning_round"}), (MENDED, set())],

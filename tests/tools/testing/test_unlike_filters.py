@@ -45,7 +45,7 @@ SKIPPED = {
 }
 
 
-@pytest.mark.parametrize("examples", [3, pytest.param(30, marks=pytest.mark.regression)])
+@pytest.mark.parametrize("examples", [3, pytest.param(30, marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("contract", SKIPPED)
 def test_a_correct_filter_keeps_every_law_that_applies(contract, examples):
     tests, skipped = type("Tests", (contract,), {"examples": examples})(), set()

@@ -4,9 +4,12 @@ As in the paper, a teleport is a cut in the recording.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from statistics import median
 
 import numpy as np
@@ -23,19 +26,27 @@ from trailbed.system.guard import Account
 from trailbed.system.localization.topometric.estimator import LEAD
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.localizers import answers_per_second, built
+from trailbed.tools.bench.papers.variants import row
 
 _LEAST_LEAD, _RIGHT_PLACE = 10.0, 5.0
 """The paper's criterion: the peak is that many times the next, and within so many metres."""
 _SETTLING, _PATIENCE = 15.0, 250.0
 """m: driven on after a recovery, to be sure of the old place at the cut, and to give up at."""
 _PAUSE = to_stamp(0.1)
-_MEDIAN_DISTANCE, _RATE = 50.0, 150.0
+_SOON, _RATE, _PUBLISHED_RATE = 50.0, 150.0, 5.0
+"""m, within which most of the paper's recover, and Hz"""
+_KEPT = 100_000
+"""Measurements, on which the rate is taken."""
 
 
 def measure_teleports(
-    scenario: Scenario, recording: Recording, lessons: Mapping[str, Account], count: int
+    scenario: Scenario,
+    recording: Recording,
+    lessons: Mapping[str, Account],
+    labels: Sequence[str],
+    count: int,
 ) -> Iterator[Figure]:
-    """The rate is that of the scenario's first estimator."""
+    """Each of `labels` has its twin in the scenario. The rate is that of the first."""
     truth, entries = recording.truth, scenario.estimators
     assert truth is not None
     travelled = truth.distances()
@@ -47,33 +58,41 @@ def measure_teleports(
         (entry, built(entry, recording, lessons[entry.label].saved_map)) for entry in entries
     ]
 
-    played: list[Measurement] = []
+    played = deque[Measurement](maxlen=_KEPT)
     legs = [_drive_on(recording, start, localizers, played) for start in starts][1:]
-    for entry in entries:
-        distances = [leg[entry.label] for leg in legs if entry.label in leg]
-        yield Figure(
-            f"{entry.label}: teleports recovered, of {count}", len(distances), at_least=count
-        )
-        yield Figure(
-            "  median distance", median(distances or [math.nan]), "m", below=_MEDIAN_DISTANCE
-        )
-        yield Figure("  longest", max(distances, default=math.nan), "m")
 
-    rate = answers_per_second(entries[0], recording, lessons[entries[0].label].saved_map, played)
-    yield Figure("global localization", rate, "Hz", at_least=_RATE)
+    def distances(label: str) -> list[float]:
+        return [leg.get(label, math.inf) for leg in legs]
+
+    def share_within(metres: float, label: str) -> float:
+        return float(np.mean(np.less_equal(distances(label), metres)))
+
+    def rate(label: str) -> float:
+        entry = next(each for each in entries if each.label == label)
+        return answers_per_second(entry, recording, lessons[label].saved_map, played)
+
+    for label in labels:
+        name = f"{count} teleports, {label}: recovered"
+        yield row(name, partial(share_within, _PATIENCE), label, 1.0, at_least=1.0)
+        yield row(f"  within {_SOON:g} m", partial(share_within, _SOON), label)
+        yield row(
+            "  median distance", lambda e: median(distances(e)), label, None, "m", below=_SOON
+        )
+        yield row("  longest", lambda each: max(distances(each)), label, None, "m")
+    yield row("global localization", rate, labels[0], _PUBLISHED_RATE, "Hz", at_least=_RATE)
 
 
 def _drive_on(
     recording: Recording,
     start: int,
     localizers: Sequence[tuple[Entry, Estimator]],
-    played: list[Measurement],
+    played: deque[Measurement],
 ) -> dict[str, float]:
     """By label, the metres from `start` to each one's recovery. Stamps go on from `played`."""
     truth, recovered = recording.truth, dict[str, float]()
     assert truth is not None
     streams = {name: each.select(each.stamps >= start) for name, each in recording.streams.items()}
-    shift = max((each.stamp for each in played[-100:]), default=0) + _PAUSE - start
+    shift = max((each.stamp for each in islice(reversed(played), 100)), default=0) + _PAUSE - start
     travelled = truth.distances()
     travelled -= np.interp(start, truth.stamps, travelled)
     needed = {stream for entry, _ in localizers for stream in entry.inputs}

@@ -1,56 +1,47 @@
-"""Lyrio's experiments (chapter 5) on a loop as long as his, and what he left open."""
+"""Lyrio's (2014) chapter 5 on a loop as long as his, and what he left open."""
 
 import math
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from trailbed.core.metrics.accuracy import position_errors
-from trailbed.core.metrics.alignment import Pairs, pair_interpolated
 from trailbed.core.metrics.availability import recoveries
 from trailbed.core.metrics.repeatability import displacement, localization_noise
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.scenarios import Result, Scenario, run
 from trailbed.tools.bench.completion import completed
-from trailbed.tools.bench.figure import SEED, Figure, value_of
-from trailbed.tools.bench.vibml_speed import measure_speed
-from trailbed.tools.bench.vibml_starts import measure_starts
+from trailbed.tools.bench.figure import SEED, Figure
+from trailbed.tools.bench.localizers import entries, metric_of, pairs_of
+from trailbed.tools.bench.papers.lyrio_speed import measure_speed
+from trailbed.tools.bench.papers.lyrio_starts import measure_starts
+from trailbed.tools.bench.papers.variants import row, with_published
+
+Entries = Sequence[dict[str, Any]]
 
 _RIG = {"stereo": {"width": 640, "height": 480, "rate": 10}, "lidars": {"roof": "vlp-16"}}
 _REPEAT = {"time_of_day": "10:00", "clouds": 0.1, "changed_objects": 0.2}
 """The sun is on the other side than on the teach drive, so every shadow has moved."""
-_GLOBAL: dict[str, dict[str, Any]] = {
-    # As in the dissertation, the most voted place always counts.
-    **{f"vibgl-{each}": {"spacing": each, "min_confidence": 0} for each in (1, 5, 10, 15)},
-    **{f"vibgl-{each}-if-sure": {"spacing": each} for each in (1, 5)},
-    "vibgl-paper": {"preset": "paper"},
-}
-_GLOBAL_TARGETS = {("vibgl-1", "within_5_places"): 0.97, ("vibgl-5", "within_1_place"): 0.85}
-_TRACKERS: dict[str, dict[str, Any]] = {
-    "vibpt": {"name": "vibpt"},
-    "vibpt-no-landmarks": {"name": "vibpt", "landmarks": 0},
-    "vibpt-paper": {"name": "vibpt", "preset": "paper"},
-    "lidar-mcl": {"name": "lidar-mcl"},
-}
-_COMPARED = ("vibpt", "lidar-mcl")
-_SIZES: dict[str, dict[str, Any]] = {
-    "default": {},
-    "40-neurons": {"columns": 8, "rows": 5},
-    "320-neurons": {"columns": 20, "rows": 16},
-    "640-neurons": {"columns": 32, "rows": 20},
-    "64-synapses": {"uniform_synapses": 16, "gaussian_synapses": 48},
-    "256-synapses": {"uniform_synapses": 64, "gaussian_synapses": 192},
-    "uniform-only": {"uniform_synapses": 128, "gaussian_synapses": 0},
-    "gaussian-only": {"uniform_synapses": 0, "gaussian_synapses": 128},
-    "no-crop": {"crop": 0},
-    "no-edges": {"edges": False},
-    "one-glance": {"glances": 1},
-    "no-zoom": {"zoom": False},
-    "paper": {"preset": "paper"},
-}
+_VOTERS = {f"vibgl-{each}": {"spacing": each, "min_confidence": 0} for each in (1, 5, 10, 15)}
+"""As in the dissertation, the most voted place always counts."""
+_ACCURACY = {("vibgl-1", "within_5_places"): 0.97, ("vibgl-5", "within_1_place"): 0.85}
+"""Published, and the targets."""
+_EXACT_SHARE, _VOTED_ERROR, _TRACKED_ERROR, _CLOSE_SHARE = 0.33, 1.72, 1.12, 0.75
+"""Published: of the very place, two mean errors in metres, and the share under 1.5 m.
+
+The first error is the second plus the 0.6 m that tracking is said to gain (section 5.2.1).
+"""
+_REPEATABILITY = {"vibpt": (0.07, 2.61), "lidar-mcl": (0.16, 2.40)}
+"""Published, in metres: SRPV and displacement"""
+_TRACKERS = [each for name in _REPEATABILITY for each in entries(name, with_published({name: {}}))]
+_OTHERS = [
+    *entries("vibgl", {f"vibgl-{each}-if-sure": {"spacing": each} for each in (1, 5)}),
+    *entries("vibpt", {"vibpt-no-landmarks": {"landmarks": 0}}),
+]
 _MEAN_ERROR, _UNDER_A_METRE, _RECOVERY_DISTANCE = 0.6, 0.75, 50.0
 _LEG = 75.0
 """m, driven after each kidnapping."""
@@ -58,133 +49,119 @@ _REPLAYED = 500.0
 """m of the teach drive, that are run again for each seed."""
 
 
-def measure_vibml(
+def measure_lyrio(
     length: float = 3570.0, runs: int = 10, kidnappings: int = 20, starts: int = 100
 ) -> Iterator[Figure]:
-    voters = _named("vibgl", _GLOBAL)
-    repeat = _completed(_scenario(SEED, length, voters | _TRACKERS))
-    for label in voters:
-        yield from _accuracy(repeat, label)
-    for label in _TRACKERS:
-        yield from _tracking(repeat, label)
+    voters = entries("vibgl", with_published(_VOTERS))
+    repeat = completed(run(repeat_of(length, {}, [*voters, *_TRACKERS, *_OTHERS])))
+    yield from _accuracy(repeat)
+    yield from _tracking(repeat)
     yield from measure_speed(repeat, "vibgl-1", "vibpt")
-    yield from measure_starts(repeat, {"vibpt": True, "vibpt-paper": False}, starts)
+    yield from measure_starts(repeat, "vibpt", starts)
     with tempfile.TemporaryDirectory() as scratch:
-        with_maps = {}
-        for label in (*_COMPARED, "vibpt-paper"):
-            (path := Path(scratch, label)).write_bytes(repeat.estimators[label].saved_map or b"")
-            with_maps[label] = _TRACKERS[label] | {"map": path}
+        with_maps = []
+        for each in _TRACKERS:
+            path = Path(scratch, each["label"])
+            path.write_bytes(repeat.estimators[each["label"]].saved_map or b"")
+            with_maps.append(each | {"map": path})
         yield from _kidnappings(length, with_maps, kidnappings)
         yield from _repeatability(repeat, with_maps, runs, min(_REPLAYED / length, 1.0))
 
 
-def measure_vibgl_sizes(length: float = 500.0) -> Iterator[Figure]:
-    """On the seed that they were chosen on."""
-    variants = {
-        f"{label}-{spacing}": keys | {"spacing": spacing, "min_confidence": 0}
-        for label, keys in _SIZES.items()
-        for spacing in (1, 5)
-    }
-    found = _completed(_scenario(0, length, _named("vibgl", variants))).estimators
-    for label in _SIZES:
-        near, far = found[f"{label}-1"], found[f"{label}-5"]
-        yield Figure(f"{label}: within 5 places, 1 m apart", value_of(near, "within_5_places"))
-        yield Figure("  within 1 place, 5 m apart", value_of(far, "within_1_place"))
-        yield Figure("  map, 1 m apart", value_of(near, "map_size"), "MB")
+def repeat_of(length: float, keys: Mapping[str, Any], estimators: Entries) -> Scenario:
+    """`keys` are the scenario's."""
+    plan = {"seed": SEED, "route": {"length": length}, "drive": {"speed": 8.3}, "rig": _RIG}
+    content = {"conditions": _REPEAT, "teach": {}, "estimators": estimators}
+    return Scenario.model_validate({**plan, **content, **keys})
 
 
-def _completed(scenario: Scenario) -> Result:
-    return completed(run(scenario))
+def _accuracy(result: Result) -> Iterator[Figure]:
+    for label in _VOTERS:
+        error, exact = (_VOTED_ERROR, _EXACT_SHARE) if label == "vibgl-1" else (None, None)
+        yield row(f"{label}: mean error", metric_of(result, "ate_mean"), label, error, "m")
+        yield row("  median error", metric_of(result, "ate_median"), label, None, "m")
+        yield row("  the very place", partial(_exact_share, result), label, exact)
+        for metric in ("within_1_place", "within_5_places"):
+            share = _ACCURACY.get((label, metric))
+            yield row(f"  {metric}", metric_of(result, metric), label, share, at_least=share)
+        yield row("  map", metric_of(result, "map_size"), label, None, "MB")
+    for label in ("vibgl-1-if-sure", "vibgl-5-if-sure"):
+        for metric in ("coverage", "within_1_place", "within_5_places"):
+            yield Figure(f"{label}: {metric}", metric_of(result, metric)(label))
 
 
-def _named(name: str, variants: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    return {label: {"name": name, **keys} for label, keys in variants.items()}
+def _exact_share(result: Result, label: str) -> float:
+    if (recognition := result.estimators[label].recognition) is None:
+        return math.nan
+    true, found = map(recognition.places.nearest, pairs_of(result, label))
+    return float(np.mean(true == found))
 
 
-def _entries(by_label: Mapping[str, Any]) -> list[dict[str, Any]]:
-    return [{"label": label, **keys} for label, keys in by_label.items()]
+def _tracking(result: Result) -> Iterator[Figure]:
+    mean, largest, size = (metric_of(result, each) for each in ("ate_mean", "ate_max", "map_size"))
+
+    def share_under(metres: float, label: str) -> float:
+        frames = len(result.recording.streams["roof" if "lidar" in label else "stereo"])
+        return np.count_nonzero(position_errors(pairs_of(result, label)) < metres) / frames
+
+    yield row("vibpt: mean error", mean, "vibpt", _TRACKED_ERROR, "m", below=_MEAN_ERROR)
+    yield row("  under 1.5 m, of all frames", partial(share_under, 1.5), "vibpt", _CLOSE_SHARE)
+    yield row("  under 1 m", partial(share_under, 1.0), "vibpt", at_least=_UNDER_A_METRE)
+    yield row("  largest", largest, "vibpt", None, "m")
+    yield row("  map", size, "vibpt", None, "MB")
+    yield Figure("  mean error without landmarks", mean("vibpt-no-landmarks"), "m")
+    yield row("lidar-mcl: mean error", mean, "lidar-mcl", None, "m")
+    yield row("  largest", largest, "lidar-mcl", None, "m")
+    yield row("  map", size, "lidar-mcl", None, "MB")
 
 
-def _scenario(seed: int, length: float, by_label: Mapping[str, Any], **more: object) -> Scenario:
-    plan = {"seed": seed, "route": {"length": length}, "drive": {"speed": 8.3}, "rig": _RIG}
-    content = {"conditions": _REPEAT, "teach": {}, "estimators": _entries(by_label)}
-    return Scenario.model_validate(plan | content | more)
-
-
-def _pairs(result: Result, label: str) -> Pairs:
-    truth, online = result.recording.truth, result.estimators[label].online
-    assert truth is not None
-    return pair_interpolated(truth, truth.select(slice(0)) if online is None else online)
-
-
-def _accuracy(result: Result, label: str) -> Iterator[Figure]:
-    found = result.estimators[label]
-    yield Figure(f"{label}: mean error", value_of(found, "ate_mean"), "m")
-    for metric in ("within_1_place", "within_3_places", "within_5_places", "coverage"):
-        target = _GLOBAL_TARGETS.get((label, metric))
-        yield Figure(f"  {metric.replace('_', ' ')}", value_of(found, metric), at_least=target)
-    yield Figure("  map", value_of(found, "map_size"), "MB")
-
-
-def _tracking(result: Result, label: str) -> Iterator[Figure]:
-    found, errors = result.estimators[label], position_errors(_pairs(result, label))
-    mean, share = (_MEAN_ERROR, _UNDER_A_METRE) if label == "vibpt" else (None, None)
-    yield Figure(f"{label}: mean error", value_of(found, "ate_mean"), "m", below=mean)
-    frames = len(result.recording.streams["roof" if label == "lidar-mcl" else "stereo"])
-    yield Figure("  under 1 m, of all frames", np.sum(errors < 1.0) / frames, at_least=share)
-    yield Figure("  largest", value_of(found, "ate_max"), "m")
-    yield Figure("  coverage", value_of(found, "coverage"))
-    yield Figure("  map", value_of(found, "map_size"), "MB")
-
-
-def _kidnappings(length: float, with_maps: Mapping[str, Any], count: int) -> Iterator[Figure]:
+def _kidnappings(length: float, with_maps: Entries, count: int) -> Iterator[Figure]:
     """Each skips to the next of evenly spread stretches of the loop."""
     firsts = np.linspace(0.0, length - _LEG, count + 1).tolist()
     events = [
         {"type": "kidnap", "at": f"{firsts[each] + _LEG} m", "to": f"{firsts[each + 1]} m"}
         for each in range(count)
     ]
-    result = _completed(_scenario(SEED, length, with_maps, teach=None, events=events))
-    truth, scoring = result.recording.truth, result.scenario.scoring
-    assert truth is not None
-    for label in with_maps:
-        pairs = _pairs(result, label)
+    result = completed(run(repeat_of(length, {"teach": None, "events": events}, with_maps)))
+
+    def soon(label: str) -> list[float]:
+        truth, scoring = result.recording.truth, result.scenario.scoring
+        assert truth is not None
+        pairs = pairs_of(result, label)
         found = recoveries(truth, pairs, scoring.recovery_radius, scoring.recovery_hold)
-        soon = [each.distance for each in found if each and each.distance <= _RECOVERY_DISTANCE]
-        yield Figure(
-            f"{label}: kidnappings mended within {_RECOVERY_DISTANCE:g} m, of {count}",
-            len(soon),
-            at_least=math.ceil(0.95 * count) if label in _COMPARED else None,
-        )
-        yield Figure("  the longest of those", max(soon, default=math.nan), "m")
+        return [each.distance for each in found if each and each.distance <= _RECOVERY_DISTANCE]
+
+    for label in _REPEATABILITY:
+        name = f"{label}: kidnappings mended within {_RECOVERY_DISTANCE:g} m, of {count}"
+        yield row(name, lambda each: len(soon(each)), label, at_least=math.ceil(0.95 * count))
+        yield Figure("  the longest of those", max(soon(label), default=math.nan), "m")
 
 
-def _repeatability(
-    repeat: Result, with_maps: Mapping[str, Any], runs: int, laps: float
-) -> Iterator[Figure]:
+def _repeatability(repeat: Result, with_maps: Entries, runs: int, laps: float) -> Iterator[Figure]:
     """As in the dissertation, the runs are on the teach drive itself."""
     assert repeat.scenario.teach is not None
-    seeded = {
-        f"{label}-{seed}": with_maps[label] | {"seed": seed}
-        for label in _COMPARED
+    seeded = [
+        each | {"label": f"{each['label']}-{seed}", "seed": seed}
+        for each in with_maps
         for seed in range(runs)
-    }
+    ]
     plan = repeat.scenario.teach.plan(repeat.scenario)
-    changes = {
-        "drive": plan.drive.model_copy(update={"laps": laps}),
-        "estimators": _entries(seeded),
-    }
-    again = _completed(Scenario.model_validate(dict(plan) | changes))
-    for label in _COMPARED:
-        replays = [_pairs(again, f"{label}-{seed}") for seed in range(runs)]
-        (first_truth, first), (second_truth, second) = replays[0], _pairs(repeat, label)
-        noise = _or_nan(localization_noise, [each.estimate for each in replays])
-        yield Figure(f"{label}: SRPV", noise, "m")
-        yield Figure(
-            "  displacement", _or_nan(displacement, first, first_truth, second, second_truth), "m"
-        )
-        true = _or_nan(displacement, first_truth, first_truth, second_truth, second_truth)
-        yield Figure("  that of the true lines", true, "m")
+    changes = {"drive": plan.drive.model_copy(update={"laps": laps}), "estimators": seeded}
+    again = completed(run(Scenario.model_validate(dict(plan) | changes)))
+
+    def noise(label: str) -> float:
+        replays = [pairs_of(again, f"{label}-{seed}").estimate for seed in range(runs)]
+        return _or_nan(localization_noise, replays)
+
+    def between_drives(label: str) -> float:
+        first, second = pairs_of(again, f"{label}-0"), pairs_of(repeat, label)
+        return _or_nan(displacement, first.estimate, first.truth, second.estimate, second.truth)
+
+    for label, (srpv, apart) in _REPEATABILITY.items():
+        yield row(f"{label}: SRPV", noise, label, srpv, "m")
+        yield row("  displacement", between_drives, label, apart, "m")
+    first, second = (pairs_of(again, "vibpt-0").truth, pairs_of(repeat, "vibpt").truth)
+    yield Figure("that of the true lines", _or_nan(displacement, first, first, second, second), "m")
 
 
 def _or_nan(metric: Callable[..., float], *arguments: object) -> float:

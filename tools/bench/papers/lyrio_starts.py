@@ -1,7 +1,8 @@
 """Whether `vibpt` ever starts in a wrong place. Each start is a cut in the recording."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import cache
 from statistics import median
 
 import numpy as np
@@ -10,13 +11,13 @@ from trailbed.core.randomness import random_stream
 from trailbed.scenarios import Result
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.localizers import with_odometry
+from trailbed.tools.bench.papers.variants import row
 
 _RIGHT_PLACE, _PATIENCE = 5.0, 50.0
 """m"""
 
 
-def measure_starts(result: Result, judged: Mapping[str, bool], count: int) -> Iterator[Figure]:
-    """`judged` says for each label whether it has a target."""
+def measure_starts(result: Result, tracker: str, count: int) -> Iterator[Figure]:
     stereo, truth = result.recording.streams["stereo"], result.recording.truth
     assert truth is not None
     truth = truth.at(stereo.stamps)
@@ -33,10 +34,17 @@ def measure_starts(result: Result, judged: Mapping[str, bool], count: int) -> It
                 return error, travelled[index] - travelled[first]
         return None
 
-    for label, is_judged in judged.items():
-        made = list(filter(None, (start(label, first) for first in firsts)))
-        wrong = sum(error > _RIGHT_PLACE for error, _ in made)
-        target = 1 if is_judged else None
-        yield Figure(f"{label}: wrong starts, of {count}", wrong, below=target)
-        yield Figure(f"  none within {_PATIENCE:g} m", count - len(made), below=target)
-        yield Figure("  median distance", median([each for _, each in made] or [math.nan]), "m")
+    @cache
+    def made(label: str) -> list[tuple[float, float]]:
+        return list(filter(None, (start(label, first) for first in firsts)))
+
+    def wrong(label: str) -> int:
+        return sum(error > _RIGHT_PLACE for error, _ in made(label))
+
+    def distance(label: str) -> float:
+        return median([each for _, each in made(label)] or [math.nan])
+
+    yield row(f"{tracker}: wrong starts, of {count}", wrong, tracker, below=1)
+    name = f"  none within {_PATIENCE:g} m"
+    yield row(name, lambda label: count - len(made(label)), tracker, below=1)
+    yield row("  median distance", distance, tracker, None, "m")

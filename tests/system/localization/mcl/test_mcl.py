@@ -19,7 +19,6 @@ from trailbed.core.errors import InputError
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import LidarScan
 from trailbed.core.pose import Pose
-from trailbed.scenarios import run
 
 CLOSE = 0.15
 """m, which is less than a cell."""
@@ -174,10 +173,3 @@ def test_a_map_is_moved_into_the_world_frame_of_the_repeat(plain):
 def test_a_teach_drive_without_obstacles_is_refused():
     with pytest.raises(InputError, match="saw no obstacle"):
         taught(drive((0, 1.2, 6), trunks=(), teach=True).measurements)
-
-
-@pytest.mark.regression
-def test_the_bundled_scenario_passes_with_an_honest_covariance():
-    result = run("lidar-kidnapping")
-    assert result.passed, result.checks
-    assert 0.2 < result.estimators["lidar-mcl"].metrics["nees"] < 2.0

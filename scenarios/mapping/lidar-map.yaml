@@ -10,5 +10,5 @@ estimators:
   - {name: octomap, sensor: roof, poses: rtk}
 
 expect:   # Beside each limit is what ten other seeds give.
-  octomap.map_precision: "> 0.98"   # 0.994 to 1
-  octomap.map_recall: "> 0.98"      # 0.99 to 0.999
+  octomap.map_precision: "> 0.98"   # 0.994 to 0.999
+  octomap.map_recall: "> 0.98"      # 0.994 to 0.999

@@ -26,6 +26,8 @@ from trailbed.system.mapping.scan_log import Scan, ScanLog
 from trailbed.system.mapping.thinning import one_per_voxel
 
 _MOST_VIEWS_AT_ONCE = 8
+_STEREO_TRAVEL, _LIDAR_TRAVEL = 0.5, 0.1
+"""m. An image covers the ground, but a lidar needs many scans to fill in its rings."""
 _ORIGIN_STEP = 1024
 """Voxels"""
 
@@ -38,7 +40,9 @@ class OctoMapperSettings(RangeSensorSettings, OccupancySettings):
     merge: bool = Field(True, description="cast one ray per voxel with points, not one per point")
     spare_ground: bool = Field(True, description="rays that skim the ground do not clear it")
     rebuild: bool = Field(True, description="build the map again on its source's final poses")
-    min_travel: float = Field(0.5, ge=0.0, le=100.0, description="m, from one scan to the next")
+    min_travel: float | None = Field(
+        None, ge=0.0, le=100.0, description="m, between scans. By default 0.5, or 0.1 for a lidar."
+    )
     min_turn: float = Field(5.0, ge=0.0, le=180.0, description="deg, which does instead of travel")
     interpolation: InterpolationSettings = InterpolationSettings()
 
@@ -115,7 +119,10 @@ class OctoMapper(Mapper):
         if self._last_pose is None:
             return True
         travel, turn = separation(self._last_pose, map_from_sensor)
-        return travel >= self.settings.min_travel or turn >= self.settings.min_turn
+        least = self.settings.min_travel
+        if least is None:
+            least = _STEREO_TRAVEL if self.settings.sensor == "stereo" else _LIDAR_TRAVEL
+        return travel >= least or turn >= self.settings.min_turn
 
     def _motion(self, stamp: int, map_from_sensor: Pose) -> Trajectory | None:
         sensor, poses = self._sensor, []

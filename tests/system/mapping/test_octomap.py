@@ -6,10 +6,10 @@ import pytest
 from scipy.spatial import KDTree
 
 from tests.system.mapping.scene import photograph, rig, trace
-from trailbed.core.calibration import Calibration
+from trailbed.core.calibration import Calibration, LidarCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.formats.recordings import open_recording
-from trailbed.core.measurements import Estimate, Status, StereoFrame
+from trailbed.core.measurements import Estimate, LidarScan, Status, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.mapper import FinalPoses
@@ -61,6 +61,30 @@ def test_the_map_matches_the_visible_surfaces(frames, visible):
     occupied = mapped(frames, POSES).map.octree().occupied()
     assert share_within_a_voxel(occupied, visible) > 0.9
     assert share_within_a_voxel(visible, occupied) > 0.95
+
+
+def test_a_lidar_that_moves_during_its_sweep_still_sees_a_flat_wall():
+    azimuths, speed, wall = np.linspace(-0.7, 0.7, 141), 20.0, 6.1
+    lidar = LidarCalibration(
+        body_from_sensor=Pose.identity(),
+        rate=10.0,
+        elevations=(0.0,),
+        azimuths=tuple(azimuths),
+        sweep_time=0.1,
+        max_range=50.0,
+    )
+    ranges = (wall - speed * np.linspace(-0.05, 0.05, 141)) / np.cos(azimuths)
+    mapper = OctoMapper(
+        Calibration({"roof": lidar}), OctoMapperSettings(poses="rtk", sensor="roof")
+    )
+    mapper.update(LidarScan(10**8, ranges[None].astype(np.float32), stream="roof"))
+    for step in range(21):
+        pose = Pose.from_rpy([speed * (step - 10) / 100, 0.0, 0.0])
+        mapper.update(Estimate(step * 10**7, pose, stream="rtk"))
+    mapper.finish()
+    occupied = mapper.map.octree().occupied()
+    assert len(occupied) > 40
+    assert occupied[:, 0] == pytest.approx(wall), "taken for an instant, it would lean by 2 m"
 
 
 def share_of_holes(occupancy, visible):

@@ -9,7 +9,7 @@ events:
 
 estimators: [stereo-slam]
 
-expect:
-  stereo-slam.coverage: "> 0.99"
-  stereo-slam.ate_rmse: "< 0.3"
-  stereo-slam.false_closures: "< 1"
+expect:   # Beside each limit is what ten other seeds give.
+  stereo-slam.coverage: "> 0.99"      # 0.92 to 1
+  stereo-slam.ate_rmse: "< 0.3"       # 0.056 to 0.57
+  stereo-slam.false_closures: "< 1"   # 0

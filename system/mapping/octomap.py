@@ -26,8 +26,6 @@ from trailbed.system.mapping.scan_log import Scan, ScanLog
 from trailbed.system.mapping.thinning import one_per_voxel
 
 _MOST_VIEWS_AT_ONCE = 8
-_STEREO_TRAVEL, _LIDAR_TRAVEL = 0.5, 0.1
-"""m. An image covers the ground, but a lidar needs many scans to fill in its rings."""
 _ORIGIN_STEP = 1024
 """Voxels"""
 
@@ -121,7 +119,7 @@ class OctoMapper(Mapper):
         travel, turn = separation(self._last_pose, map_from_sensor)
         least = self.settings.min_travel
         if least is None:
-            least = _STEREO_TRAVEL if self.settings.sensor == "stereo" else _LIDAR_TRAVEL
+            least = self._sensor.usual_travel
         return travel >= least or turn >= self.settings.min_turn
 
     def _motion(self, stamp: int, map_from_sensor: Pose) -> Trajectory | None:

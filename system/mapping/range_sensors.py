@@ -58,6 +58,8 @@ class RangeSensor(Protocol):
     instants: Stamps
     """From a frame's stamp, the times at which its poses are needed. The middle one is 0."""
     range_noise: float
+    usual_travel: float
+    """m, between scans. An image covers the ground, but a lidar must fill in its rings."""
 
     def points(self, frame: Measurement, motion: Trajectory) -> Points:
         """`motion` is the sensor's at the `instants`, in the frame that it has at the stamp."""
@@ -73,6 +75,8 @@ def range_sensor(calibration: Calibration, settings: RangeSensorSettings) -> Ran
 
 
 class _Stereo:
+    usual_travel = 0.5
+
     def __init__(self, stereo: StereoCalibration, settings: RangeSensorSettings) -> None:
         self.body_from_sensor, self.instants = stereo.body_from_sensor, np.zeros(1, np.int64)
         self.range_noise = settings.disparity_noise / (stereo.camera.fx * stereo.baseline)
@@ -91,6 +95,8 @@ class _Stereo:
 
 
 class _Lidar:
+    usual_travel = 0.1
+
     def __init__(self, lidar: LidarCalibration, settings: RangeSensorSettings) -> None:
         self.body_from_sensor, self.range_noise = lidar.body_from_sensor, 0.0
         sweep = to_stamp(lidar.sweep_time)

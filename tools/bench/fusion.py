@@ -14,8 +14,7 @@ from trailbed.scenarios.library import bundled
 from trailbed.scenarios.lineup import complete_lineup
 from trailbed.scenarios.outcome import Outcome
 from trailbed.system.estimator import Frame
-from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.batches import outcomes_of
 from trailbed.tools.bench.figure import Figure, value_of
 
 SEEDS = range(110, 120)
@@ -43,7 +42,7 @@ _RATIO, _NEES = 1.1, (0.5, 2.0)
 
 
 def measure_gauntlet(seeds: Sequence[int] = SEEDS) -> Iterator[Figure]:
-    outcomes = _outcomes([_with_each_left_out(seed) for seed in seeds])
+    outcomes = outcomes_of([_with_each_left_out(seed) for seed in seeds])
     for metric, limit in _WORST.items():
         values = _values(outcomes, "fusion", metric)
         if metric == "coverage":
@@ -62,7 +61,7 @@ def measure_fusion_faults(
 ) -> Iterator[Figure]:
     """After a kidnapping, every estimator is judged from its recovery on."""
     for name in names:
-        outcomes = _outcomes([_with_fusion(load(name, seed=seed)) for seed in seeds])
+        outcomes = outcomes_of([_with_fusion(load(name, seed=seed)) for seed in seeds])
         is_kidnapped = any(event.type == "kidnap" for event in outcomes[0].scenario.events)
         error, nees = (f"settled_{each}" if is_kidnapped else each for each in ("ate_rmse", "nees"))
         errors = {label: _median(outcomes, label, error) for label in outcomes[0].estimators}
@@ -101,11 +100,6 @@ def _with_fusion(scenario: Scenario) -> Scenario:
 def _is_fused(entry: Entry) -> bool:
     """A labelled one is there to be compared with."""
     return entry.is_localizer and entry.frame == Frame.WORLD and entry.label == entry.name
-
-
-def _outcomes(scenarios: Sequence[Scenario]) -> list[Outcome]:
-    with Batch() as batch:
-        return list(map(completed, batch.run(scenarios)))
 
 
 def _values(outcomes: Sequence[Outcome], label: str, metric: str) -> Floats:

@@ -1,7 +1,6 @@
 """Whether `fusion`'s work for each second grows with the drive."""
 
 import time
-from collections import deque
 from dataclasses import replace
 from itertools import pairwise
 
@@ -54,7 +53,11 @@ def measure_fusion_growth(length: float = 3000.0) -> list[Figure]:
 
 
 def _fed(fusion: Fusion, measurements: list[Measurement]) -> float:
-    return seconds_for(lambda: deque(map(fusion.update, measurements), 0), time.process_time)
+    def feed() -> None:
+        for each in measurements:
+            fusion.update(each)
+
+    return seconds_for(feed, time.process_time)
 
 
 def _smoothed(fusion: Fusion) -> float:

@@ -1,13 +1,9 @@
 """How light and seasons wear `keyframe-pnp` down."""
 
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from trailbed.scenarios.teaching import Teaching
-from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.batches import outcomes_of_repeats
 from trailbed.tools.bench.figure import Figure, value_of
 from trailbed.tools.bench.papers.ouerghi import repeat_of
 
@@ -24,9 +20,7 @@ _CHANGES: dict[str, dict[str, Any]] = {
 def measure_keyframe_pnp_light(length: float = 120.0) -> Iterator[Figure]:
     variants = {"default": {}, "uneven": {"even_light": False}, "paper": {"preset": "paper"}}
     scenarios = [repeat_of(length, {"conditions": each}, variants) for each in _CHANGES.values()]
-    with tempfile.TemporaryDirectory() as scratch, Batch(Path(scratch)) as batch:
-        Teaching(scenarios[0]).lessons(Path(scratch), lambda _: None)
-        outcomes = list(map(completed, batch.run(scenarios)))
+    outcomes = outcomes_of_repeats(scenarios)
     for name, outcome in zip(_CHANGES, outcomes, strict=True):
         for label, found in outcome.estimators.items():
             yield Figure(f"{name}, {label}: mean error", value_of(found, "ate_mean"), "m")

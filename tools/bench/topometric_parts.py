@@ -1,13 +1,9 @@
 """What each part of `topometric` adds, on a tenth of Badino's route."""
 
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from trailbed.scenarios.teaching import Teaching
-from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.batches import outcomes_of_repeats
 from trailbed.tools.bench.figure import Figure, value_of
 from trailbed.tools.bench.papers.badino import REPEATS, repeat_of
 
@@ -27,9 +23,7 @@ _PARTS: dict[str, dict[str, Any]] = {
 def measure_topometric_parts(length: float = 800.0) -> Iterator[Figure]:
     repeats = {"autumn sun": REPEATS["autumn sun"], "snow": REPEATS["snow"], "night": _NIGHT}
     scenarios = [repeat_of(length, keys, _PARTS) for keys in repeats.values()]
-    with tempfile.TemporaryDirectory() as scratch, Batch(Path(scratch)) as batch:
-        Teaching(scenarios[0]).lessons(Path(scratch), lambda _: None)
-        outcomes = list(map(completed, batch.run(scenarios)))
+    outcomes = outcomes_of_repeats(scenarios)
     for name, outcome in zip(repeats, outcomes, strict=True):
         for label, found in outcome.estimators.items():
             yield Figure(f"{name}, {label}: mean error", value_of(found, "ate_mean"), "m")

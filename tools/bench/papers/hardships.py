@@ -5,8 +5,7 @@ from typing import Any
 
 from trailbed.scenarios import Scenario
 from trailbed.scenarios.metrics import FINAL, unit_of
-from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.batches import outcomes_of
 from trailbed.tools.bench.figure import SEED, Figure
 from trailbed.tools.bench.localizers import entries, metric_of
 from trailbed.tools.bench.papers import badino, chou, lyrio, ouerghi
@@ -77,9 +76,7 @@ def _on_both_roads(usual: Scenario) -> dict[str, Scenario]:
 def _rows(
     paper: str, scenarios: Mapping[str, Scenario], labels: Sequence[str], metrics: Sequence[str]
 ) -> Iterator[Figure]:
-    with Batch() as batch:
-        outcomes = batch.run(list(scenarios.values()))
-    for name, outcome in zip(scenarios, map(completed, outcomes), strict=True):
+    for name, outcome in zip(scenarios, outcomes_of(list(scenarios.values())), strict=True):
         for label in labels:
             for metric in metrics:
                 heading = f"{paper}, {name}, {label}: {metric}"

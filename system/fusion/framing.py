@@ -31,7 +31,8 @@ class Framing(NamedTuple):
         return np.kron(np.eye(2), self.frame_from_graph.rotation) @ np.hstack([*blocks, by_mount])
 
     def covariance(self, jacobian: Floats, joint: Floats) -> Floats:
-        return with_floor(jacobian @ joint @ jacobian.T, self.settings)
+        is_relative = self.anchor is not None
+        return with_floor(jacobian @ joint @ jacobian.T, self.settings, is_relative)
 
 
 def shared_keys(memory: Memory) -> list[int]:

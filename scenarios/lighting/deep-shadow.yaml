@@ -7,7 +7,7 @@ conditions: {time_of_day: "12:00", clouds: 0}
 
 estimators: [stereo-slam]
 
-expect:
-  stereo-slam.coverage: "> 0.99"
-  stereo-slam.ate_rmse: "< 0.3"
-  stereo-slam.false_closures: "< 1"
+expect:   # Beside each limit is what ten other seeds give.
+  stereo-slam.coverage: "> 0.99"      # 1
+  stereo-slam.ate_rmse: "< 0.24"      # 0.044 to 0.17
+  stereo-slam.false_closures: "< 1"   # 0

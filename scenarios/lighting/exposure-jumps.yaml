@@ -11,7 +11,7 @@ events:
 
 estimators: [stereo-slam]
 
-expect:
-  stereo-slam.coverage: "> 0.9"
-  stereo-slam.ate_rmse: "< 0.3"
-  stereo-slam.false_closures: "< 1"
+expect:   # Beside each limit is what ten other seeds give.
+  stereo-slam.coverage: "> 0.92"      # 0.944 to 0.988
+  stereo-slam.ate_rmse: "< 0.3"       # 0.087 to 0.59
+  stereo-slam.false_closures: "< 1"   # 0

@@ -14,4 +14,4 @@ expect:   # Beside each limit is what ten other seeds give.
   inertial-ekf.drift: "< 1.4"      # 0.51 to 1.1
   inertial-ekf.nees: "0.17..1.3"   # 0.31 to 0.97
   fusion.drift: "< 1.5"            # 0.45 to 1.1
-  fusion.nees: "0.16..1.8"         # 0.33 to 1.2
+  fusion.nees: "0.17..1.8"         # 0.34 to 1.3

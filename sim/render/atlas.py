@@ -2,6 +2,7 @@
 
 The level with `side` texels a side starts `side**2` entries after its texture's start. An entry
 packs a texel and its three neighbours to the right and below, so a bilinear sample is one load.
+Four rows are interleaved, so that a cache line holds a square, as a block of pixels needs it.
 """
 
 from collections.abc import Iterator
@@ -81,8 +82,14 @@ def _packed(levels: list[Floats]) -> Ints:
     for level in levels:
         texels = np.clip(np.round(level), 0, 255).astype(np.uint32)
         pairs = texels | np.roll(texels, -1, axis=1) << 8
-        entries[level.size : 2 * level.size] = (pairs | np.roll(pairs, -1, axis=0) << 16).ravel()
+        rows, columns = np.indices(level.shape)
+        entries[_entry.py_func(len(level), rows, columns)] = pairs | np.roll(pairs, -1, 0) << 16
     return entries.view(np.int32)
+
+
+@kernel(inline=True)
+def _entry(side: Lanes, row: Lanes, column: Lanes) -> Lanes:
+    return (side + (row & -4)) * side + 4 * column + (row & 3)
 
 
 @kernel(inline=True)
@@ -95,7 +102,7 @@ def bilinear(texels: Ints, start: Lanes, side: Lanes, u: Lanes, v: Lanes) -> Lan
     """Sample the level with `side` texels a side of the texture at `start`. It repeats."""
     x, y, count = u * side - 0.5, v * side - 0.5, ints(side)
     column, row = ints(floor(x)) & (count - 1), ints(floor(y)) & (count - 1)
-    entry, right = gather(texels, start + (count + row) * count + column), x - floor(x)
+    entry, right = gather(texels, start + _entry(count, row, column)), x - floor(x)
     top = mix(floats(entry & 255), floats(entry >> 8 & 255), right)
     bottom = mix(floats(entry >> 16 & 255), floats(entry >> 24 & 255), right)
     return mix(top, bottom, y - floor(y))

@@ -16,6 +16,7 @@ from trailbed.core.simd.lanes import (
     ints,
     least_of,
     load,
+    maximum,
     minimum,
     store,
     where,
@@ -151,7 +152,8 @@ def fill(
             takes &= bilinear(cutout.texels, cutout.start, cutout.side, u, v) > SOLID
         nearest = where(takes, nearness, nearest)
         store(seen.nearness, at, nearest)
-        store(seen.faces, at, where(takes, number, load(seen.faces, at)))
+        # Numbers only grow. A plain choice would compile to a masked store, which AMD does slowly.
+        store(seen.faces, at, maximum(load(seen.faces, at), where(takes, number, ints(NOTHING))))
         coarse.farthest[place_in_blocks(row, column, coarse.columns)] = least_of(nearest)
         took |= any_of(takes)
     return took

@@ -82,8 +82,8 @@ def _packed(levels: list[Floats]) -> Ints:
     for level in levels:
         texels = np.clip(np.round(level), 0, 255).astype(np.uint32)
         pairs = texels | np.roll(texels, -1, axis=1) << 8
-        rows, columns = np.indices(level.shape)
-        entries[_entry.py_func(len(level), rows, columns)] = pairs | np.roll(pairs, -1, 0) << 16
+        places = _entry.py_func(len(level), *np.indices(level.shape))  # type: ignore[attr-defined]
+        entries[places] = pairs | np.roll(pairs, -1, axis=0) << 16
     return entries.view(np.int32)
 
 

@@ -1,6 +1,7 @@
 """A GPS receiver with satellite-based corrections."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -31,6 +32,9 @@ _CORRECTIONS_LAST = 10.0
 
 class GpsSettings(SensorSettings):
     """Chosen so that on a forest trail 95 % of the fixes are within Chou's 3 m, in plan."""
+
+    # No setting here, since a fix has no attitude that could be off.
+    orientation_error: ClassVar[float] = 0.0  # type: ignore[misc]
 
     rate: float = Field(1.0, gt=0.0, le=100.0, description="Hz (Chou, section 2.1)")
     latency: float = Field(0.15, ge=0.0, le=60.0, description="s, to solve and send a fix")

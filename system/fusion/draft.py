@@ -13,15 +13,8 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.system.filters.allowances import Wander
 from trailbed.system.fusion.constraints import Constraint, Keys
-from trailbed.system.fusion.window import (
-    Layer,
-    Spread,
-    Value,
-    Window,
-    graph_of,
-    optimised,
-    places_of,
-)
+from trailbed.system.fusion.variables import Spread, Value, places_of
+from trailbed.system.fusion.window import Layer, Window, graph_of, optimised
 
 _LEAST_CHANGE = 1e-4
 """Of a slow error's deviation, from one variable to the next. With none, they would be one."""

@@ -16,7 +16,8 @@ from trailbed.system.fusion.sources.absolute import Opinion
 from trailbed.system.fusion.sources.odometry import Trail
 from trailbed.system.fusion.sources.trust import Trust
 from trailbed.system.fusion.sources.wheels import Grip
-from trailbed.system.fusion.window import Value, Window
+from trailbed.system.fusion.variables import Value
+from trailbed.system.fusion.window import Window
 
 
 class Anchor(NamedTuple):

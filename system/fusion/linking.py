@@ -26,7 +26,8 @@ from trailbed.system.fusion.sources.odometry import Odometry
 from trailbed.system.fusion.sources.revisits import Past, weigh_revisit
 from trailbed.system.fusion.sources.rolling import face_forward
 from trailbed.system.fusion.sources.wheels import Wheels
-from trailbed.system.fusion.window import Window, value_of
+from trailbed.system.fusion.variables import value_of
+from trailbed.system.fusion.window import Window
 
 _SURE_SPEED = 2.0
 """m/s. With a greater deviation of its speed, it gives no pose."""

@@ -10,7 +10,7 @@ import gtsam
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.system.fusion.window import Spread, places_of
+from trailbed.system.fusion.variables import Spread, places_of
 
 
 def marginals(

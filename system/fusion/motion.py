@@ -15,7 +15,7 @@ from trailbed.system.fusion.draft import Draft
 from trailbed.system.fusion.inbox import Stretch
 from trailbed.system.fusion.reckoning import Basis, Node, Reckoner, Reckoning
 from trailbed.system.fusion.settings import FusionSettings
-from trailbed.system.fusion.window import Value
+from trailbed.system.fusion.variables import Value
 
 _UNKNOWN_TILT, _UNKNOWN_SPEED = 0.2, 15.0
 """rad and m/s"""

@@ -165,6 +165,12 @@ def test_the_fusion_benchmarks_measure_something():
     assert all(figure.value > 0 for figure in figures)
 
 
+@pytest.mark.parametrize(("option", "user"), [("--out", "chou"), ("--real", "images")])
+def test_an_option_that_no_chosen_benchmark_uses_is_refused(trailbed, option, user):
+    outcome = trailbed("bench", "drive", option, ".")
+    assert (outcome.code, option in outcome.err, user in outcome.err) == (2, True, True)
+
+
 def test_a_folder_that_holds_no_pair_is_refused(trailbed):
     outcome = trailbed("bench", "elas", "--pair", ".")
     assert (outcome.code, "must hold im2.png" in outcome.err) == (2, True)

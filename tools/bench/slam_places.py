@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from trailbed.scenarios import Scenario
-from trailbed.tools.batch.batch import Batch
-from trailbed.tools.bench.completion import completed
+from trailbed.tools.bench.batches import outcomes_of
 from trailbed.tools.bench.figure import SEED, Figure
 
 _LOOPS, _ORCHARDS, _KIDNAPPINGS = 10, 4, 20
@@ -15,23 +14,9 @@ _RECOVERY_DISTANCE = 10.0
 
 
 def measure_slam_places() -> list[Figure]:
-    with Batch() as batch:
-
-        def metrics(
-            contents: Iterable[dict[str, object]], first: int
-        ) -> list[Mapping[str, float | None]]:
-            common = {"rig": {"stereo": {"scale": 0.5}}, "estimators": ["stereo-slam"]}
-            scenarios = [
-                Scenario.model_validate(common | content | {"seed": seed})
-                for seed, content in enumerate(contents, first)
-            ]
-            return [
-                completed(each).estimators["stereo-slam"].metrics for each in batch.run(scenarios)
-            ]
-
-        loops = metrics([{"route": "loop"}] * _LOOPS, SEED)
-        orchards = metrics([{"route": "loop", "world": "orchard"}] * _ORCHARDS, _ORCHARD_SEED)
-        kidnappings = metrics(map(_kidnapping, range(_KIDNAPPINGS)), SEED)
+    loops = _metrics([{"route": "loop"}] * _LOOPS, SEED)
+    orchards = _metrics([{"route": "loop", "world": "orchard"}] * _ORCHARDS, _ORCHARD_SEED)
+    kidnappings = _metrics(map(_kidnapping, range(_KIDNAPPINGS)), SEED)
 
     closed, in_orchard = (sum(bool(run["closures"]) for run in runs) for runs in (loops, orchards))
     kinds = [
@@ -59,6 +44,17 @@ def measure_slam_places() -> list[Figure]:
         ),
         Figure("the longest of those", max(recovered, default=0.0), "m"),
     ]
+
+
+def _metrics(
+    contents: Iterable[dict[str, object]], first_seed: int
+) -> list[Mapping[str, float | None]]:
+    common = {"rig": {"stereo": {"scale": 0.5}}, "estimators": ["stereo-slam"]}
+    scenarios = [
+        Scenario.model_validate(common | content | {"seed": seed})
+        for seed, content in enumerate(contents, first_seed)
+    ]
+    return [each.estimators["stereo-slam"].metrics for each in outcomes_of(scenarios)]
 
 
 def _kidnapping(index: int) -> dict[str, object]:

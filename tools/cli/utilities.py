@@ -101,8 +101,9 @@ def bench(
         typer.Option("--pair", metavar="DIR", help="A real pair with its truth, for elas."),
     ] = None,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="For the picture of the maps that chou draws.")
-    ] = DEFAULT_PARENT,
+        Path | None,
+        typer.Option(metavar="DIR", help=f"For the maps of chou. By default {DEFAULT_PARENT}."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
     """Measure speed, memory, images and accuracy on this machine, beside their targets."""

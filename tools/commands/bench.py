@@ -46,6 +46,7 @@ from trailbed.tools.bench.sweep import measure_sweep
 from trailbed.tools.bench.topometric_parts import measure_topometric_parts
 from trailbed.tools.bench.vibgl_sizes import measure_vibgl_sizes
 from trailbed.tools.exit_codes import ExitCode
+from trailbed.tools.folders import DEFAULT_PARENT
 
 _FORMAT = 1
 _PEERS = {
@@ -57,9 +58,13 @@ _PEERS = {
 
 
 def run_benchmarks(
-    names: Sequence[str], real: Sequence[Path], pairs: Sequence[Path], out: Path, as_json: bool
+    names: Sequence[str],
+    real: Sequence[Path],
+    pairs: Sequence[Path],
+    out: Path | None,
+    as_json: bool,
 ) -> ExitCode:
-    benchmarks = benchmarks_by_name(real, pairs, out)
+    benchmarks = benchmarks_by_name(real, pairs, out or DEFAULT_PARENT)
     groups = (PAPERS if name.lower() == "papers" else [name.lower()] for name in names)
     chosen = [name for group in groups for name in group] or list(QUICK)
     for name in chosen:
@@ -69,8 +74,9 @@ def run_benchmarks(
         raise InputError(
             f"is for the benchmarks {', '.join(ON_REAL_DRIVES)}, and none was chosen", "--real"
         )
-    if pairs and "elas" not in chosen:
-        raise InputError("is for the benchmark elas, which was not chosen", "--pair")
+    for option, given, name in ("--pair", pairs, "elas"), ("--out", out, "chou"):
+        if given and name not in chosen:
+            raise InputError(f"is for the benchmark {name}, which was not chosen", option)
     if "render" in chosen and thread_count() < 2:
         print("With one thread, the gain from a second is not measured.", file=sys.stderr)
     chosen = [name for name in chosen if _has_peer(name, is_required=bool(names))]

@@ -16,7 +16,9 @@ from trailbed.system.fusion.constraints import (
     upright,
 )
 from trailbed.system.fusion.marginals import marginals
-from trailbed.system.fusion.window import Layer, change_of_pose, graph_of, optimised, places_of
+from trailbed.system.fusion.prior import change_of_pose
+from trailbed.system.fusion.variables import places_of
+from trailbed.system.fusion.window import Layer, graph_of, optimised
 from trailbed.tools.testing import check_jacobian
 
 A, B, ERRORS = Keys.of(0), Keys.of(1), gtsam.symbol("e", 0)

@@ -42,7 +42,7 @@ def cluster(tmp_path):
         yield address, [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in "ab"]
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_it_gives_the_local_numbers_from_shipped_files_though_a_worker_is_killed(project, cluster):
     address, workers = cluster
     (project.folder / "copy.sh").write_text(COPY_RTK)
@@ -68,7 +68,7 @@ def test_it_gives_the_local_numbers_from_shipped_files_though_a_worker_is_killed
         assert project.numbers(remote) == project.numbers(batch.run(scenarios))
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_many_rounds_as_in_a_search_send_their_files_once_to_each_worker(project, cluster):
     address, workers = cluster
     with Batch(scheduler=address) as batch:

@@ -48,7 +48,7 @@ def found(label):
     return json.loads(Path("out/search.json").read_text())["estimators"][label]
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_it_finds_the_planted_weakness_and_the_file_reproduces_it(trailbed, tmp_path):
     shutil.copytree(EXAMPLE, "project/weak")
     assert run(load("project/weak")).passed
@@ -70,7 +70,7 @@ def test_it_finds_the_planted_weakness_and_the_file_reproduces_it(trailbed, tmp_
     assert drawn_page(Path("moved/out/report.html")).count("data-figure=") == 1
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_over_two_keys_it_traces_the_boundary_from_whichever_corner_is_mild(search):
     assert search("--vary", f"{EAST}=-40..0", "--vary", f"{NORTH}=0..40").code == 1
     edges = found("skewed")["boundary"]

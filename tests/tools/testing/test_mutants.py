@@ -19,7 +19,7 @@ class TestReference(FilterContract):
     examples = 3
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 class TestReferenceAtLength(TestReference):
     examples = 40
 
@@ -103,7 +103,7 @@ MUTANTS = {
 }
 
 
-# These take longest to shrink, so they wait for `make regression`.
+# These take longest to shrink, so they wait for `make exhaustive`.
 SLOW = {
     "variances taken on trust",
     "a floor under the speed",
@@ -142,7 +142,7 @@ def run_printed_test(failure, contract):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.regression] * (name in SLOW)) for name in MUTANTS],
+    [pytest.param(name, marks=[pytest.mark.exhaustive] * (name in SLOW)) for name in MUTANTS],
 )
 def test_a_mutant_is_caught_in_a_small_case_that_the_reference_passes(name):
     mutant = MUTANTS[name]

@@ -10,7 +10,7 @@ from trailbed.core.formats.output_files import write_files
 from trailbed.scenarios import Scenario, run
 from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, ONLINE, unit_of
 from trailbed.scenarios.outcome import Outcome
-from trailbed.tools.batch.batch import Batch
+from trailbed.tools.bench.batches import outcomes_of
 from trailbed.tools.bench.completion import completed
 from trailbed.tools.bench.figure import SEED, Figure, value_of
 from trailbed.tools.bench.localizers import entries
@@ -71,13 +71,12 @@ def _filter_tables(seeds: Sequence[int], laps: float) -> Iterator[Figure]:
         for entry in entries(name, with_published({name: {}}))
     ]
     content = {"rig": {"stereo": None}, "drive": {"laps": laps}, "estimators": filters}
-    with Batch() as batch:
-        for trail, published in _FILTERS.items():
-            drives = [content | {"route": trail, "seed": seed} for seed in seeds]
-            outcomes = list(map(completed, batch.run(list(map(Scenario.model_validate, drives)))))
-            for metric, value in zip(METRICS, published, strict=True):
-                table, label = ("3.2", "ekf-local") if "drift" in metric else ("3.3", "ekf-global")
-                yield _row(f"table {table}, {trail}", outcomes, label, metric, value)
+    for trail, published in _FILTERS.items():
+        drives = [content | {"route": trail, "seed": seed} for seed in seeds]
+        outcomes = outcomes_of(list(map(Scenario.model_validate, drives)))
+        for metric, value in zip(METRICS, published, strict=True):
+            table, label = ("3.2", "ekf-local") if "drift" in metric else ("3.3", "ekf-global")
+            yield _row(f"table {table}, {trail}", outcomes, label, metric, value)
 
 
 def _slam_tables(trail: str, outcome: Outcome) -> Iterator[Figure]:

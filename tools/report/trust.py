@@ -19,7 +19,7 @@ def trust_figure(recording: Recording, innovations: Mapping[str, Innovations]) -
     """A row for each input, open where that said nothing. None if none was ever distrusted."""
     if all(each.accepted.all() for each in innovations.values()):
         return None
-    rows = len(innovations)
+    innovations, rows = dict(sorted(innovations.items())), len(innovations)
     figure = time_figure(recording, "", _ROW_HEIGHT * (rows + _LABEL_ROWS) + 90)
     for (name, colour), wanted in zip(_COLOURS.items(), (True, False), strict=True):
         bars = [

@@ -237,15 +237,16 @@ def darkened(image, rng):
 
 
 @pytest.mark.parametrize(
-    ("name", "walk", "is_dark", "share"),
+    ("entry", "walk", "is_dark", "share"),
     [
         ("topometric", "day_left", False, 0.95),
         ("vibgl", "day_left", False, 0.65),
+        ("{name: topometric, preset: paper}", "day_left", False, 0.95),
         pytest.param("topometric", "day_right", True, 0.9, marks=pytest.mark.regression),
         pytest.param("topometric", "day_left", True, 0.6, marks=pytest.mark.regression),
     ],
 )
-def test_gardens_point(real_data, tmp_path, name, walk, is_dark, share):
+def test_gardens_point(real_data, tmp_path, entry, walk, is_dark, share):
     rng = np.random.default_rng(100)
     for role, source in (("teach", "day_right"), ("repeat", walk)):
         (folder := tmp_path / role).mkdir()
@@ -257,8 +258,11 @@ def test_gardens_point(real_data, tmp_path, name, walk, is_dark, share):
                 )
             else:
                 (folder / path.name).symlink_to(path)
-    result = run(load(tmp_path / "repeat", teach=tmp_path / "teach", estimators=[name]))
-    print(found := result.estimators[name].metrics["within_3_places"])
+    (walks := tmp_path / "walks.yaml").write_text(
+        f"recording: repeat\nteach: {{recording: teach}}\nestimators: [{entry}]"
+    )
+    (localizer,) = run(walks).estimators.values()
+    print(found := localizer.metrics["within_3_places"])
     assert found >= share
 
 

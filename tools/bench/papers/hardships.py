@@ -11,6 +11,17 @@ from trailbed.tools.bench.localizers import entries, metric_of
 from trailbed.tools.bench.papers import badino, chou, lyrio, ouerghi
 from trailbed.tools.bench.papers.variants import row, with_published
 
+_OF_FILTERS: dict[str, dict[str, Any]] = {
+    "none": {},
+    "mud on a fifth": {
+        "events": [
+            {"type": "slip", "from": f"{at} m", "to": f"{at + 40} m", "surface": "mud"}
+            for at in range(100, 1600, 200)
+        ]
+    },
+    "a consumer's IMU": {"rig": {"stereo": None, "imu": "mpu-6050"}},
+    "a bias of the yaw gyro": {"events": [{"type": "imu-bias", "gyro": [0, 0, 0.002]}]},
+}
 _TURN = 0.0035
 """rad, a fifth of a degree"""
 _OF_SLAM: dict[str, dict[str, Any]] = {
@@ -37,13 +48,20 @@ _ROUGH_TRUTH = 0.1
 
 
 def measure_hardships() -> Iterator[Figure]:
-    slam = {"seed": SEED, "route": "narrow-trail"}
-    slam["estimators"] = entries("stereo-slam", with_published({"stereo-slam": {}}))
-    scenarios = {name: Scenario.model_validate(slam | keys) for name, keys in _OF_SLAM.items()}
-    yield from _rows("chou", scenarios, ["stereo-slam"], [FINAL + each for each in chou.METRICS])
+    filters = _of_chou("ekf-local", {"route": "long-trail", "rig": {"stereo": None}}, _OF_FILTERS)
+    yield from _rows("chou", filters, ["ekf-local"], chou.METRICS[:2])
+    slam = _of_chou("stereo-slam", {"route": "narrow-trail"}, _OF_SLAM)
+    yield from _rows("chou", slam, ["stereo-slam"], [FINAL + each for each in chou.METRICS])
     yield from _rows("badino", _of_badino(800.0), ["on-rtk", "on-gps"], ["ate_mean"])
     yield from _rows("lyrio", _of_lyrio(500.0), ["vibgl", "vibpt"], ["ate_mean", "ate_median"])
     yield from _rows("ouerghi", _of_ouerghi(150.0), ["keyframe-pnp"], ["ate_mean"])
+
+
+def _of_chou(
+    name: str, usual: Mapping[str, Any], hardships: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Scenario]:
+    plan = {"seed": SEED, "estimators": entries(name, with_published({name: {}})), **usual}
+    return {each: Scenario.model_validate({**plan, **keys}) for each, keys in hardships.items()}
 
 
 def _of_badino(length: float) -> dict[str, Scenario]:

@@ -1,6 +1,7 @@
 """Matching keypoints by Hamming distance, and rejecting the pairs that fit no epipolar geometry."""
 
 import math
+from contextlib import suppress
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -48,14 +49,16 @@ def match(
 def epipolar_inliers(pixels: Floats, others: Floats, camera: Floats, rejection: Rejection) -> Mask:
     """By RANSAC. Both sets are in the image of a camera with that matrix."""
     inliers = None
-    if len(pixels) >= _FEWEST_PAIRS and rejection == Rejection.EIGHT_POINT:
-        _, inliers = cv2.findFundamentalMat(
-            pixels, others, cv2.USAC_FM_8PTS, _EPIPOLAR_TOLERANCE, 0.99
-        )
-    elif len(pixels) >= _FEWEST_PAIRS:
-        _, inliers = cv2.findEssentialMat(
-            pixels, others, camera, cv2.USAC_DEFAULT, 0.99, _EPIPOLAR_TOLERANCE
-        )
+    # On some sets that no motion fits, OpenCV fails an assertion instead of giving no model.
+    with suppress(cv2.error):
+        if len(pixels) >= _FEWEST_PAIRS and rejection == Rejection.EIGHT_POINT:
+            _, inliers = cv2.findFundamentalMat(
+                pixels, others, cv2.USAC_FM_8PTS, _EPIPOLAR_TOLERANCE, 0.99
+            )
+        elif len(pixels) >= _FEWEST_PAIRS:
+            _, inliers = cv2.findEssentialMat(
+                pixels, others, camera, cv2.USAC_DEFAULT, 0.99, _EPIPOLAR_TOLERANCE
+            )
     if inliers is not None:
         return np.asarray(inliers.ravel() > 0)
     # Two views from one spot have no epipolar geometry, and need none.

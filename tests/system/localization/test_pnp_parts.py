@@ -49,6 +49,13 @@ def test_false_matches_are_rejected_and_true_ones_kept(rejection, shift):
     assert inliers[:60].mean() < 0.15
 
 
+def test_pairs_on_which_opencv_fails_an_assertion_have_no_inliers():
+    rng = np.random.default_rng(578)
+    pixels = rng.uniform(0, 500, (14, 2))
+    others = np.where(rng.random((14, 1)) < 0.6, pixels + 5, rng.uniform(0, 500, (14, 2)))
+    assert not epipolar_inliers(pixels, others, CAMERA.matrix(), Rejection.EIGHT_POINT).any()
+
+
 def test_points_are_triangulated_despite_a_false_sighting():
     poses = [Pose.from_rpy([0.3 * step, 0, -step], [0, 0.02 * step, 0]) for step in range(1, 5)]
     sightings = [Sighting(0, np.arange(200), seen(pose)) for pose in poses]

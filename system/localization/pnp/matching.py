@@ -1,9 +1,8 @@
 """Matching keypoints by Hamming distance, and rejecting the pairs that fit no epipolar geometry."""
 
 import math
-from contextlib import suppress
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -48,21 +47,27 @@ def match(
 
 def epipolar_inliers(pixels: Floats, others: Floats, camera: Floats, rejection: Rejection) -> Mask:
     """By RANSAC. Both sets are in the image of a camera with that matrix."""
-    inliers = None
-    # On some sets that no motion fits, OpenCV fails an assertion instead of giving no model.
-    with suppress(cv2.error):
-        if len(pixels) >= _FEWEST_PAIRS and rejection == Rejection.EIGHT_POINT:
-            _, inliers = cv2.findFundamentalMat(
-                pixels, others, cv2.USAC_FM_8PTS, _EPIPOLAR_TOLERANCE, 0.99
-            )
-        elif len(pixels) >= _FEWEST_PAIRS:
-            _, inliers = cv2.findEssentialMat(
-                pixels, others, camera, cv2.USAC_DEFAULT, 0.99, _EPIPOLAR_TOLERANCE
-            )
+    inliers = _ransac(pixels, others, camera, rejection) if len(pixels) >= _FEWEST_PAIRS else None
     if inliers is not None:
         return np.asarray(inliers.ravel() > 0)
     # Two views from one spot have no epipolar geometry, and need none.
     return np.linalg.norm(pixels - others, axis=1) <= _EPIPOLAR_TOLERANCE
+
+
+def _ransac(pixels: Floats, others: Floats, camera: Floats, rejection: Rejection) -> Any:
+    """OpenCV's mask, or None if no motion fits. On some such sets it fails an assertion."""
+    try:
+        if rejection == Rejection.EIGHT_POINT:
+            _, inliers = cv2.findFundamentalMat(
+                pixels, others, cv2.USAC_FM_8PTS, _EPIPOLAR_TOLERANCE, 0.99
+            )
+        else:
+            _, inliers = cv2.findEssentialMat(
+                pixels, others, camera, cv2.USAC_DEFAULT, 0.99, _EPIPOLAR_TOLERANCE
+            )
+    except cv2.error:
+        return None
+    return inliers
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Instructions that read and write lanes at scattered places, for `lanes.py`.
 
-AVX-512 has both. Without it, LLVM's stand-ins compute every address in vector registers and
-branch on each lane of a mask, which costs a tenth of a frame. Either way the values are the same.
+AVX-512 has both, but AMD's processors run them slowly, which costs a fifth of a frame. So do
+LLVM's stand-ins, which compute every address in vector registers and branch on each lane of a
+mask. Whichever is used, the values are the same.
 """
 
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 from llvmlite import binding, ir
 from numba.core import cgutils
 
-_HAS_INSTRUCTIONS = binding.get_host_cpu_features().get("avx512f", False)
+_IS_AMD = binding.get_host_cpu_name().startswith("znver")
+_HAS_FAST_INSTRUCTIONS = binding.get_host_cpu_features().get("avx512f", False) and not _IS_AMD
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -23,7 +25,7 @@ def bits_of(builder: Any, mask: Any) -> Any:
 
 
 def emit_gather(builder: Any, vector: Any, data: Any, indices: Any) -> Any:
-    if _HAS_INSTRUCTIONS:
+    if _HAS_FAST_INSTRUCTIONS:
         addresses = builder.gep(data, [indices], source_etype=vector.element)
         addresses.type = ir.VectorType(data.type, vector.count)  # llvmlite expects one address
         everywhere = ir.VectorType(ir.IntType(1), vector.count)([1] * vector.count)
@@ -40,7 +42,7 @@ def emit_gather(builder: Any, vector: Any, data: Any, indices: Any) -> Any:
 
 def emit_append(builder: Any, data: Any, count: Any, values: Any, mask: Any) -> Any:
     chosen = builder.zext(bits_of(builder, mask), count.type)
-    if _HAS_INSTRUCTIONS:
+    if _HAS_FAST_INSTRUCTIONS:
         name = f"llvm.masked.compressstore.v{mask.type.count}i32"
         call(builder, name, ir.VoidType(), values, builder.gep(data, [count]), mask)
         return builder.add(count, builder.ctpop(chosen))

@@ -9,7 +9,7 @@ from trailbed.core.simd.lanes import LANES, floats, ints, load, store, where
 @pytest.fixture(autouse=True, params=[True, False], ids=["as with AVX-512", "as without"])
 def either_processor(request, monkeypatch):
     """LLVM can build both on any processor."""
-    monkeypatch.setattr(scattered_access, "_HAS_INSTRUCTIONS", request.param)
+    monkeypatch.setattr(scattered_access, "_HAS_FAST_INSTRUCTIONS", request.param)
 
 
 def arithmetic(values, out):

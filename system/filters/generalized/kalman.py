@@ -9,6 +9,7 @@ from trailbed.core.arrays import Floats, Ints
 from trailbed.core.compiled import kernel
 from trailbed.core.rotations import wrap_angle
 from trailbed.system.filters.generalized.motion_model import POSE_STATES, ROLL, STATES, YAW, advance
+from trailbed.system.filters.generalized.rows import add_row
 
 
 class Observation(NamedTuple):
@@ -48,7 +49,7 @@ def predict(
     advance(state, interval, jacobian)
     for i in range(POSE_STATES):
         for k in range(ROLL, STATES):
-            _add_row(change, i, interval * jacobian[i, k], covariance, k)
+            _add_term(change, i, interval * jacobian[i, k], covariance, k)
     for i in range(POSE_STATES):
         for j in range(i, STATES):
             added = change[i, j]
@@ -95,7 +96,7 @@ def _project(covariance: Floats, jacobian: Floats, count: int, cross: Floats) ->
         for j in range(STATES):
             cross[row, j] = 0.0
         for k in range(STATES):
-            _add_row(cross, row, jacobian[row, k], covariance, k)
+            _add_term(cross, row, jacobian[row, k], covariance, k)
 
 
 @kernel
@@ -132,13 +133,13 @@ def _solve(root: Floats, cross: Floats, count: int, gain: Floats) -> None:
         for j in range(STATES):
             gain[i, j] = scale * cross[i, j]
         for k in range(i):
-            _add_row(gain, i, -scale * root[i, k], gain, k)
+            _add_term(gain, i, -scale * root[i, k], gain, k)
     for i in range(count - 1, -1, -1):
         scale = 1.0 / root[i, i]
         for j in range(STATES):
             gain[i, j] *= scale
         for k in range(i + 1, count):
-            _add_row(gain, i, -scale * root[k, i], gain, k)
+            _add_term(gain, i, -scale * root[k, i], gain, k)
 
 
 @kernel
@@ -148,22 +149,21 @@ def _joseph(
     """(I - K H) P (I - K H)' + K R K', as A - K (H A - R K') with A = P (I - K H)'."""
     for i in range(STATES):
         for row in range(count):
-            _add_row(covariance, i, -cross[row, i], gain, row)
+            _add_term(covariance, i, -cross[row, i], gain, row)
     _project(covariance, observation.jacobian, count, cross)
     for row in range(count):
         for k in range(count):
-            _add_row(cross, row, -observation.noise[row, k], gain, k)
+            _add_term(cross, row, -observation.noise[row, k], gain, k)
     for i in range(STATES):
         for row in range(count):
-            _add_row(covariance, i, -gain[row, i], cross, row)
+            _add_term(covariance, i, -gain[row, i], cross, row)
     for i in range(STATES):
         for j in range(i):
             covariance[i, j] = covariance[j, i] = 0.5 * (covariance[i, j] + covariance[j, i])
 
 
 @kernel(inline=True)
-def _add_row(target: Floats, row: int, factor: float, source: Floats, source_row: int) -> None:
+def _add_term(target: Floats, row: int, factor: float, source: Floats, source_row: int) -> None:
     # Most entries of H and J are zero.
     if factor != 0.0:
-        for j in range(STATES):
-            target[row, j] += factor * source[source_row, j]
+        add_row(target, row, factor, source, source_row)

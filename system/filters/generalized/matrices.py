@@ -42,9 +42,9 @@ def transform_block(covariance: Floats, first: int, matrix: Floats) -> None:
     """Take three variables of a pose's covariance, from `first` on, through a 3x3 `matrix`."""
     for _ in range(2):
         for row in range(6):
-            changed = rotated(matrix, covariance[row, first:])
+            x, y, z = covariance[row, first], covariance[row, first + 1], covariance[row, first + 2]
             for k in range(3):
-                covariance[row, first + k] = changed[k]
+                covariance[row, first + k] = matrix[k, 0] * x + matrix[k, 1] * y + matrix[k, 2] * z
         for i in range(6):
             for j in range(i):
                 covariance[i, j], covariance[j, i] = covariance[j, i], covariance[i, j]

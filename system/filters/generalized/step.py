@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats
+from trailbed.core.borrowing import borrowed
 from trailbed.core.compiled import kernel
 from trailbed.core.rotations import rotation_from_rpy
 from trailbed.core.time import NANOSECONDS
@@ -57,18 +58,26 @@ from trailbed.system.filters.generalized.placement import (
     search_misfit,
 )
 from trailbed.system.filters.generalized.readings import level, read
-from trailbed.system.filters.generalized.sensor_model import empty_reading, observe
+from trailbed.system.filters.generalized.sensor_model import Reading, empty_reading, observe
 from trailbed.system.filters.history import Steps
 from trailbed.system.filters.innovation_log import ACCEPTED, DEGREES, NIS
 
 _FEWEST_REJECTIONS = 3
 """Before a restart, however long they take. One or two wild values are the sensor's fault."""
+_Room = tuple[Reading, Observation, Floats]
 
 
 @kernel
 def replay(model: Model, epoch: int, steps: Steps, first: int, end: int) -> None:
     """Work out the beliefs after the steps from `first` to `end - 1`."""
-    reading, observation, scratch = empty_reading(), empty_observation(), empty_scratch()
+    _replay(
+        model, epoch, steps, first, end, (empty_reading(), empty_observation(), empty_scratch())
+    )
+
+
+@kernel
+def _replay(model: Model, epoch: int, steps: Steps, first: int, end: int, room: _Room) -> None:
+    model, steps, (reading, observation, scratch) = borrowed((model, steps, room))
     for step in range(first, end):
         before, belief = steps.beliefs[step], steps.beliefs[step + 1]
         now, row, source = (

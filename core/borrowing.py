@@ -1,0 +1,37 @@
+"""Sparing a kernel numba's count of references, which is atomic and can take half of its time."""
+
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+Value = TypeVar("Value")
+
+
+def borrowed(argument: Value) -> Value:
+    """An array, or a tuple with arrays, whose uses are not counted.
+
+    It must be the kernel's argument, which the caller keeps alive. Return no view of it.
+    """
+    return argument
+
+
+@type_callable(borrowed)  # type: ignore[untyped-decorator]
+def _type_of_borrowed(_: Any) -> Any:
+    return lambda argument: argument
+
+
+@lower_builtin(borrowed, types.Any)  # type: ignore[untyped-decorator]
+def _emit_borrowed(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def without_owner(kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            parts = map(without_owner, kind, cgutils.unpack_tuple(builder, value))
+            return context.make_tuple(builder, kind, list(parts))
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            array.meminfo = array.meminfo.type(None)
+            return array._getvalue()
+        return value
+
+    return without_owner(signature.return_type, arguments[0])

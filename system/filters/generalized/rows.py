@@ -1,0 +1,41 @@
+"""Adding a multiple of one row of a matrix to another, for kernels.
+
+The compiler cannot rule out that two rows overlap, and so would take their entries one by one.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from trailbed.core.arrays import Floats
+from trailbed.core.simd.vector_types import define
+from trailbed.system.filters.generalized.motion_model import STATES
+
+_ROW = ir.VectorType(ir.DoubleType(), STATES)
+
+
+def add_row(target: Floats, row: int, factor: float, source: Floats, source_row: int) -> None:
+    """Both matrices are contiguous, with a column for each state."""
+    target[row] += factor * source[source_row]
+
+
+def _emit_add_row(
+    builder: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any
+) -> None:
+    def address(data: Any, index: Any) -> Any:
+        first = builder.gep(data, [builder.mul(index, index.type(STATES))])
+        return builder.bitcast(first, _ROW.as_pointer())
+
+    factors = _ROW(ir.Undefined)
+    for column in range(STATES):
+        factors = builder.insert_element(factors, factor, ir.IntType(32)(column))
+    added = builder.fmul(factors, builder.load(address(source, source_row), align=8))
+    total = builder.fadd(builder.load(address(target, row), align=8), added)
+    builder.store(total, address(target, row), align=8)
+
+
+_MATRIX = types.float64[:, ::1]
+define(
+    add_row, types.none, [_MATRIX, types.intp, types.float64, _MATRIX, types.intp], _emit_add_row
+)

@@ -11,7 +11,7 @@ class Innovations(NamedTuple):
     stamps: Stamps
     nis: Floats
     """The normalised innovation squared: chi-square, if the filter's model is right."""
-    degrees: Ints
-    """Of freedom: how many numbers were compared."""
+    degrees_of_freedom: Ints
+    """How many numbers were compared."""
     accepted: Mask
     """False where a gate kept the measurement out."""

@@ -49,6 +49,19 @@ class SettingError(ValueError):
         self.place: Place = place
 
 
+def _as_names(given: object) -> object:
+    if isinstance(given, str):
+        return "auto" if tidy_name(given) == "auto" else (given,)
+    names = () if given is None else given
+    if not isinstance(names, list | tuple) or not all(isinstance(each, str) for each in names):
+        raise SettingError(f'expected a list of names, or "auto", not {reprlib.repr(given)}')
+    return names
+
+
+StreamChoice = Annotated[tuple[StreamName, ...] | Literal["auto"], BeforeValidator(_as_names)]
+"""Some streams, or "auto" for those that suit. Null is none, and one name needs no list."""
+
+
 def by_stream_name(given: Any, reserved: Collection[str]) -> dict[str, Any]:
     """A rig's mapping of sensors, under tidy names."""
     if given is None:

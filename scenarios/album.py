@@ -9,7 +9,7 @@ from trailbed.core.arrays import Floats, Image, Stamps
 from trailbed.core.measurements import Measurement, StereoFrame
 from trailbed.core.recording import Recording
 from trailbed.system.recognition import NO_PLACE, Recognition
-from trailbed.system.stereo.disparity import DisparitySettings, disparity
+from trailbed.system.stereo import DisparitySettings, disparity
 from trailbed.system.views import View
 
 _SNAPSHOTS = 6

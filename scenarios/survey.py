@@ -15,7 +15,7 @@ from trailbed.core.recording import Recording, TrueView
 from trailbed.core.time import to_stamp
 from trailbed.system.mapper import MapperSettings
 from trailbed.system.mapping.range_sensors import RangeSensorSettings
-from trailbed.system.stereo.disparity import disparity
+from trailbed.system.stereo import disparity
 from trailbed.worlds.meshes.posts import HEADROOM
 from trailbed.worlds.props import LARGEST_OBSTACLE, LOWEST_OBSTACLE
 from trailbed.worlds.world import World

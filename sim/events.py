@@ -38,10 +38,12 @@ class Event(Settings):
 class LastingEvent(Event):
     """Holds for a time, or whenever the vehicle is on a stretch of the route."""
 
-    start: MarkSetting | None = Field(None, alias="from", description="by default the start")
-    end: MarkSetting | None = Field(None, alias="to", description="by default the end")
+    start: MarkSetting | None = Field(
+        None, alias="from", description="m or s. By default the start."
+    )
+    end: MarkSetting | None = Field(None, alias="to", description="m or s. By default the end.")
     ramp: MarkSetting | None = Field(
-        None, description="over which it sets in after `from`, and fades before `to`"
+        None, description="m or s, over which it sets in after `from`, and fades before `to`"
     )
 
     @model_validator(mode="after")

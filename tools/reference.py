@@ -21,6 +21,7 @@ Every key that a [scenario](scenarios.md) may have. `make reference` writes this
 A meaning starts with the unit, and may end with the source of the default in brackets.
 A default of `null` means none, unless the meaning says what is chosen by default.
 A scenario may also [`extend`](scenarios.md#extending-a-scenario) another.
+A recording's `rig` has [keys of its own](#rig-of-a-recording).
 An event also has a `type`, and an estimator a [`name` and `label`](scenarios.md#estimators).
 """
 _OUTSIDE: dict[str, type[Settings]] = {
@@ -43,7 +44,8 @@ def markdown() -> str:
         page.add(f"Estimator {name}", estimator.settings_type)
     for title, settings in _OUTSIDE.items():
         page.add(title, settings)
-    return "\n".join([_INTRODUCTION, *page.sections.values()])
+    contents = " ·\n".join(_link(title) for title in page.sections if "." not in title)
+    return "\n".join([_INTRODUCTION, f"{contents}\n", *page.sections.values()])
 
 
 class _Page:

@@ -134,6 +134,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "name": result.scenario.name,
         "seed": result.scenario.seed,
         "passed": result.passed,
+        "mishap": result.mishap,
         "origin": None if (origin := result.recording.origin) is None else origin.model_dump(),
         "checks": [{"name": check.name, **asdict(check)} for check in result.checks],
         "estimators": {

@@ -10,6 +10,6 @@ events:
 estimators: [stereo-slam]
 
 expect:   # Beside each limit is what ten other seeds give.
-  stereo-slam.coverage: "> 0.99"      # 0.92 to 1
-  stereo-slam.ate_rmse: "< 0.3"       # 0.056 to 0.57
+  stereo-slam.coverage: "> 0.99"      # 0.92 to 1, so a target that some seeds miss
+  stereo-slam.ate_rmse: "< 0.3"       # 0.056 to 0.57, so a target that some seeds miss
   stereo-slam.false_closures: "< 1"   # 0

@@ -13,5 +13,5 @@ estimators: [stereo-slam]
 
 expect:   # Beside each limit is what ten other seeds give.
   stereo-slam.coverage: "> 0.92"      # 0.944 to 0.988
-  stereo-slam.ate_rmse: "< 0.3"       # 0.087 to 0.59
+  stereo-slam.ate_rmse: "< 0.3"       # 0.087 to 0.59, so a target that some seeds miss
   stereo-slam.false_closures: "< 1"   # 0

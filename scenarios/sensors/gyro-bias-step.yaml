@@ -10,7 +10,7 @@ events:
 estimators: [ekf-global, inertial-ekf, fusion]
 
 expect:   # Beside each limit is what ten other seeds give.
-  fusion.ate_rmse: "< 3"         # 1.2 to 3.4
+  fusion.ate_rmse: "< 3"         # 1.2 to 3.4, so a target that some seeds miss
   ekf-global.ate_rmse: "< 4.2"   # 1.7 to 3.4
   inertial-ekf.ate_rmse: "< 4.2"   # 11 to 38
 

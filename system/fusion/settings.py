@@ -1,7 +1,6 @@
 """What a scenario may set for `fusion`. The defaults were tuned on seeds 0 to 9."""
 
 from collections.abc import Collection
-from typing import Literal
 
 from pydantic import Field
 
@@ -12,7 +11,7 @@ from trailbed.core.calibration import (
     StereoCalibration,
     WheelCalibration,
 )
-from trailbed.core.settings import SettingError, Settings, StreamName
+from trailbed.core.settings import SettingError, Settings, StreamChoice, StreamName
 
 AUTO = "auto"
 _KINDS = {"imu": ImuCalibration, "wheels": WheelCalibration, "gps": SensorCalibration}
@@ -25,7 +24,7 @@ class FusionSettings(Settings):
     odometry: StreamName | None = Field(
         AUTO, description="an estimator, or null. With a stereo pair it is stereo-slam."
     )
-    localizers: tuple[StreamName, ...] | Literal["auto"] = Field(
+    localizers: StreamChoice = Field(
         "auto", description='a list of estimators in the world frame, which may hold "rtk"'
     )
     window: float = Field(1.0, ge=0.2, le=30.0, description="s, that are optimised together")

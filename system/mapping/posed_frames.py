@@ -30,7 +30,9 @@ _stamp = attrgetter("stamp")
 class InterpolationSettings(Settings):
     """When two poses are too far apart to trust the path between them. The defaults are chosen."""
 
-    max_gap: float = Field(0.25, gt=0.0, le=10.0, description="s, between them")
+    max_gap: float = Field(
+        0.25, gt=0.0, le=10.0, description="s, of the longest silence between two poses"
+    )
     max_speed: float = Field(
         40.0, gt=0.0, le=1000.0, description="m/s, that their distance implies"
     )

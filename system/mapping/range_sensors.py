@@ -14,8 +14,8 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.mapper import MapperSettings
+from trailbed.system.stereo import DisparitySettings, disparity
 from trailbed.system.stereo.cloud import point_cloud
-from trailbed.system.stereo.disparity import DisparitySettings, disparity
 
 _POSES_PER_SWEEP = 5
 _MATCHING = DisparitySettings.model_fields

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points
 from trailbed.core.errors import InputError, TrailbedError
-from trailbed.system.planning.traversability import Traversability
+from trailbed.system.planning.grid import Traversability
 
 _LEAST_KNOWN = 0.8
 """Of the ground under the vehicle. Asking for all would let each pinhole in the map bar the way."""

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from trailbed.core.arrays import Image
-from trailbed.system.planning.traversability import LAYERS, Traversability
+from trailbed.system.planning.grid import LAYERS, Traversability
 
 FIRST_LINE = "# Trailbed traversability grid, format 1"
 FREE, BLOCKED, UNKNOWN = 254, 0, 205

@@ -12,8 +12,8 @@ from trailbed.scenarios.map_scoring import score_map
 from trailbed.scenarios.survey import Survey
 from trailbed.system.mapping.files.map_files import read_map
 from trailbed.system.mapping.volume import Occupancy
+from trailbed.system.planning.grid import traversability
 from trailbed.system.planning.path import plan_path
-from trailbed.system.planning.traversability import traversability
 from trailbed.tools.results import save
 
 LIDAR = {"stereo": None, "lidars": {"roof": "vlp-16"}, "rtk": {"loss_rate": 0}}

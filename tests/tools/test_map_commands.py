@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from tests.system.planning.terrain import block, ground, map_of
-from tests.system.stereo.test_disparity import shifted_pair
+from tests.system.stereo.test_matchers import shifted_pair
 from trailbed.system.mapping.files.map_files import write_map
 from trailbed.system.mapping.occupancy import OccupancyMap
 

@@ -13,7 +13,7 @@ from trailbed.core.measurements import StereoFrame
 from trailbed.core.threads import library_threads
 from trailbed.core.time import NANOSECONDS
 from trailbed.scenarios import Result
-from trailbed.system.stereo.disparity import DisparitySettings, disparity
+from trailbed.system.stereo import DisparitySettings, disparity
 from trailbed.tools.animation.overview import Overview
 from trailbed.tools.preview.lettering import write
 from trailbed.tools.report.pictures import disparity_picture, moment

@@ -15,7 +15,7 @@ from trailbed.core.measurements import StereoFrame
 from trailbed.core.metrics.disparity import DisparityTally
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
-from trailbed.system.stereo.disparity import disparity
+from trailbed.system.stereo import disparity
 from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 from trailbed.tools.bench.measuring import limited_threads, seconds_for
 

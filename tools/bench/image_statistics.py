@@ -8,7 +8,7 @@ import numpy as np
 
 from trailbed.core.arrays import Image
 from trailbed.core.measurements import StereoFrame
-from trailbed.system.stereo.disparity import DisparitySettings, disparity
+from trailbed.system.stereo import DisparitySettings, disparity
 
 _BAND = (0.02, 0.25)
 """Cycles per pixel, over which the spectrum's slope is fitted"""

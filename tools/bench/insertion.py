@@ -16,8 +16,8 @@ from trailbed.core.recording import Recording
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
 from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
+from trailbed.system.stereo import disparity
 from trailbed.system.stereo.cloud import point_cloud
-from trailbed.system.stereo.disparity import disparity
 from trailbed.tools.bench.figure import SEED_FOR_COSTS, Figure
 from trailbed.tools.bench.measuring import in_fresh_process, peak_bytes, seconds_for
 

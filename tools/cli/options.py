@@ -15,7 +15,7 @@ Sources = Annotated[
     typer.Argument(
         metavar="SCENARIO|RECORDING",
         help='Scenario files, folders of them, bundled names such as "demo", ROS bags, '
-        "KITTI drives or folders of images.",
+        "ASL or KITTI folders, CSV and NMEA logs, or folders of images.",
     ),
 ]
 Estimators = Annotated[

@@ -14,7 +14,7 @@ from trailbed.core.formats.images import read_full_grey
 from trailbed.core.formats.output_files import write_files
 from trailbed.core.threads import library_threads
 from trailbed.scenarios.overrides import assigned
-from trailbed.system.stereo.disparity import DisparitySettings, disparity
+from trailbed.system.stereo import DisparitySettings, disparity
 
 _PER_PIXEL = 256
 _LARGEST = np.iinfo(np.uint16).max

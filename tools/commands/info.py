@@ -88,7 +88,7 @@ def _calibration(stream: Stream[Measurement]) -> dict[str, Any]:
     details: dict[str, Any] = {}
     if isinstance(sensor, CameraCalibration):
         mount, lens = mount @ LEVEL_FROM_OPTICAL.inverse(), sensor.camera
-        details["size"] = f"{lens.width}x{lens.height}"
+        details["size"] = [lens.width, lens.height]
         if not isinstance(sensor, UncalibratedCamera):
             details |= {
                 "focal": [lens.fx, lens.fy],

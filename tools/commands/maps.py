@@ -16,8 +16,8 @@ from trailbed.core.polyline import step_lengths
 from trailbed.scenarios.overrides import assigned
 from trailbed.system.mapping.files.map_files import ENCODERS, read_map, write_map
 from trailbed.system.planning import ros_map
+from trailbed.system.planning.grid import Traversability, VehicleLimits, traversability
 from trailbed.system.planning.path import NoPathError, plan_path
-from trailbed.system.planning.traversability import Traversability, VehicleLimits, traversability
 from trailbed.tools.exit_codes import ExitCode
 from trailbed.tools.option_lists import parse_numbers
 

@@ -48,7 +48,7 @@ class Topometric(Localizer):
         chosen: dict[str, object] = {}
         for key, kind in (("cameras", CameraCalibration), ("lidars", LidarCalibration)):
             names = getattr(settings, key)
-            chosen[key] = names = names_of(sensors, kind) if names is None else names
+            chosen[key] = names = names_of(sensors, kind) if names == "auto" else names
             require(names, sensors, kind)
         if not any(chosen.values()):
             raise SettingError("needs a camera or a lidar")
@@ -63,13 +63,13 @@ class Topometric(Localizer):
     @classmethod
     def inputs(cls, settings: TopometricSettings) -> tuple[str, ...]:
         aids = filter(None, ("wheels" if settings.use_wheels else None, settings.gps))
-        return (*(settings.cameras or ()), *(settings.lidars or ()), *aids)
+        return (*settings.camera_streams, *settings.lidar_streams, *aids)
 
     def load_map(self, path: Path) -> None:
         whole, settings = read_map(path, self.calibration.origin), self.settings
         _require_suitable(whole, settings, path)
-        cameras = _taught_names(settings.cameras or (), list(whole.cameras), "cameras", path)
-        lidars = _taught_names(settings.lidars or (), list(whole.lidars), "lidars", path)
+        cameras = _taught_names(settings.camera_streams, list(whole.cameras), "cameras", path)
+        lidars = _taught_names(settings.lidar_streams, list(whole.lidars), "lidars", path)
         self._cameras = {
             name: CameraWitness(
                 View(name, settings.side), whole.cameras[taught], whole.descriptor, settings
@@ -177,7 +177,11 @@ class Topometric(Localizer):
 
 
 def _require_suitable(whole: TopometricMap, settings: TopometricSettings, path: Path) -> None:
-    if settings.mode == "global" and settings.cameras and whole.descriptor == Descriptor.U_SURF:
+    if (
+        settings.mode == "global"
+        and settings.camera_streams
+        and whole.descriptor == Descriptor.U_SURF
+    ):
         raise InputError("holds u-surf descriptors, which need `mode: tracking`", path)
     if settings.mode == "tracking" and settings.start > (
         end := whole.places.stations[-1] + whole.spacing

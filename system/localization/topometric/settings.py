@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from trailbed.core.settings import SettingError, StreamName
+from trailbed.core.settings import SettingError, StreamChoice, StreamName
 from trailbed.system.localization.settings import (
     RepeatSettings,
     TeachViewSettings,
@@ -19,12 +19,20 @@ from trailbed.system.localizer import LocalizerSettings
 
 
 class TopometricMapSettings(TeachViewSettings):
-    cameras: tuple[StreamName, ...] | None = Field(None, description="by default all")
-    lidars: tuple[StreamName, ...] | None = Field(None, description="by default all")
+    cameras: StreamChoice = Field("auto", description="a list, or null. By default all.")
+    lidars: StreamChoice = Field("auto", description="a list, or null. By default all.")
     descriptor: Descriptor = Field(Descriptor.EDGES, description="of an image")
     spacing: float | None = Field(
         None, ge=0.01, le=100.0, description="m, between places. By default 1 (Badino)."
     )
+
+    @property
+    def camera_streams(self) -> tuple[str, ...]:
+        return () if isinstance(self.cameras, str) else self.cameras
+
+    @property
+    def lidar_streams(self) -> tuple[str, ...]:
+        return () if isinstance(self.lidars, str) else self.lidars
 
 
 class TopometricSettings(

@@ -51,14 +51,14 @@ class TopometricTeacher(RouteTeacher):
         super().__init__(calibration, settings)
         self._appearance = APPEARANCES[settings.descriptor]
         self._images: dict[str, dict[int, NDArray[Any]]] = {
-            name: {} for name in settings.cameras or ()
+            name: {} for name in settings.camera_streams
         }
-        self._scans: dict[str, dict[int, Floats]] = {name: {} for name in settings.lidars or ()}
+        self._scans: dict[str, dict[int, Floats]] = {name: {} for name in settings.lidar_streams}
 
     @classmethod
     def fitted(cls, settings: TopometricMapSettings, sensors: SensorKinds) -> TopometricMapSettings:
-        cameras = taught_with(settings.cameras or (), sensors, CameraCalibration)
-        lidars = taught_with(settings.lidars or (), sensors, LidarCalibration)
+        cameras = taught_with(settings.camera_streams, sensors, CameraCalibration)
+        lidars = taught_with(settings.lidar_streams, sensors, LidarCalibration)
         return (
             super()
             .fitted(settings, sensors)
@@ -67,7 +67,7 @@ class TopometricTeacher(RouteTeacher):
 
     @classmethod
     def inputs(cls, settings: TopometricMapSettings) -> tuple[str, ...]:
-        return (*super().inputs(settings), *(settings.cameras or ()), *(settings.lidars or ()))
+        return (*super().inputs(settings), *settings.camera_streams, *settings.lidar_streams)
 
     def look(self, measurement: Measurement) -> None:
         stream, stamp = measurement.stream, measurement.stamp

@@ -14,7 +14,7 @@ from trailbed.system.localization.vibml.neurons import WORD, Patterns
 from trailbed.system.localization.vibml.saliency import STEP, attended, saliency_map
 from trailbed.system.localization.vibml.visual_search import NEURONS, SYNAPSES, Retina, SearchLayer
 from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.stereo.disparity import DisparitySettings, disparity
+from trailbed.system.stereo import DisparitySettings, disparity
 
 _NEAREST, _LEAST_DISPARITY = 2.0, 3.0
 """m and px, between which a landmark lies. A nearer one is soon passed."""

@@ -6,6 +6,7 @@ import pytest
 from tests.system.localization.wall import along_x, drive, repeated, taught, with_a_fix, without
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Status
+from trailbed.system.localization.topometric.settings import TopometricSettings
 
 TEACH = drive(np.arange(0, 120, 0.25), seed=1)
 REPEAT = np.arange(20.1, 80, 0.6)
@@ -193,3 +194,11 @@ def test_the_doubt_of_the_teach_poses_is_in_its_covariance():
     saved = taught(replace(TEACH, streams=TEACH.streams | {"rtk": vague}))
     variances = repeated(saved, drive(REPEAT[:20])).estimates[-1].covariance.diagonal()
     np.testing.assert_allclose(variances[:3], 4.0, rtol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [(None, ()), ("Roof", ("roof",)), (["a", "b"], ("a", "b")), ("AUTO", "auto")],
+)
+def test_its_sensors_are_a_list_a_name_none_or_all(written, meant):
+    assert TopometricSettings(lidars=written).lidars == meant

@@ -4,8 +4,8 @@ from scipy.spatial import KDTree
 
 from tests.system.planning.terrain import X, Y, block, ground, map_of
 from trailbed.system.mapping.occupancy import OccupancyMap
+from trailbed.system.planning.grid import VehicleLimits, traversability
 from trailbed.system.planning.path import NoPathError, plan_path
-from trailbed.system.planning.traversability import VehicleLimits, traversability
 
 START, GOAL = (2.1, 0.1), (18.1, 0.1)
 

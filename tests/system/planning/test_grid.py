@@ -6,7 +6,7 @@ import pytest
 from tests.system.planning.terrain import X, Y, block, ground, map_of
 from trailbed.core.errors import InputError
 from trailbed.system.mapping.occupancy import OccupancyMap
-from trailbed.system.planning.traversability import VehicleLimits, traversability
+from trailbed.system.planning.grid import VehicleLimits, traversability
 
 
 def within(grid, west, east, south=-4.0, north=4.0):

@@ -1,4 +1,4 @@
-"""The manual's snippets, run as they are printed. The two tutorials have tests of their own."""
+"""The manual's snippets, run as they are printed. The tutorials have tests of their own."""
 
 import re
 from pathlib import Path

@@ -2,7 +2,9 @@
 
 import inspect
 import os
+import re
 import stat
+import sys
 import tempfile
 from contextlib import suppress
 from functools import cache
@@ -10,6 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+
+_IMPORT = re.compile(r"^from (trailbed\.[\w.]+) import", re.MULTILINE)
+_INSTRUCTIONS = sorted(Path(__file__).with_name("simd").glob("*.py"))
 
 
 def keep_on_disk(compiled: Any) -> None:
@@ -49,12 +54,20 @@ def _private_temporary_folder() -> str:
 
 
 def _source_files(function: Any) -> set[Path]:
-    """Its own, and those of the kernels that it may call."""
-    files = {Path(inspect.getfile(function))}
+    """Its own with what that imports, and those of the kernels that it may call."""
+    files = set(_with_imports(Path(inspect.getfile(function))))
     for value in list(function.__globals__.values()):
         if numba.extending.is_jitted(value):
             files |= getattr(value, "source_files", set())
     return files
+
+
+@cache
+def _with_imports(file: Path) -> frozenset[Path]:
+    """Imported constants and instructions are compiled into a kernel too."""
+    names = _IMPORT.findall(file.read_text(encoding="utf-8"))
+    loaded = (getattr(sys.modules.get(name), "__file__", None) for name in names)
+    return frozenset([file, *map(Path, filter(None, loaded)), *_INSTRUCTIONS])
 
 
 def _expire_with(cache_file: Any, files: set[Path]) -> None:

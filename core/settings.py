@@ -58,7 +58,10 @@ def _as_names(given: object) -> object:
     return names
 
 
-StreamChoice = Annotated[tuple[StreamName, ...] | Literal["auto"], BeforeValidator(_as_names)]
+StreamChoice = Annotated[
+    tuple[StreamName, ...] | Literal["auto"],
+    BeforeValidator(_as_names, json_schema_input_type=list[str] | str | None),
+]
 """Some streams, or "auto" for those that suit. Null is none, and one name needs no list."""
 
 

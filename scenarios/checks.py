@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from trailbed.core.errors import unknown
 from trailbed.core.formats.yaml_document import tidy_key
@@ -107,6 +108,22 @@ def tidy_known_failures(
         if not why.strip():
             raise SettingError("say why it fails", key)
     return {names[tidy_key(key)]: why.strip() for key, why in written.items()}
+
+
+def without_removed_failures(content: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A scenario as written, less the known failures of the checks that a null has removed."""
+    spellings = {tidy_key(key): key for key in content}
+    known = content.get(spellings.get("known_failures", ""))
+    if "expect" not in spellings or not isinstance(known, Mapping):
+        return content
+    expect = content[spellings["expect"]]
+    if expect is None:
+        removed = {tidy_key(key) for key in known if "." in str(key)}
+    else:
+        limits = expect.items() if isinstance(expect, Mapping) else ()
+        removed = {tidy_key(key) for key, limit in limits if limit is None}
+    kept = {key: why for key, why in known.items() if tidy_key(key) not in removed}
+    return {**content, spellings["known_failures"]: kept}
 
 
 def judge(label: str, scores: Scores, expectations: Mapping[str, str]) -> list[Check]:

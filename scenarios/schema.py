@@ -16,7 +16,11 @@ from trailbed.core.formats.recordings import (
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.formats.yaml_document import format_yaml, tidy_key
 from trailbed.core.settings import SettingError, Settings
-from trailbed.scenarios.checks import tidy_expectations, tidy_known_failures
+from trailbed.scenarios.checks import (
+    tidy_expectations,
+    tidy_known_failures,
+    without_removed_failures,
+)
 from trailbed.scenarios.entries import Entry, EntrySetting
 from trailbed.scenarios.lineup import complete_lineup
 from trailbed.scenarios.real_drive import RealDrive, refuse_simulation_keys
@@ -108,6 +112,11 @@ class Scenario(Plan):
             raise SettingError(error.problem, "rig", *error.place) from None
         others = {key: value for key, value in given.items() if tidy_key(key) not in keys}
         return others | {"recording": drive.recording, "recorded_rig": rig}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_removed_check_is_no_known_failure(cls, given: Any) -> Any:
+        return without_removed_failures(given) if isinstance(given, Mapping) else given
 
     @field_validator("events", "estimators", mode="before")
     @classmethod

@@ -7,9 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from trailbed.core.errors import InputError, OutputError
+from trailbed.core.errors import InputError
 from trailbed.core.formats.geodetic import format_geodetic
-from trailbed.core.formats.output_folder import MANIFEST, check_writable, replacing
+from trailbed.core.formats.output_folder import check_writable, replacing
 from trailbed.core.formats.trajectories import format_tum
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import between_frames
@@ -19,6 +19,7 @@ from trailbed.system.mapping.files.bt import encode_bt
 from trailbed.system.mapping.files.ot import encode_ot
 from trailbed.tools.animation.film import film
 from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY, write_text
+from trailbed.tools.input_guard import refuse_losing_inputs
 from trailbed.tools.junit import format_junit
 from trailbed.tools.report.page import render_report
 
@@ -31,13 +32,13 @@ MAP, FULL_MAP, ONLINE_MAP = "map.bt", "map.ot", "online.bt"
 
 def check_folder(scenario: Scenario, folder: Path) -> None:
     """Raise `OutputError` now if `save` would refuse this folder later."""
-    _refuse_losing_maps(scenario, folder)
+    refuse_losing_inputs(scenario, folder, stores_maps=True)
     check_writable(folder, _file_names(scenario))
 
 
 def save(result: Result, folder: Path | str, *, animate: bool = False) -> None:
     """Write all of a run's files, or none. Only files that Trailbed wrote are replaced."""
-    _refuse_losing_maps(result.scenario, Path(folder))
+    refuse_losing_inputs(result.scenario, Path(folder), stores_maps=True)
     if animate:
         require_animatable(result.scenario)
     with replacing(Path(folder)) as staged:
@@ -57,22 +58,6 @@ def save(result: Result, folder: Path | str, *, animate: bool = False) -> None:
 def require_animatable(scenario: Scenario) -> None:
     if "stereo" not in scenario.sensors:
         raise InputError(f'needs a stereo pair, which "{scenario.name}" lacks', "--animate")
-
-
-def _refuse_losing_maps(scenario: Scenario, folder: Path) -> None:
-    """A localizer stores the map that it was given again, but only under its own label."""
-    stored = {
-        (folder / each.label / each.map_file).resolve()
-        for each in scenario.estimators
-        if each.map_file
-    }
-    for path in filter(None, (entry.given_map for entry in scenario.estimators)):
-        is_among_results = (
-            path.resolve().parent.parent == folder.resolve() and (folder / MANIFEST).exists()
-        )
-        if is_among_results and path.resolve() not in stored:
-            advice = "Copy it elsewhere, or choose another folder."
-            raise OutputError(f"{path}: the results would remove this map. {advice}")
 
 
 def _file_names(scenario: Scenario) -> Iterator[str]:

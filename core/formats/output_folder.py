@@ -32,6 +32,12 @@ def check_writable(folder: Path, names: Iterable[str]) -> None:
         _refuse_foreign(folder, names, _read_manifest(folder))
 
 
+def written_files(folder: Path) -> list[str]:
+    """The names of those that `replacing` would replace or remove."""
+    with _explained(folder):
+        return list(_read_manifest(folder)) if folder.is_dir() else []
+
+
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
     """Yield an empty folder. If the block completes, its files replace the earlier results."""

@@ -16,22 +16,12 @@ from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from trailbed.core.compiled import Function, kernel
+from trailbed.core.compiled import kernel
 from trailbed.core.simd.scattered_access import bits_of, call, emit_append, emit_gather
 from trailbed.core.simd.vector_types import FLOATS, INTS, MASK, SHORTS, WIDTH, define
 
 LANES = WIDTH
 Lanes: TypeAlias = Any
-
-
-def without_reference_counts(compiled: Function) -> Function:
-    """For a kernel that allocates nothing, and all that it calls.
-
-    numba otherwise counts each use of an array atomically, which stalls the innermost loops. A
-    kernel that returns an array must not be called both from such a kernel and from a counting one.
-    """
-    compiled.targetoptions["_nrt"] = False  # type: ignore[attr-defined]
-    return compiled
 
 
 def lane_numbers() -> Lanes:

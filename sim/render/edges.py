@@ -12,6 +12,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.compiled import kernel
+from trailbed.core.reference_counts import without_reference_counts
 from trailbed.core.simd.lanes import (
     LANES,
     Lanes,
@@ -26,7 +27,6 @@ from trailbed.core.simd.lanes import (
     saturate,
     store,
     where,
-    without_reference_counts,
 )
 from trailbed.sim.render.atlas import SOLID, Atlas, bilinear
 from trailbed.sim.render.blocks import BLOCK, block_pixels

@@ -7,6 +7,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.reference_counts import without_reference_counts
 from trailbed.core.simd.lanes import (
     LANES,
     Lanes,
@@ -19,7 +20,6 @@ from trailbed.core.simd.lanes import (
     mix,
     store,
     where,
-    without_reference_counts,
 )
 from trailbed.sim.render.atlas import Atlas, Texture
 from trailbed.sim.render.blocks import BLOCK, block_pixels

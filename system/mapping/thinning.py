@@ -4,7 +4,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import without_reference_counts
+from trailbed.core.reference_counts import without_reference_counts
 from trailbed.system.mapping.grid import DEPTH, centre_at, hashed, is_inside, key_at
 
 _VOXELS_REMEMBERED = 1 << 13

@@ -12,7 +12,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import without_reference_counts
+from trailbed.core.reference_counts import without_reference_counts
 from trailbed.system.mapping.grid import (
     X_BITS,
     Y_BITS,

@@ -7,6 +7,7 @@ import numba
 import pytest
 
 from trailbed.core.compiled import clock_without_compilation
+from trailbed.system.filters.generalized.step import replay
 
 HEADER = "from trailbed.core.compiled import kernel, on_first_compilation\n"
 CALLER = """
@@ -27,6 +28,11 @@ def test_kernels_compile_once_and_again_when_one_that_they_call_changes(tmp_path
     assert output() == [b"2"]
     (tmp_path / "callee.py").write_text(HEADER + "@kernel\ndef constant(): return 21")
     assert output() == [b"compiling", b"42"]
+
+
+def test_a_kernel_expires_with_the_constants_and_instructions_that_it_imports():
+    names = {path.name for path in replay.source_files}
+    assert {"innovation_log.py", "rows.py", "reference_counts.py", "scattered_access.py"} <= names
 
 
 @pytest.mark.parametrize(

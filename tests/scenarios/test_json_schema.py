@@ -26,6 +26,7 @@ def test_it_accepts_scenarios_as_they_are_written_and_as_they_are_stored(validat
     for rig in RigSettings.preset_names():
         validator.validate(load("mud-without-gps", overrides={"rig": rig}).content())
     validator.validate(load("demo").content())
+    validator.validate({"estimators": [{"name": "topometric", "lidars": None, "cameras": "left"}]})
 
 
 def test_it_accepts_the_manuals_scenarios(validator):

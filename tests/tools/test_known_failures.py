@@ -4,6 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from trailbed.scenarios import load
+
 SCENARIO = """\
 route: {shape: open, length: 20}
 estimators: [ekf-local]
@@ -51,3 +53,9 @@ def test_it_must_name_a_check(run):
     code, _, err = run("--set", "known_failures.ekf-local.covrage=why")
     assert code == 2
     assert 'Did you mean "ekf-local.coverage"?' in err
+
+
+@pytest.mark.parametrize("removed", ["expect.inertial-ekf.ate_rmse", "expect"])
+def test_removing_a_check_removes_its_known_failure(removed):
+    assert load("gyro-bias-step").known_failures
+    assert load("gyro-bias-step", overrides={removed: None}).known_failures == {}

@@ -104,4 +104,4 @@ def _all_failed(scenario: Scenario, cause: str, log: str) -> Answer:
     for entry in scenario.estimators:
         reasons = dict.fromkeys(metrics_of(entry), "it did not run to the end")
         outcomes[entry.label] = EstimatorOutcome(dict.fromkeys(reasons), reasons, failure, log, ())
-    return Answer(None, outcomes)
+    return Answer(failure, outcomes)

@@ -15,6 +15,7 @@ from trailbed.tools.compare.samples import collect
 from trailbed.tools.compare.summary import summarize
 from trailbed.tools.exit_codes import ExitCode
 from trailbed.tools.folders import CACHE, REPORT
+from trailbed.tools.input_guard import refuse_losing_inputs
 from trailbed.tools.option_lists import parse_names, parse_seeds
 
 
@@ -45,6 +46,8 @@ def compare_all(
     cases = design.cases([path for source in sources for path in find(source)])
     wanted = checked_metrics(parse_names(metrics) or [], cases)
     files.check_folder(out)
+    for case in cases:
+        refuse_losing_inputs(case.runs[0], out)
 
     drives = sum(len(case.runs) * (1 + len(case.twins)) for case in cases)
     with (

@@ -143,8 +143,6 @@ def _lines(path: Path, facts: dict[str, Any]) -> list[str]:
 
 
 def _numbers(value: Any) -> str:
-    if isinstance(value, str):
-        return value
     return f"[{', '.join(map(_numbers, value))}]" if np.ndim(value) else f"{value + 0:.5g}"
 
 

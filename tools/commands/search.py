@@ -9,6 +9,7 @@ from trailbed.tools import terminal
 from trailbed.tools.batch.batch import Batch
 from trailbed.tools.exit_codes import ExitCode
 from trailbed.tools.folders import CACHE, REPORT
+from trailbed.tools.input_guard import refuse_losing_inputs
 from trailbed.tools.option_lists import parse_names, parse_seeds
 from trailbed.tools.search import files
 from trailbed.tools.search.axes import parse_axes
@@ -32,6 +33,7 @@ def search_space(
 ) -> ExitCode:
     seeds = parse_seeds(listed_seeds)
     files.check_folder(space, out)
+    refuse_losing_inputs(space.scenario, out)
     with (
         Batch(cache or out / CACHE, scheduler) as batch,
         terminal.progress_display(f"a search of {space.scenario.name}") as progress,

@@ -10,6 +10,7 @@ from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.logs.assembly import assembled
 from trailbed.core.formats.logs.streams import Samples, stream_of
+from trailbed.core.formats.output_folder import MANIFEST
 from trailbed.core.formats.rig_file import RIG_FILE, RecordedRig, RigError
 from trailbed.core.formats.rig_sources import GpsSource, PoseSource, Source, TabularSource
 from trailbed.core.formats.text_logs.nmea import is_nmea, read_nmea
@@ -31,15 +32,18 @@ _WORDS = {
 
 
 def is_text_log(path: Path) -> bool:
-    """A folder of scenarios may hold a table too, and a folder of results has a truth."""
+    """A folder of scenarios may hold a table or a trajectory too, and so does one of results."""
     if not path.is_dir():
         suffix = path.suffix.lower()
         return path.is_file() and (
             suffix in (*_TABLES, ".nmea") or (suffix in _SUFFIXES and is_nmea(path))
         )
     logs = _logs_in(path)
-    if any(_is_named(file, key) for file in logs for key in ("imu", "wheels", "gps")):
+    readings = [file for file in logs if file.suffix.lower() != ".tum"]
+    if any(_is_named(file, key) for file in readings for key in ("imu", "wheels", "gps")):
         return True
+    if (path / MANIFEST).exists():
+        return False
     has_table = any(file.suffix.lower() in _TABLES or is_nmea(file) for file in logs)
     return has_table and {file.name.lower() for file in path.glob("*.y*ml")} <= {RIG_FILE}
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import LANES, load, minimum, shorts, store, without_reference_counts
+from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.simd.lanes import LANES, load, minimum, shorts, store
 
 _SCALE = 170.0
 """The length of a vector in whole numbers. With the rounding, its square still fits 15 bits."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from trailbed.core.arrays import Ints
 from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import without_reference_counts
+from trailbed.core.reference_counts import without_reference_counts
 
 _OUTSIDE = -1
 

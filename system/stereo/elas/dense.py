@@ -12,6 +12,7 @@ import numpy as np
 
 from trailbed.core.arrays import Ints, Mask
 from trailbed.core.compiled import kernel
+from trailbed.core.reference_counts import without_reference_counts
 from trailbed.core.simd.lanes import (
     LANES,
     Lanes,
@@ -23,7 +24,6 @@ from trailbed.core.simd.lanes import (
     shorts,
     store,
     where,
-    without_reference_counts,
 )
 from trailbed.core.threads import parallel_map
 from trailbed.system.stereo.elas.gradients import GAIN, Gradients, Shorts, place_of

@@ -6,6 +6,7 @@ import numpy as np
 
 from trailbed.core.arrays import Ints
 from trailbed.core.compiled import kernel
+from trailbed.core.reference_counts import without_reference_counts
 from trailbed.core.simd.lanes import (
     LANES,
     absolute,
@@ -17,7 +18,6 @@ from trailbed.core.simd.lanes import (
     minimum,
     shorts,
     store,
-    without_reference_counts,
 )
 from trailbed.core.threads import parallel_map
 from trailbed.system.stereo.elas.gradients import GAIN, Gradients, Shorts, place_of

@@ -32,6 +32,15 @@ def test_a_batch_gives_the_numbers_of_single_runs_in_order_and_makes_a_repeat_on
     assert len({each.estimators["ekf-local"].metrics["ate_rmse"] for each in outcomes}) == 3
 
 
+def test_a_teach_drive_that_crashes_is_a_mishap_and_no_fault_of_the_localizer(project):
+    project.path.write_text(
+        "route: {shape: loop, length: 80}\nrig: badino\nestimators: [topometric]\n"
+        "teach: {drive: {speed: 15, lateral_acceleration: 20}}\n"
+    )
+    (outcome,), _ = sweep(project.scenarios([1]))
+    assert "the teach drive did not finish" in outcome.mishap
+
+
 @pytest.mark.regression
 def test_only_what_has_changed_runs_again(project, tmp_path):
     cache = tmp_path / "cache"

@@ -23,7 +23,7 @@ from trailbed.tools.bench.papers.variants import as_published, row, with_publish
 _CAMERA = {"colour": False, "rate": 10}
 """At 7 m/s, that gives as many images on a kilometre as the paper has."""
 _RIG = {"preset": "badino", "cameras": {"camera-left": _CAMERA, "camera-right": _CAMERA}}
-_TEACH = {
+TEACH = {
     "drive": {"speed": 7},
     "conditions": {"season": "autumn", "time_of_day": "11:23", "clouds": 0.9},
 }
@@ -100,7 +100,7 @@ def measure_badino(length: float = 8000.0, teleports: int = 100) -> Iterator[Fig
 
 def repeat_of(length: float, keys: Mapping[str, Any], variants: Mapping[str, Any]) -> Scenario:
     """`keys` are the scenario's, and `variants` the settings of each `topometric` by its label."""
-    plan = {"seed": SEED, "route": {"length": length}, "rig": _RIG, "teach": _TEACH, **keys}
+    plan = {"seed": SEED, "route": {"length": length}, "rig": _RIG, "teach": TEACH, **keys}
     return Scenario.model_validate(plan | {"estimators": entries("topometric", variants)})
 
 

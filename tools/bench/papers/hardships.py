@@ -66,7 +66,11 @@ def _of_chou(
 
 def _of_badino(length: float) -> dict[str, Scenario]:
     variants = with_published({"on-rtk": {}, "on-gps": {"teach_poses": "gps"}})
-    return _on_both_roads(badino.repeat_of(length, badino.REPEATS["autumn sun"], variants))
+    in_sun = badino.repeat_of(length, badino.REPEATS["autumn sun"], variants)
+    like_light = badino.REPEATS["autumn sun"] | {"conditions": badino.TEACH["conditions"]}
+    return {
+        "the teach drive's light": badino.repeat_of(length, like_light, variants)
+    } | _on_both_roads(in_sun)
 
 
 def _of_lyrio(length: float) -> dict[str, Scenario]:

@@ -6,11 +6,22 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
+from trailbed.core.compiled import Function
+
 Value = TypeVar("Value")
 
 
+def without_reference_counts(compiled: Function) -> Function:
+    """For a kernel that allocates nothing, and all that it calls.
+
+    A kernel that returns an array must not be called from both such a kernel and a counting one.
+    """
+    compiled.targetoptions["_nrt"] = False  # type: ignore[attr-defined]
+    return compiled
+
+
 def borrowed(argument: Value) -> Value:
-    """An array, or a tuple with arrays, whose uses are not counted.
+    """For a kernel that does allocate: an array, or a tuple of them, whose uses are not counted.
 
     It must be the kernel's argument, which the caller keeps alive. Return no view of it.
     """
@@ -32,6 +43,7 @@ def _emit_borrowed(context: Any, builder: Any, signature: Any, arguments: Any) -
             array = context.make_array(kind)(context, builder, value)
             array.meminfo = array.meminfo.type(None)
             return array._getvalue()
+        context.nrt.incref(builder, kind, value)
         return value
 
     return without_owner(signature.return_type, arguments[0])

@@ -34,8 +34,7 @@ def test_a_batch_gives_the_numbers_of_single_runs_in_order_and_makes_a_repeat_on
 
 def test_a_teach_drive_that_crashes_is_a_mishap_and_no_fault_of_the_localizer(project):
     project.path.write_text(
-        "route: {shape: loop, length: 80}\nrig: badino\nestimators: [topometric]\n"
-        "teach: {drive: {speed: 15, lateral_acceleration: 20}}\n"
+        "rig: {preset: badino, vehicle: {max_steering: 0.1}}\nestimators: [topometric]\nteach: {}\n"
     )
     (outcome,), _ = sweep(project.scenarios([1]))
     assert "the teach drive did not finish" in outcome.mishap

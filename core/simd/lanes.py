@@ -17,7 +17,13 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from trailbed.core.compiled import kernel
-from trailbed.core.simd.scattered_access import bits_of, call, emit_append, emit_gather
+from trailbed.core.simd.scattered_access import (
+    bits_of,
+    call,
+    emit_append,
+    emit_gather,
+    emit_gather_pairs,
+)
 from trailbed.core.simd.vector_types import FLOATS, INTS, MASK, SHORTS, WIDTH, define
 
 LANES = WIDTH
@@ -100,6 +106,11 @@ def gather(array: NDArray[Any], indices: Lanes, offset: int = 0) -> Lanes:
     return array[indices + offset]
 
 
+def gather_pairs(array: NDArray[Any], indices: Lanes, offset: int) -> tuple[Lanes, Lanes]:
+    """Floats and their right-hand neighbours, for little more than the price of one gather."""
+    return gather(array, indices, offset), gather(array, indices, offset + 1)
+
+
 def append(array: NDArray[Any], count: int, values: Lanes, mask: Lanes) -> int:
     """Write the values where `mask` holds after the first `count`, and give the new count.
 
@@ -137,6 +148,11 @@ def _emit_power_of_two(builder: Any, values: Any) -> Any:
     return builder.bitcast(bits, FLOATS.vector)
 
 
+def _emit_pairs(builder: Any, data: Any, indices: Any, offset: Any) -> Any:
+    pairs = emit_gather_pairs(builder, FLOATS.vector, builder.gep(data, [offset]), indices)
+    return cgutils.pack_array(builder, pairs)
+
+
 def _define_access(kind: Any) -> None:
     array = kind.element[::1]
 
@@ -163,6 +179,7 @@ def _define_access(kind: Any) -> None:
 _define_access(FLOATS)
 _define_access(INTS)
 _define_access(SHORTS)
+define(gather_pairs, types.UniTuple(FLOATS, 2), [types.float32[::1], INTS, types.intp], _emit_pairs)
 define(lane_numbers, INTS, [], lambda _: INTS.vector(list(range(LANES))))
 define(floats, FLOATS, [FLOATS], lambda _, values: values)
 define(floats, FLOATS, [INTS], lambda b, values: b.sitofp(values, FLOATS.vector))

@@ -40,6 +40,20 @@ def emit_gather(builder: Any, vector: Any, data: Any, indices: Any) -> Any:
     return gathered
 
 
+def emit_gather_pairs(builder: Any, vector: Any, data: Any, indices: Any) -> list[Any]:
+    """The values at the indices and those after them, with one load for both."""
+    if _HAS_FAST_INSTRUCTIONS:
+        starts = data, builder.gep(data, [_INT32(1)])
+        return [emit_gather(builder, vector, start, indices) for start in starts]
+    pairs = ir.VectorType(_INT64, vector.count)(ir.Undefined)
+    for lane, index in enumerate(_unpacked(builder, indices)):
+        address = builder.bitcast(builder.gep(data, [index]), _INT64.as_pointer())
+        pairs = builder.insert_element(pairs, builder.load(address, align=4), _INT32(lane))
+    both = builder.bitcast(pairs, ir.VectorType(vector.element, 2 * vector.count))
+    places = (list(range(first, 2 * vector.count, 2)) for first in (0, 1))
+    return [builder.shuffle_vector(both, both, indices.type(each)) for each in places]
+
+
 def emit_append(builder: Any, data: Any, count: Any, values: Any, mask: Any) -> Any:
     chosen = builder.zext(bits_of(builder, mask), count.type)
     if _HAS_FAST_INSTRUCTIONS:

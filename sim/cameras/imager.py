@@ -19,6 +19,8 @@ from trailbed.sim.cameras.settings import CameraSettings
 
 _CONVERTER_STEPS = 4096
 _NOISE_QUANTILES = 2**16
+_BATCH = 1024
+"""Pixels"""
 
 
 class _Readout(NamedTuple):
@@ -74,10 +76,19 @@ def _tone_curve(gamma: float) -> Image:
 
 @kernel(fastmath=True)
 def _read_out(readout: _Readout, luminance: Floats, bits: NDArray[Any], image: Image) -> None:
-    for i in range(len(image)):
-        electrons = max(luminance[i], f32(0.0)) * readout.responses[i] * readout.time
-        deviation = np.sqrt(electrons + readout.read_variance)
-        electrons += readout.offsets[i] + deviation * readout.normal_quantiles[bits[i]]
-        step = electrons * readout.steps_per_electron + f32(0.5)
-        step = min(max(step, f32(0.0)), f32(_CONVERTER_STEPS - 1))
-        image[i] = readout.tone_curve[np.uint32(step)]
+    """The look-ups have loops of their own, so that the arithmetic between them is vectorised."""
+    noise, steps = np.empty(_BATCH, f32), np.empty(_BATCH, np.int32)
+    for first in range(0, len(image), _BATCH):
+        part = slice(first, first + _BATCH)
+        light, responses, offsets = luminance[part], readout.responses[part], readout.offsets[part]
+        drawn, levels = bits[part], image[part]
+        for i in range(len(levels)):
+            noise[i] = readout.normal_quantiles[drawn[i]]
+        for i in range(len(levels)):
+            electrons = max(light[i], f32(0.0)) * responses[i] * readout.time
+            deviation = np.sqrt(electrons + readout.read_variance)
+            electrons += offsets[i] + deviation * noise[i]
+            step = electrons * readout.steps_per_electron + f32(0.5)
+            steps[i] = min(max(step, f32(0.0)), f32(_CONVERTER_STEPS - 1))
+        for i in range(len(levels)):
+            levels[i] = readout.tone_curve[np.uint32(steps[i])]

@@ -38,9 +38,9 @@ def block_pixels() -> tuple[Lanes, Lanes]:
 
 
 @kernel(inline=True)
-def place_in_blocks(y: int, x: int, columns: int) -> np.uint64:
-    """The index of one pixel, in an image with `columns` blocks in a row."""
-    return np.uint64(((y >> 2) * columns + (x >> 2)) * LANES + (y & 3) * BLOCK + (x & 3))
+def place_in_blocks(y: Lanes, x: Lanes, columns: int) -> Lanes:
+    """The index of one pixel or of each lane's, in an image with `columns` blocks in a row."""
+    return ((y >> 2) * columns + (x >> 2)) * LANES + (y & 3) * BLOCK + (x & 3)
 
 
 @kernel(inline=True)

@@ -20,6 +20,7 @@ from trailbed.core.simd.lanes import (
     append,
     floats,
     gather,
+    gather_pairs,
     ints,
     load,
     maximum,
@@ -29,7 +30,7 @@ from trailbed.core.simd.lanes import (
     where,
 )
 from trailbed.sim.render.atlas import SOLID, Atlas, bilinear
-from trailbed.sim.render.blocks import BLOCK, block_pixels
+from trailbed.sim.render.blocks import BLOCK, block_pixels, place_in_blocks
 from trailbed.sim.render.filling import Visibility
 from trailbed.sim.render.mesh import Records
 
@@ -60,9 +61,10 @@ def find_edges(
     seen: Visibility, shown: Sequence[Records], atlas: Atlas, size: tuple[int, int]
 ) -> Edges:
     """In an image less than 4096 pixels wide. The first of `shown` is the ground."""
-    codes, faces = np.empty((2, 2 * len(seen.faces) + LANES), np.int32)
-    count = _list_edges(seen, len(shown[0]), size, codes, faces)
-    codes[count : count + LANES] = faces[count : count + LANES] = 0
+    codes = np.empty(2 * len(seen.faces) + LANES, np.int32)
+    count = _list_edges(seen, len(shown[0]), size, codes)
+    # The last lanes repeat an edge, since any other pixel might show no face.
+    codes[count : count + LANES] = codes[0]
     outlines = _Outlines(
         np.concatenate([each["weights"] for each in shown], dtype=np.float32).ravel(),
         np.concatenate([each["cutout_start"] for each in shown]),
@@ -70,7 +72,7 @@ def find_edges(
         atlas.texels,
     )
     overhangs = np.empty(count + LANES, np.float32)
-    _measure_all(outlines, codes[:count], faces, overhangs)
+    _measure_all(outlines, codes[:count], seen, overhangs)
     return Edges(codes[:count], overhangs[:count])
 
 
@@ -98,9 +100,7 @@ def _next_pixels(image: Floats | Ints, at: int, columns: int, is_down: bool) -> 
 
 @without_reference_counts
 @kernel
-def _list_edges(
-    seen: Visibility, ground_count: int, size: tuple[int, int], codes: Ints, fronts: Ints
-) -> int:
+def _list_edges(seen: Visibility, ground_count: int, size: tuple[int, int], codes: Ints) -> int:
     count, (block_x, block_y) = 0, block_pixels()
     for row in range(len(seen.faces) // (LANES * seen.columns)):
         for column in range(seen.columns):
@@ -121,8 +121,7 @@ def _list_edges(
                     continue
                 code, in_front = y * (1 << _Y_SHIFT) + x * (1 << _X_SHIFT) + down, near > other_near
                 from_other = code + (_BACK + (1 << (_Y_SHIFT if down else _X_SHIFT)))
-                append(codes, count, where(in_front, code, from_other), is_edge)
-                count = append(fronts, count, where(in_front, faces, others), is_edge)
+                count = append(codes, count, where(in_front, code, from_other), is_edge)
     return count
 
 
@@ -130,7 +129,7 @@ def _list_edges(
 def _plane(weights: Floats, faces: Lanes, corner: int, x: Lanes, y: Lanes) -> tuple[Lanes, ...]:
     """A corner's weight at some pixels, and its slopes along x and y."""
     at, first = faces * 9, corner * 3
-    by_x, by_y = gather(weights, at, first), gather(weights, at, first + 1)
+    by_x, by_y = gather_pairs(weights, at, first)
     return by_x * x + by_y * y + gather(weights, at, first + 2), by_x, by_y
 
 
@@ -164,13 +163,11 @@ def _overhang(outlines: _Outlines, faces: Lanes, x: Lanes, y: Lanes, dx: Lanes, 
 
 @without_reference_counts
 @kernel
-def _measure_all(outlines: _Outlines, codes: Ints, faces: Ints, overhangs: Floats) -> None:
+def _measure_all(outlines: _Outlines, codes: Ints, seen: Visibility, overhangs: Floats) -> None:
     for at in range(0, len(codes), LANES):
         code = load(codes, at)
-        x, y = floats(code >> _X_SHIFT & _X_MASK), floats(code >> _Y_SHIFT)
+        x, y = code >> _X_SHIFT & _X_MASK, code >> _Y_SHIFT
+        faces = gather(seen.faces, place_in_blocks(y, x, seen.columns))
         sign, down = 1.0 - floats(code & _BACK), floats(code & _DOWN)
-        store(
-            overhangs,
-            at,
-            _overhang(outlines, load(faces, at), x, y, sign * (1.0 - down), sign * down),
-        )
+        dx, dy = sign * (1.0 - down), sign * down
+        store(overhangs, at, _overhang(outlines, faces, floats(x), floats(y), dx, dy))

@@ -148,12 +148,15 @@ def fill(
         nearest = load(seen.nearness, at)
         takes, nearness, u, v = _probe(planes, x, y, is_card, nearest)
         takes &= nearness <= limit
+        if not any_of(takes):
+            continue
         if is_card:
             takes &= bilinear(cutout.texels, cutout.start, cutout.side, u, v) > SOLID
         nearest = where(takes, nearness, nearest)
         store(seen.nearness, at, nearest)
         # Numbers only grow. A plain choice would compile to a masked store, which AMD does slowly.
         store(seen.faces, at, maximum(load(seen.faces, at), where(takes, number, ints(NOTHING))))
-        coarse.farthest[place_in_blocks(row, column, coarse.columns)] = least_of(nearest)
+        block = np.uint64(place_in_blocks(row, column, coarse.columns))
+        coarse.farthest[block] = least_of(nearest)
         took |= any_of(takes)
     return took

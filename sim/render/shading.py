@@ -68,6 +68,8 @@ def sun_share(look: Appearance, from_eye: Floats) -> float:
 
 @kernel(inline=True)
 def _sun_shares(look: Appearance, points: Vectors, wanted: Lanes) -> Lanes:
+    if not any_of(wanted):
+        return floats(0.0)
     through_clouds = sun_through(look.clouds, look.atlas, points)
     return through_clouds * sunshine(look.shadows, points, wanted & (through_clouds > 0.0))
 

@@ -20,7 +20,7 @@ from trailbed.core.simd.lanes import (
     any_of,
     floats,
     floor,
-    gather,
+    gather_pairs,
     ints,
     maximum,
     minimum,
@@ -124,12 +124,13 @@ def _lit(cascade: Cascade, x: Lanes, y: Lanes, nearness: Lanes) -> Lanes:
     # Shade sets in one bias behind a caster, and is full at two.
     bias = _BIAS * cascade.texel
     limit, softness = nearness + (cascade.eye_nearness + 2.0 * bias), 1.0 / bias
-    top_left = saturate((limit - gather(casters, at)) * softness)
-    top_right = saturate((limit - gather(casters, at, 1)) * softness)
-    low_left = saturate((limit - gather(casters, at, _SIDE)) * softness)
-    low_right = saturate((limit - gather(casters, at, _SIDE + 1)) * softness)
+    top_left, top_right = gather_pairs(casters, at, 0)
+    low_left, low_right = gather_pairs(casters, at, _SIDE)
+    top_left, top_right = (limit - top_left) * softness, (limit - top_right) * softness
+    low_left, low_right = (limit - low_left) * softness, (limit - low_right) * softness
     right = x - floor(x)
-    return mix(mix(top_left, top_right, right), mix(low_left, low_right, right), y - floor(y))
+    top = mix(saturate(top_left), saturate(top_right), right)
+    return mix(top, mix(saturate(low_left), saturate(low_right), right), y - floor(y))
 
 
 @kernel(inline=True)

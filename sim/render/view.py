@@ -8,6 +8,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Mask, Points
 from trailbed.core.calibration import Pinhole
+from trailbed.core.compiled import kernel
 from trailbed.core.pose import Pose
 
 NEAR = 0.1
@@ -69,9 +70,14 @@ def far_limit(canopy_cover: float) -> float:
     return FAR_IN_WOODS if canopy_cover > _CLOSED_CANOPY else FAR
 
 
+@kernel
 def may_show(sides: Floats, bases: Points, radii: Floats, heights: Floats) -> Mask:
     """Whether each upright cylinder reaches past all of `sides` to their positive side."""
-    normals, offsets = sides[:, :3], sides[:, 3:]
-    reach = np.hypot(normals[:, :1], normals[:, 1:2]) * radii
-    reach += np.maximum(normals[:, 2:] * heights, -normals[:, 2:] * radii)
-    return (normals @ bases.T + offsets + reach).min(axis=0) >= 0.0
+    shows = np.ones(len(bases), np.bool_)
+    for side in sides:
+        east, north, up, offset = side[0], side[1], side[2], side[3]
+        level = math.hypot(east, north)
+        for i in range(len(bases)):
+            base = east * bases[i, 0] + north * bases[i, 1] + up * bases[i, 2] + offset
+            shows[i] &= base + level * radii[i] + max(up * heights[i], -up * radii[i]) >= 0.0
+    return shows

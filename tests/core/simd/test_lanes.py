@@ -32,6 +32,11 @@ def indexing(values, out):
     store(out, 0, load(out, 0) * lanes.gather(values, (indices & 15) - 3, 5))
 
 
+def neighbours(values, out):
+    left, right = lanes.gather_pairs(values, ints(load(values, 1) * 9.0) & 15, 15)
+    store(out, 0, left - 3.0 * right)
+
+
 def test_append_packs_the_chosen_lanes_in_order():
     def keep_positive(values, out):
         return lanes.append(out, 2, load(values, 0), load(values, 0) > 0)
@@ -46,7 +51,7 @@ def test_decay_is_the_exponential():
     assert lanes.decay.py_func(exponents) == pytest.approx(np.exp(-exponents), abs=1e-4)
 
 
-@pytest.mark.parametrize("function", [arithmetic, choices, indexing])
+@pytest.mark.parametrize("function", [arithmetic, choices, indexing, neighbours])
 def test_compiled_lanes_do_what_numpy_does(function):
     compiled, rng = numba.njit(function), np.random.default_rng(0)
     for values in rng.normal(0.0, 2.0, (20, 32)).astype(np.float32):

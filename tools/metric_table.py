@@ -1,10 +1,14 @@
 """A result's metrics as rows of text, for the terminal and the report alike."""
 
+import math
 from typing import NamedTuple
 
 from trailbed.core.metrics.availability import NO_KIDNAPPING
 from trailbed.scenarios import Result
 from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, SETTLED, format_value, in_table_order
+
+_MOST_COLUMNS = 6
+"""Of estimators. More would not fit on a laptop's screen."""
 
 
 class Cell(NamedTuple):
@@ -15,8 +19,24 @@ class Cell(NamedTuple):
     """Its check's, or empty where nothing checks it."""
 
 
-def metric_table(result: Result) -> dict[str, list[Cell]]:
-    """By metric, a cell per estimator. Rows that would say nothing new are left out."""
+class MetricTable(NamedTuple):
+    labels: list[str]
+    rows: dict[str, list[Cell]]
+    """By metric, a cell for each label."""
+
+
+def metric_tables(result: Result) -> list[MetricTable]:
+    """The estimators in their order, shared out among as few tables as they fit in."""
+    labels = list(result.estimators)
+    count = math.ceil(len(labels) / _MOST_COLUMNS)
+    parts = (
+        labels[len(labels) * i // count : len(labels) * (i + 1) // count] for i in range(count)
+    )
+    return [MetricTable(part, _rows(result, part)) for part in parts]
+
+
+def _rows(result: Result, labels: list[str]) -> dict[str, list[Cell]]:
+    """Those that would say nothing new are left out."""
     marks = {(check.estimator, check.metric): check.mark for check in result.checks}
 
     def cell(label: str, metric: str) -> Cell:
@@ -29,7 +49,7 @@ def metric_table(result: Result) -> dict[str, list[Cell]]:
     metrics = in_table_order(
         {name for found in result.estimators.values() for name in found.metrics}
     )
-    rows = {metric: [cell(label, metric) for label in result.estimators] for metric in metrics}
+    rows = {metric: [cell(label, metric) for label in labels] for metric in metrics}
 
     def is_worth_showing(metric: str) -> bool:
         if any(cell.mark for cell in rows[metric]):

@@ -14,7 +14,7 @@ from rich.text import Text
 from trailbed.core.compiled import on_first_compilation
 from trailbed.scenarios import Result
 from trailbed.scenarios.runner import Progress
-from trailbed.tools.metric_table import metric_table, missing_values, verdict
+from trailbed.tools.metric_table import metric_tables, missing_values, verdict
 from trailbed.tools.printable import printable
 from trailbed.tools.tables import Section
 
@@ -58,11 +58,12 @@ def progress_display(name: str) -> Iterator[Progress]:
 
 def print_result(result: Result, report: Path) -> None:
     console = _console(stderr=False)
-    headings = [Column(label, justify="right", overflow="fold") for label in result.estimators]
-    metrics = Table(Column("Metric", no_wrap=True), *headings, box=box.SIMPLE_HEAD)
-    for metric, cells in metric_table(result).items():
-        metrics.add_row(metric, *(Text(cell.text, _STYLES[cell.mark]) for cell in cells))
-    console.print(metrics)
+    for labels, rows in metric_tables(result):
+        headings = [Column(label, justify="right", overflow="fold") for label in labels]
+        metrics = Table(Column("Metric", no_wrap=True), *headings, box=box.SIMPLE_HEAD)
+        for metric, cells in rows.items():
+            metrics.add_row(metric, *(Text(cell.text, _STYLES[cell.mark]) for cell in cells))
+        console.print(metrics)
     for sentence in missing_values(result):
         console.print(Text(f"  {sentence}", "dim"), soft_wrap=True)
 

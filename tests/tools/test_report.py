@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -43,6 +44,18 @@ def test_a_browser_draws_every_part_from_the_one_file(folder):
     assert page.count("data-figure=") == 2 + 1 + 3 + 4
     assert page.count('<img src="data:') == 2 * 6
     assert 'class="voxels drawn"' in page
+
+
+def test_many_estimators_are_shared_out_among_tables_that_fit_the_page(tmp_path):
+    filters = [{"name": "ekf-local", "label": f"local-{each}"} for each in range(6)]
+    content = {"route": {"shape": "open", "length": 20}, "rig": {"stereo": None}}
+    save(run(Scenario.model_validate(content | {"estimators": [*filters, "ekf-global"]})), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    first, second = re.findall('<table class="metrics">(.*?)</table>', page, re.DOTALL)
+    assert first.count("<th>local-") == second.count("<th>local-") == 3
+    assert "<th>ekf-global" in second
+    assert "nis_gps" in second
+    assert "nis_gps" not in first
 
 
 def test_the_trust_plot_has_a_bar_for_each_run_of_one_verdict():

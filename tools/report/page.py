@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from trailbed.core.time import NANOSECONDS
 from trailbed.scenarios import Result
-from trailbed.tools.metric_table import metric_table, missing_values, verdict
+from trailbed.tools.metric_table import metric_tables, missing_values, verdict
 from trailbed.tools.report.consistency import consistency_figure
 from trailbed.tools.report.figures import diagnostic_figure, error_figure, plan_figure
 from trailbed.tools.report.pictures import disparity_picture, moment, thumbnail_url
@@ -34,7 +34,7 @@ def render_report(result: Result) -> str:
         result=result,
         verdict=verdict(result),
         facts=_facts(result),
-        metrics=metric_table(result),
+        metric_tables=metric_tables(result),
         missing_values=missing_values(result),
         plan=_as_json(plan_figure(result)),
         errors=_as_json(error_figure(result)),

@@ -148,6 +148,8 @@ class Estimate(Measurement):
     diagnostics: Mapping[str, float] | None = None
     """Named figures, such as a count of inliers, that the report plots over time."""
     revisit: Revisit | None = field(default=None, kw_only=True)
+    velocity: Floats | None = field(default=None, kw_only=True)
+    """(3,), m/s, of the body's origin along the axes of the estimator's frame"""
 
     @property
     def tracked_pose(self) -> Pose | None:

@@ -24,6 +24,8 @@ class Trajectory:
     """(N, 6, 6), laid out as `Estimate.covariance`"""
     jumps: tuple[int, ...] = ()
     """Stamps at which the body was first seen somewhere else without having travelled there."""
+    velocities: Floats | None = None
+    """(N, 3), m/s, of the body's origin along the frame's axes"""
 
     def __post_init__(self) -> None:
         count = len(self.stamps)
@@ -50,18 +52,18 @@ class Trajectory:
         return Pose(self.rotations[index].copy(), self.positions[index].copy())
 
     def select(self, which: Mask | Ints | slice) -> "Trajectory":
-        covariances = None if self.covariances is None else self.covariances[which]
         return Trajectory(
             self.stamps[which],
             self.positions[which],
             self.rotations[which],
-            covariances,
+            None if self.covariances is None else self.covariances[which],
             self.jumps,
+            None if self.velocities is None else self.velocities[which],
         )
 
     def moved(self, new_from_old: Pose) -> "Trajectory":
         """The same motion, expressed in another frame."""
-        covariances = self.covariances
+        covariances, velocities = self.covariances, self.velocities
         if covariances is not None:
             turn = np.kron(np.eye(2), new_from_old.rotation)
             covariances = turn @ covariances @ turn.T
@@ -70,6 +72,7 @@ class Trajectory:
             positions=new_from_old.apply(self.positions),
             rotations=new_from_old.rotation @ self.rotations,
             covariances=covariances,
+            velocities=None if velocities is None else velocities @ new_from_old.rotation.T,
         )
 
     def of_attached(self, body_from_part: Pose) -> "Trajectory":
@@ -92,7 +95,10 @@ class Trajectory:
         return np.concatenate([[0.0], np.cumsum(steps)])[: len(self)]
 
     def at(self, stamps: Stamps) -> "Trajectory":
-        """Interpolate at increasing `stamps`. The pose is held before a jump and past the ends."""
+        """Interpolate at increasing `stamps`. The pose is held before a jump and past the ends.
+
+        A covariance is that of the pose before.
+        """
         before = np.maximum(np.searchsorted(self.stamps, stamps, side="right") - 1, 0)
         after = np.minimum(before + 1, len(self) - 1)
         if self.jumps:
@@ -101,15 +107,19 @@ class Trajectory:
         span = np.maximum(self.stamps[after] - self.stamps[before], 1)
         share = np.clip((stamps - self.stamps[before]) / span, 0.0, 1.0)[:, None]
 
-        positions = self.positions[before]
-        positions = positions + share * (self.positions[after] - positions)
+        def linear(values: Floats) -> Floats:
+            return values[before] + share * (values[after] - values[before])
+
         rotations = self.rotations[before]
         between = np.flatnonzero(share[:, 0] > 0.0)
         if len(between):
             steps = rotations[between].transpose(0, 2, 1) @ self.rotations[after[between]]
             partial = share[between] * Rotation.from_matrix(steps).as_rotvec()
             rotations[between] = rotations[between] @ Rotation.from_rotvec(partial).as_matrix()
-        return Trajectory(stamps, positions, rotations, jumps=self.jumps)
+        covariances = None if self.covariances is None else self.covariances[before]
+        velocities = None if self.velocities is None else linear(self.velocities)
+        positions = linear(self.positions)
+        return Trajectory(stamps, positions, rotations, covariances, self.jumps, velocities)
 
 
 def between_frames(a_from_body: Trajectory, b_from_body: Trajectory) -> Trajectory:

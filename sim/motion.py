@@ -1,6 +1,7 @@
 """The true motion of a drive, from which every sensor takes its measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,12 +48,22 @@ class Motion:
         return (len(self.stations) - 1) * TICK
 
     def truth(self, stamps: Stamps) -> Trajectory:
-        """The world from the body, at increasing `stamps`."""
-        felt = self.felt.at(stamps)
+        """The world from the body, with its velocities, at increasing `stamps`."""
+        felt = self._felt_with_velocities.at(stamps)
+        assert felt.velocities is not None
         positions, rotations = felt.positions.copy(), felt.rotations.copy()
+        velocities = felt.velocities.copy()
         for jump in self.jumps:
             later = slice(int(np.searchsorted(stamps, jump.stamp)), None)
             moved = felt.select(later).moved(jump.world_from_felt)
             positions[later], rotations[later] = moved.positions, moved.rotations
+            velocities[later] = moved.velocities
         jumps = tuple(jump.stamp for jump in self.jumps)
-        return Trajectory(stamps, positions, rotations, jumps=jumps)
+        return Trajectory(stamps, positions, rotations, jumps=jumps, velocities=velocities)
+
+    @cached_property
+    def _felt_with_velocities(self) -> Trajectory:
+        # Differentiated at the physics' rate, on the path that is continuous across kidnappings.
+        return replace(
+            self.felt, velocities=np.gradient(self.felt.positions, 1 / STEP_RATE, axis=0)
+        )

@@ -119,7 +119,8 @@ def _truth(plan: Plan, motion: Motion) -> Trajectory:
         stamped = np.clip(instants + to_stamp(sensor.clock_offset), 0, motion.end)
         stamps = np.unique(np.concatenate([stamps, instants, stamped]))
     truth = motion.truth(stamps)
-    for values in (truth.stamps, truth.positions, truth.rotations):
+    assert truth.velocities is not None
+    for values in (truth.stamps, truth.positions, truth.rotations, truth.velocities):
         read_only(values)
     return truth
 

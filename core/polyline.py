@@ -14,3 +14,9 @@ def step_lengths(points: Floats) -> Floats:
 def lengths_so_far(points: Floats) -> Floats:
     """(N,): from the first point to each."""
     return np.append(0.0, np.cumsum(step_lengths(points)))
+
+
+def points_at(points: Floats, lengths: Floats) -> Floats:
+    """Interpolate the points that lie these lengths along the line."""
+    travelled = lengths_so_far(points)
+    return np.column_stack([np.interp(lengths, travelled, axis) for axis in points.T])

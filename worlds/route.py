@@ -11,6 +11,8 @@ from trailbed.core.polyline import lengths_so_far
 
 MAX_LENGTH = 50_000.0
 """m"""
+MIN_RADIUS = 4.0
+"""m. A utility vehicle turns in about this."""
 _MEASURING_STEP = 0.25
 
 
@@ -24,14 +26,14 @@ class Route:
         self.closed = closed
         if closed:
             points = np.vstack([points, points[:1]])
-        through_points = self._spline(points)
+        through_points = spline_through(points, closed)
         # Fitted again to close samples, the spline's parameter becomes its arc length.
         extent = through_points.x[-1]
         count = max(math.ceil(extent / _MEASURING_STEP), 8 * len(points))
         samples = through_points(np.linspace(0.0, extent, count))
         if closed:
             samples[-1] = samples[0]
-        self._curve = self._spline(samples)
+        self._curve = spline_through(samples, closed)
         self.length = float(self._curve.x[-1])
 
     def point(self, stations: ArrayLike) -> Floats:
@@ -55,6 +57,16 @@ class Route:
         values = np.asarray(stations, dtype=np.float64)
         return values % self.length if self.closed else np.clip(values, 0.0, self.length)
 
-    def _spline(self, points: Floats) -> CubicSpline:
-        knots = lengths_so_far(points)
-        return CubicSpline(knots, points, bc_type="periodic" if self.closed else "natural")
+
+def spline_through(points: Floats, closed: bool) -> CubicSpline:
+    """Fit a cubic spline by chord length. A closed one needs its first point again as its last."""
+    return CubicSpline(lengths_so_far(points), points, bc_type="periodic" if closed else "natural")
+
+
+def too_tight(place: Floats, radius: float) -> str:
+    """Say that the bend at this place, east and north, cannot be driven."""
+    east, north = map(round, place.tolist())
+    return (
+        f"the bend near [{east}, {north}] has a radius of {radius:.1f} m, "
+        f"but the smallest turning radius is {MIN_RADIUS:g} m."
+    )

@@ -12,11 +12,10 @@ from trailbed.core.arrays import Floats
 from trailbed.core.polyline import step_lengths
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import ExistingPath, Seed, SettingError, Settings, tidy_name
-from trailbed.worlds.route import MAX_LENGTH, Route
+from trailbed.worlds.route import MAX_LENGTH, MIN_RADIUS, Route, too_tight
+from trailbed.worlds.route_waypoints import SPREAD_THEM, filleted, spline_overshoots
 from trailbed.worlds.sites.tracks import Track, track_of
 
-MIN_RADIUS = 4.0
-"""m. A utility vehicle turns in about this."""
 _DEFAULT_LENGTH = 300.0
 _MIN_LENGTHS = {"open": 10.0, "loop": 60.0, "figure-eight": 150.0}
 _BEND_WAVELENGTHS = (45.0, 70.0, 110.0, 190.0)
@@ -86,7 +85,7 @@ class RouteSettings(Settings):
             raise SettingError(f"is longer than the limit of {MAX_LENGTH:g} m", "waypoints")
         if self.closed and len(set(self.waypoints)) < 3:
             raise SettingError("a loop needs three different waypoints", "waypoints")
-        _refuse_tight_bends(lay_out(self, seed=0), "waypoints", "Spread the waypoints there.")
+        _refuse_tight_bends(lay_out(self, seed=0), "waypoints", SPREAD_THEM)
         return self
 
     def _can_follow_its_track(self) -> Self:
@@ -121,6 +120,7 @@ def lay_out(settings: RouteSettings, seed: int) -> Route:
         if settings.closed and math.dist(points[0], points[-1]) < 0.1:
             points = points[:-1]
         length = settings.length
+        points = _kept_to_legs(points, settings.closed, length)
     else:
         rng = random_stream(seed if settings.seed is None else settings.seed, "route")
         length = settings.length or _DEFAULT_LENGTH
@@ -131,6 +131,13 @@ def lay_out(settings: RouteSettings, seed: int) -> Route:
     if length is None:
         return Route(points, settings.closed)
     return _scaled(points, settings.closed, length)
+
+
+def _kept_to_legs(waypoints: Floats, closed: bool, length: float | None) -> Floats:
+    """Return the points for the route's spline: the waypoints, unless it would overshoot them."""
+    chords = step_lengths(np.vstack([waypoints, waypoints[:1]]) if closed else waypoints).sum()
+    to_scale = waypoints if length is None else waypoints * (length / chords)
+    return filleted(to_scale, closed) if spline_overshoots(to_scale, closed) else waypoints
 
 
 def _scaled(points: Floats, closed: bool, length: float) -> Route:
@@ -215,9 +222,5 @@ def _refuse_tight_bends(route: Route, key: str, advice: str) -> None:
     # From headings, not curvature, which is zero where a route doubles straight back.
     turns = np.abs(np.diff(np.unwrap(route.heading(stations))))
     if turns.max() > 0.5 / MIN_RADIUS:
-        east, north = route.point(stations[turns.argmax()])
-        raise SettingError(
-            f"the bend near [{east:.0f}, {north:.0f}] has a radius of {0.5 / turns.max():.1f} m, "
-            f"but it needs {MIN_RADIUS:g} m. {advice}",
-            key,
-        )
+        problem = too_tight(route.point(stations[turns.argmax()]), 0.5 / turns.max())
+        raise SettingError(f"{problem} {advice}", key)

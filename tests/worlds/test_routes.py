@@ -5,8 +5,9 @@ import pytest
 from pydantic import ValidationError
 from scipy.spatial import KDTree
 
-from trailbed.worlds.route import Route
-from trailbed.worlds.route_layout import MIN_RADIUS, RouteSettings, lay_out
+from trailbed.core.polyline import lengths_so_far, points_at
+from trailbed.worlds.route import MIN_RADIUS, Route
+from trailbed.worlds.route_layout import RouteSettings, lay_out
 
 
 def test_a_route_round_a_circle_has_its_length_heading_and_curvature():
@@ -75,3 +76,61 @@ def test_long_routes_wind_and_meet_themselves_only_at_the_crossing(shape, seed):
 def test_routes_that_cannot_be_driven_are_refused(given, problem):
     with pytest.raises(ValidationError, match=problem):
         RouteSettings.model_validate(given)
+
+
+def rows(spacing, length=40.0):
+    return [[0, 0], [length, 0], [length, spacing], [0, spacing]]
+
+
+@pytest.mark.parametrize(
+    ("given", "problem"),
+    [
+        (rows(3), r"near \[40, 0\] has a radius of 1.5 m, but the smallest turning radius is 4 m"),
+        (rows(6, 200), r"near \[200, 0\] has a radius of 3.0 m"),
+        ({"waypoints": rows(3), "shape": "loop"}, "has a radius of 1.5 m"),
+        ({"waypoints": rows(0.3, 4), "length": 83}, "has a radius of 1.5 m"),
+        ([[0, 0], [100, 0], [100, 2]], r"near \[100, 0\] has a radius of 2.0 m"),
+    ],
+)
+def test_rows_too_close_to_turn_between_are_refused(given, problem):
+    with pytest.raises(ValidationError, match=problem):
+        RouteSettings.model_validate(given)
+
+
+@pytest.mark.parametrize(
+    ("waypoints", "shape"),
+    [
+        (rows(9), "open"),
+        (rows(10), "loop"),
+        (rows(25, 200), "open"),
+        ([[0, 0], [100, 0], [103, 1], [200, 1]], "open"),
+        ([[0, 0], [60, 0], [70, -6], [77, 1.5], [70, 9], [60, 3], [0, 3]], "open"),
+    ],
+)
+def test_long_legs_beside_short_ones_are_driven_straight(waypoints, shape):
+    route = lay_out(RouteSettings(waypoints=waypoints, shape=shape), 0)
+    corners = np.array(waypoints + waypoints[:1] * route.closed, float)
+    legs = points_at(corners, np.arange(0.0, lengths_so_far(corners)[-1], 0.02))
+    driven = route.point(np.arange(0.0, route.length, 0.1))
+    off_the_legs = KDTree(legs).query(driven)[0]
+    # An arc of 5 m in a right angle is 5 (1 - cos 45 degrees) from the legs.
+    assert off_the_legs.max() < 1.5
+    assert np.median(off_the_legs) < 0.02
+    assert KDTree(driven).query(corners)[0].max() < 2.1
+
+
+@pytest.mark.parametrize(
+    ("waypoints", "shape"),
+    [
+        ([[0, 0], [40, 0], [40, 40]], "open"),
+        ([[0, 0], [60, 0], [60, 20]], "open"),
+        ([[0, 0], [40, 0], [60, 20]], "open"),
+        ([[0, 0], [60, 0], [30, 50]], "loop"),
+        (rows(30, 60), "loop"),
+        ([*rows(40), *rows(40), [0, 0]], "open"),
+    ],
+)
+def test_evenly_spaced_waypoints_give_the_spline_through_them(waypoints, shape):
+    route = lay_out(RouteSettings(waypoints=waypoints, shape=shape), 0)
+    spline, stations = Route(np.array(waypoints, float), route.closed), np.arange(200.0)
+    assert np.array_equal(route.point(stations), spline.point(stations))

@@ -52,7 +52,7 @@ def _without_halts(points: list[list[float]]) -> Floats:
     first = 0
     while first < len(points):
         point, end = points[first], leaving(points[first], first)
-        if travelled[end - 1] - travelled[first] > _WANDERING:
+        if travelled[end - 1] - travelled[first] > _WANDERING and _turns_often(points[first:end]):
             # A halt is met at its rim, and all of it shows only from its middle.
             for _ in range(2):
                 end = leaving(np.median(points[first:end], axis=0).tolist(), end, patience=3)
@@ -62,3 +62,9 @@ def _without_halts(points: list[list[float]]) -> Floats:
         kept.append(point)
         first += 1
     return np.array(kept)
+
+
+def _turns_often(points: list[list[float]]) -> bool:
+    """Tell a halt from a U-turn, which is as long but turns by only half a circle."""
+    steps = np.diff(np.array(points) @ np.array([1.0, 1j]))
+    return bool(np.abs(np.angle(steps[1:] / steps[:-1])).sum() > 1.5 * math.pi)

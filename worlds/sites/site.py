@@ -13,7 +13,7 @@ from trailbed.core.formats.yaml_document import read_yaml
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import SettingError
-from trailbed.worlds.route import Route
+from trailbed.worlds.route import MIN_RADIUS, Route
 from trailbed.worlds.route_layout import RouteSettings, lay_out
 from trailbed.worlds.sites.land import MAX_REACH, Land, is_georeferenced
 from trailbed.worlds.sites.placing import GRADE_SPAN, grades, placed_gently
@@ -91,7 +91,8 @@ class Site:
         if track is not None and track.stray > _NOTABLE_STRAY:
             notes.append(
                 f"The route leaves the GPX track by up to {track.stray:.0f} m, "
-                "where that bends too tightly to be steered."
+                f"{self._describe(track.stray_station)}, where that bends too tightly to be "
+                f"steered: the smallest turning radius is {MIN_RADIUS:g} m."
             )
         if track is not None and self.land is None and track.elevation_span > self._world.relief:
             notes.append(

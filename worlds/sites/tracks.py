@@ -14,11 +14,12 @@ from trailbed.core.arrays import Floats
 from trailbed.core.formats.file_versions import Versions, versions_of
 from trailbed.core.formats.gpx_reading import GpxTrack, read_gpx
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.polyline import lengths_so_far
+from trailbed.core.polyline import lengths_so_far, points_at
 from trailbed.core.settings import SettingError
 from trailbed.worlds.route import MAX_LENGTH
 from trailbed.worlds.sites.cleaning import cleaned
 from trailbed.worlds.sites.pursuit import STEP, steerable
+from trailbed.worlds.sites.rows import refuse_close_rows
 
 _MIN_LENGTHS = {False: 10.0, True: 60.0}
 """m, by whether it is closed"""
@@ -37,6 +38,8 @@ class Track(NamedTuple):
     """(N, 2) latitudes and longitudes, along a line that can be steered"""
     stray: float
     """m by which that line leaves the file's at most"""
+    stray_station: float
+    """m from the line's start, at which it does"""
     elevation_span: float
     """m, from the file's lowest to its highest point"""
 
@@ -59,6 +62,7 @@ def _track_of(
     points = cleaned(_flattened(places))
     points = _without_overlap(points) if closed else _first_metres(points, length)
     _check_length(points, closed, length, path)
+    refuse_close_rows(points, length, path.name)
     line = steerable(points, closed)
     if length is not None:
         if round(length / STEP) >= len(line):
@@ -72,7 +76,7 @@ def _track_of(
     return Track(
         GeodeticOrigin(latitude=latitude, longitude=longitude, altitude=altitude),
         course,
-        _stray(line, np.vstack([points, points[:1]]) if closed else points),
+        *_stray(line, np.vstack([points, points[:1]]) if closed else points),
         float(np.ptp(elevations)) if len(elevations) else 0.0,
     )
 
@@ -139,8 +143,8 @@ def _check_length(points: Floats, closed: bool, length: float | None, path: Path
         )
 
 
-def _stray(line: Floats, points: Floats) -> float:
-    travelled = lengths_so_far(points)
-    stations = np.arange(0.0, travelled[-1] + STEP, STEP)
-    dense = np.column_stack([np.interp(stations, travelled, axis) for axis in points.T])
-    return float(KDTree(dense).query(line)[0].max())
+def _stray(line: Floats, points: Floats) -> tuple[float, float]:
+    """Return the line's greatest distance from the track, and the station at which that is."""
+    dense = points_at(points, np.arange(0.0, lengths_so_far(points)[-1] + STEP, STEP))
+    distances = KDTree(dense).query(line)[0]
+    return float(distances.max()), STEP * int(distances.argmax())

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 from tests.sites import gpx, places_of
-from trailbed.worlds.route import Route
-from trailbed.worlds.route_layout import MIN_RADIUS, RouteSettings, lay_out
+from trailbed.core.polyline import lengths_so_far, points_at
+from trailbed.worlds.route import MIN_RADIUS, Route
+from trailbed.worlds.route_layout import RouteSettings, lay_out
 from trailbed.worlds.sites.pursuit import steerable
 
 EAST = np.column_stack([np.arange(0.0, 201.0, 2.0), np.zeros(101)])
@@ -101,3 +102,22 @@ def test_the_real_mountain_track_becomes_a_route(real_data):
     route = lay_out(RouteSettings.model_validate(str(real_data / "gps" / "Mojstrovka.gpx")), 0)
     assert 0.95 * 2701 < route.length < 2701
     assert tightest_bend(route) > MIN_RADIUS
+
+
+def rows(spacing, step):
+    corners = np.array([[0, 0], [40, 0], [40, spacing], [0, spacing]], float)
+    if step is None:
+        return corners
+    return points_at(corners, np.arange(0.0, lengths_so_far(corners)[-1], step))
+
+
+@pytest.mark.parametrize("step", [None, 0.6, 2.0])
+def test_rows_too_close_to_turn_between_are_refused_unless_the_route_ends_before(follow, step):
+    with pytest.raises(ValueError, match=r"near \[(39|40), \d\] has a radius of 1.5 m.* is 4 m"):
+        follow(rows(3, step))
+    assert np.abs(samples(follow(rows(3, step), length=30))[:, 1]).max() < 0.1
+
+
+@pytest.mark.parametrize("spacing", [8, 9, 12])
+def test_the_turn_into_the_next_row_is_not_taken_for_a_halt(follow, spacing):
+    assert samples(follow(rows(spacing, 0.6)))[:, 0].max() == pytest.approx(40, abs=1)

@@ -16,6 +16,7 @@ from trailbed.sim.events import (
     Lighting,
     SensorEvent,
     Slip,
+    WeatherEvent,
 )
 from trailbed.sim.marks import Mark
 from trailbed.sim.rig import BUILT_IN_SENSORS, RigSettings
@@ -44,6 +45,12 @@ def refuse_in_simulation(events: Sequence[Event], rig: RigSettings) -> None:
             if isinstance(event, kind) and getattr(event, key) is not None:
                 problem = f"applies to a recording, not to a simulated drive. {advice}"
                 raise SettingError(problem, "events", index, key)
+        if isinstance(event, WeatherEvent) and not rig.camera_streams:
+            problem = (
+                f"{event.type} acts on cameras alone, and the rig has none. Its sensors are: "
+                f"{', '.join(rig.streams) or 'none'}. Give it a camera, or leave the event out."
+            )
+            raise SettingError(problem, "events", index, "type")
         if isinstance(event, SensorEvent) and (lack := _lacking_in_rig(event, rig)):
             raise SettingError(lack, "events", index, "sensor")
         _refuse_a_single_cameras_side(event, index, rig.kinds)

@@ -7,7 +7,7 @@ from tests.sim.drives import plan
 from trailbed.core.errors import InputError
 from trailbed.core.formats.yaml_document import parse_yaml
 from trailbed.core.settings import validated
-from trailbed.sim.events import Kidnap, Slip
+from trailbed.sim.events import EVENT_TYPES, Kidnap, Slip
 from trailbed.sim.plan import Plan
 from trailbed.sim.rig import RigSettings
 from trailbed.sim.simulate import simulate
@@ -160,3 +160,24 @@ def test_a_slip_that_ends_in_the_second_lap_does_not_outlast_its_end():
     plan = Plan.model_validate({"drive": {"laps": 2}, "events": [{"type": "slip", "to": "400 m"}]})
     slips, stations = Slips(plan.events, plan.course(), 2.0), np.array([50.0, 350.0, 450.0])
     assert slips.touches(plan.events[0], 0.0 * stations, stations).tolist() == [True, True, False]
+
+
+_NEEDED_KEYS = {
+    "lighting": ", clouds: 1",
+    "dropout": ", sensor: gps",
+    "delay": ", sensor: gps",
+    "imu-bias": ", gyro: [0, 0, 1]",
+}
+
+
+# The other three change the vehicle's motion, which every sensor follows.
+@pytest.mark.parametrize("kind", sorted(EVENT_TYPES.keys() - {"slip", "deflation", "kidnap"}))
+def test_an_event_that_can_reach_no_sensor_is_refused(kind):
+    events = f"events: [{{type: {kind}{_NEEDED_KEYS.get(kind, '')}}}]"
+    assert load(events).events[0].type == kind
+    with pytest.raises(InputError, match=r"^plan.yaml:2: events\[0\].*the rig has no"):
+        load(f"rig: {{stereo: null, gps: null, imu: null, lidars: {{top: vlp-16}}}}\n{events}")
+
+
+def test_a_single_camera_is_enough_for_fog():
+    assert load("{rig: badino, events: [{type: fog}]}").rig.stereo is None

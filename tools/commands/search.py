@@ -42,7 +42,7 @@ def search_space(
         jury.stage = "Searching"
         boundaries = trace(space, jury, seeds)
         findings = {each.label: find(each, space, jury, seeds) for each in boundaries}
-        section = summarize(space, boundaries, findings)
+        section = summarize(space, boundaries, findings, seeds)
         files.save(space, boundaries, findings, section, seeds, out)
 
     written = [str(out / scenario_file(label)) for label in findings if findings[label]]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from trailbed.scenarios import Check
 from trailbed.scenarios.checks import excess
@@ -17,6 +18,9 @@ _MOST_CONFIRMATIONS = 12
 @dataclass(frozen=True)
 class Finding:
     point: Point
+    """The mildest at which fresh seeds fail too."""
+    edge: Point
+    """Where the search's own seeds first fail on the same ray, which may be milder."""
     content: Content
     """Shrunk."""
     seed: int
@@ -39,7 +43,8 @@ def fresh_seeds(seeds: Sequence[int]) -> list[int]:
 def find(boundary: Boundary, space: Space, jury: Jury, seeds: Sequence[int]) -> Finding | None:
     label, fresh = boundary.label, fresh_seeds(seeds)
     jury.stage = "Confirming"
-    for point in _candidates(boundary)[:_MOST_CONFIRMATIONS]:
+    edges = _candidates(boundary)
+    for point in islice(edges, _MOST_CONFIRMATIONS):
         [evidence] = jury.hear([Question(space.content_at(point), label, fresh)])
         if evidence.verdict == Verdict.FAILS:
             break
@@ -59,20 +64,20 @@ def find(boundary: Boundary, space: Space, jury: Jury, seeds: Sequence[int]) -> 
     if not (failing := _seeds_failing(check, evidence)):
         return None  # It does not give the same numbers twice.
     seed = sorted(failing, key=lambda seed: excess(evidence.failures[seed]))[len(failing) // 2]
-    return Finding(point, content, seed, evidence.failures[seed], failing, every)
+    return Finding(point, edges[point], content, seed, evidence.failures[seed], failing, every)
 
 
-def _candidates(boundary: Boundary) -> list[Point]:
-    """Mildest first: each ray's edge, and points ever further past it."""
+def _candidates(boundary: Boundary) -> dict[Point, Point]:
+    """Map each ray's edge, and points ever further past it, to that edge, mildest first."""
     if not boundary.rays:
         corner = boundary.mildest_corner
-        return [corner] if boundary.probes[corner].verdict == Verdict.FAILS else []
-    lengths = {
-        ray.point_at(step): ray.length_to(step)
+        return {corner: corner} if boundary.probes[corner].verdict == Verdict.FAILS else {}
+    candidates = [
+        (ray.length_to(step), ray.point_at(step), ray.point_at(edge))
         for ray, edge in boundary.edges(Verdict.FAILS)
         for step in _from_edge(edge)
-    }
-    return sorted(lengths, key=lengths.__getitem__)
+    ]
+    return {point: edge for _, point, edge in sorted(candidates, key=lambda each: each[0])}
 
 
 def _from_edge(edge: int) -> Iterator[int]:

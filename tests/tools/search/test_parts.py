@@ -4,8 +4,11 @@ from hypothesis import strategies as st
 
 from trailbed.scenarios import Check
 from trailbed.tools.search.axes import parse_axes
-from trailbed.tools.search.boundary import STEPS, Ray
+from trailbed.tools.search.boundary import STEPS, Ray, trace
+from trailbed.tools.search.finding import find
 from trailbed.tools.search.jury import Evidence, Question, Verdict
+from trailbed.tools.search.space import Space
+from trailbed.tools.search.summary import summarize
 
 VOTES = {
     Verdict.HOLDS: [Check("it", "drift", "< 1", 0.5, True)],
@@ -46,3 +49,35 @@ def test_stopping_early_never_changes_a_verdict(votes):
         early.checks |= {seed: VOTES[votes[seed]] for seed in seeds}
     assert early.verdict == Evidence(question, dict(enumerate(map(VOTES.get, votes)))).verdict
     assert (early.verdict == Verdict.FAILS) == (votes.count(Verdict.FAILS) > len(votes) / 2)
+
+
+class ScriptedJury:
+    """An estimator fails from a speed that depends on the seed."""
+
+    def __init__(self, failing_from):
+        self.failing_from = failing_from
+
+    def hear(self, questions, in_full=False):
+        def checks(question, seed):
+            holds = question.content["drive"]["speed"] < self.failing_from[seed]
+            return [Check("ekf-local", "drift", "< 1", 0.5 if holds else 2.0, holds)]
+
+        return [Evidence(q, {seed: checks(q, seed) for seed in q.seeds}) for q in questions]
+
+
+@pytest.mark.parametrize(("fresh_limit", "threshold"), [(3.0, "3"), (3.3, "3.35")])
+def test_a_threshold_past_the_boundary_is_explained(tmp_path, fresh_limit, threshold):
+    (path := tmp_path / "drive.yaml").write_text(
+        "route: [[0, 0], [20, 0]]\nestimators: [ekf-local]\nexpect: {ekf-local.drift: < 1}"
+    )
+    space = Space(str(path), parse_axes(["drive.speed=2..5.2"]), None, {})
+    jury = ScriptedJury({1: 3.0, 2: fresh_limit})
+    [boundary] = trace(space, jury, [1])
+    section = summarize(space, [boundary], {"ekf-local": find(boundary, space, jury, [1])}, [1])
+    conclusion, *explanation = section.remarks
+    assert f"fails from drive.speed={threshold}. " in conclusion
+    assert section.tables[0].rows == [["ekf-local", "3", "it fails"]]
+    assert len(explanation) == (threshold != "3")
+    for text in explanation:
+        assert "rely on is drive.speed=3.35, where the fresh seeds 2 confirm" in text
+        assert "already fail at drive.speed=3, as the boundary shows" in text

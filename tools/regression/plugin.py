@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from trailbed.tools.regression.scenario_detection import is_scenario
+
 if TYPE_CHECKING:
     from trailbed.tools.regression.fixture import ScenarioRunner
 
 _PATTERNS = "trailbed_scenarios"
+_DEFAULT_PATTERNS = ["test_*.yaml", "test_*.yml"]
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -20,7 +23,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         _PATTERNS,
         "Patterns of the names of Trailbed's scenario files, which are collected as tests.",
         type="args",
-        default=["test_*.yaml", "test_*.yml"],
+        default=_DEFAULT_PATTERNS,
     )
 
 
@@ -32,7 +35,11 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
     name, patterns = file_path.name.lower(), parent.config.getini(_PATTERNS)
     is_named = name.endswith((".yaml", ".yml")) and parent.session.isinitpath(file_path)
-    if not patterns or not (is_named or any(fnmatch(name, each.lower()) for each in patterns)):
+    matched = {each for each in patterns if fnmatch(name, each.lower())}
+    if not patterns or not (is_named or matched):
+        return None
+    # A pattern of the project's own says that its files are scenarios.
+    if matched.issubset(_DEFAULT_PATTERNS) and not is_scenario(file_path, is_named):
         return None
     from trailbed.tools.regression.collecting import ScenarioFile
 

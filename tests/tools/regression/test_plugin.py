@@ -74,6 +74,7 @@ def test_projects_without_scenarios_do_not_pay_for_the_plug_in(tmp_path):
     test = "import sys\ndef test(): assert not {'numba', 'pydantic'} & sys.modules.keys()"
     (tmp_path / "test_other.py").write_text(test)
     (tmp_path / "settings.yaml").write_text("not: a scenario")
+    (tmp_path / "test_params.yaml").write_text("name: node\nros__parameters: {rate: !hz 5}")
     printed, cases = pytest_in(tmp_path)
     assert "trailbed-" in printed
     assert cases == {"test": None}

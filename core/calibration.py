@@ -7,7 +7,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Points, read_only
+from trailbed.core.arrays import Floats, Points, locked, read_only
 from trailbed.core.errors import InputError
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.pose import Pose
@@ -44,6 +44,9 @@ class SensorCalibration:
     body_from_sensor: Pose
     rate: float
     """Hz, nominal"""
+
+    def __post_init__(self) -> None:
+        locked(self.body_from_sensor)
 
     @classmethod
     def own_fields(cls) -> list[str]:

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, read_only
+from trailbed.core.compute_time import shared_result
 from trailbed.core.pose import Pose
 
 Derived = TypeVar("Derived")
@@ -90,10 +92,8 @@ class StereoFrame(Measurement):
 
     def shared(self, derive: Callable[..., Derived], *arguments: Hashable) -> Derived:
         """`derive(left, right, *arguments)`, computed once however many estimators ask."""
-        key = (derive, arguments)
-        if key not in self._derived:
-            self._derived[key] = derive(self.left, self.right, *arguments)
-        return self._derived[key]
+        compute = partial(derive, self.left, self.right, *arguments)
+        return shared_result(self._derived, (derive, arguments), compute)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -108,10 +108,8 @@ class CameraFrame(Measurement):
 
     def shared(self, derive: Callable[..., Derived], *arguments: Hashable) -> Derived:
         """`derive(image, *arguments)`, computed once however many estimators ask."""
-        key = (derive, arguments)
-        if key not in self._derived:
-            self._derived[key] = derive(self.image, *arguments)
-        return self._derived[key]
+        compute = partial(derive, self.image, *arguments)
+        return shared_result(self._derived, (derive, arguments), compute)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

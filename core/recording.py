@@ -17,6 +17,7 @@ from trailbed.core.calibration import (
     SensorKinds,
 )
 from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.measurements import Measurement
 from trailbed.core.pose import Pose
 from trailbed.core.threads import computed_ahead
@@ -90,6 +91,8 @@ class Recording:
     """What the user should know about this recording, a sentence each."""
     true_sweeps: Mapping[str, Callable[[int, float], Points]] = field(default_factory=dict)
     """By lidar. From a scan's stamp and a range, the points in the world that its beams met."""
+    true_imu_biases: ImuBiases | None = None
+    """Of the stream "imu", on the truth's clock."""
 
     @property
     def calibration(self) -> Calibration:
@@ -107,6 +110,11 @@ class Recording:
         if self.truth is not None:
             clocks.append(self.truth.stamps)
         return min(int(clock.min()) for clock in clocks), max(int(clock.max()) for clock in clocks)
+
+    def arrivals(self, names: Collection[str]) -> Stamps:
+        """The drive's clock at each measurement that `play` yields."""
+        clocks = [stream.arrivals for name, stream in self.streams.items() if name in names]
+        return np.sort(np.concatenate([np.empty(0, np.int64), *clocks]))
 
     def play(self, names: Collection[str]) -> Generator[Measurement]:
         """The named streams' measurements in order of arrival; ties go by the order of `streams`.

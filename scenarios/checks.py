@@ -5,24 +5,17 @@ import operator
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from trailbed.core.errors import unknown
 from trailbed.core.formats.yaml_document import tidy_key
-from trailbed.core.metrics.scores import Scores
 from trailbed.core.settings import SettingError, tidy_name
 from trailbed.scenarios.entries import Entry
-from trailbed.scenarios.metrics import (
-    ERROR_METRICS,
-    FINAL,
-    format_value,
-    metrics_of,
-    plain_name,
-    unit_of,
-)
+from trailbed.scenarios.metrics import FINAL, format_value, metrics_of, unit_of
 
-MIN_COVERAGE = 0.5
-"""Below this, a check on an error fails, unless the scenario checks the coverage itself."""
+if TYPE_CHECKING:
+    from trailbed.scenarios.outcome import EstimatorOutcome
+
 DRIVE = "drive"
 """The name of the check that a mishap fails."""
 
@@ -126,22 +119,46 @@ def without_removed_failures(content: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**content, spellings["known_failures"]: kept}
 
 
-def judge(label: str, scores: Scores, expectations: Mapping[str, str]) -> list[Check]:
+def judge(label: str, found: "EstimatorOutcome", expectations: Mapping[str, str]) -> list[Check]:
     """The checks on one estimator."""
-    limits = {
+    limits, checks = limits_of(label, expectations), []
+    for metric, limit in limits.items():
+        value, reason = found.metrics[metric], found.reasons.get(metric)
+        if reason is None and (fault := coverage_fault(metric, found, limits)) is not None:
+            name = FINAL * metric.startswith(FINAL) + "coverage"
+            reason = f"{fault}. To accept that, add a check on {label}.{name}."
+        checks.append(
+            Check(label, metric, limit, value, holds(metric, value, limit) and not reason, reason)
+        )
+    return checks
+
+
+def limits_of(label: str, expectations: Mapping[str, str]) -> dict[str, str]:
+    """One estimator's limits, by metric."""
+    return {
         key.removeprefix(f"{label}."): limit
         for key, limit in expectations.items()
         if key.startswith(f"{label}.")
     }
-    checks = []
-    for metric, limit in limits.items():
-        value = scores.values[metric]
-        reason = scores.reasons.get(metric) or _too_little_coverage(metric, scores, limits)
-        is_within = value is not None and all(
-            _OPERATORS[symbol](value, bound) for symbol, bound in bounds_of(limit, metric)
-        )
-        checks.append(Check(label, metric, limit, value, is_within and not reason, reason))
-    return checks
+
+
+def holds(metric: str, value: float | None, limit: str) -> bool:
+    return value is not None and all(
+        _OPERATORS[symbol](value, bound) for symbol, bound in bounds_of(limit, metric)
+    )
+
+
+def coverage_fault(metric: str, found: "EstimatorOutcome", limits: Mapping[str, str]) -> str | None:
+    """Why too few poses stand behind this metric, unless the scenario states its own coverage.
+
+    A limit on the online coverage serves a final trajectory too, if that meets it.
+    """
+    if metric.startswith(FINAL):
+        name, limit = f"{FINAL}coverage", limits.get("coverage")
+        is_stated = name in limits or (limit and holds(name, found.metrics.get(name), limit))
+    else:
+        is_stated = "coverage" in limits
+    return None if is_stated else found.coverage_faults.get(metric)
 
 
 def excess(check: Check) -> float:
@@ -152,24 +169,6 @@ def excess(check: Check) -> float:
         (check.value - bound) / (abs(bound) or 1.0) * (1.0 if symbol.startswith("<") else -1.0)
         for symbol, bound in bounds_of(check.expected, check.metric)
     )
-
-
-def lacking_coverage(metric: str, values: Mapping[str, float | None]) -> str | None:
-    """The coverage metric that is too low for this error to count, if one is.
-
-    An estimator must not look good by keeping quiet wherever it is hard.
-    """
-    name = f"{FINAL}coverage" if metric.startswith(FINAL) else "coverage"
-    is_error = plain_name(metric) in ERROR_METRICS
-    return name if is_error and (values[name] or 0.0) < MIN_COVERAGE else None
-
-
-def _too_little_coverage(metric: str, scores: Scores, limits: Mapping[str, str]) -> str | None:
-    name = lacking_coverage(metric, scores.values)
-    if name is None or name in limits:
-        return None
-    coverage = scores.values[name] or 0.0
-    return f"it tracked only {coverage:.0%} of the drive. Add a check on {name} to accept that."
 
 
 def bounds_of(limit: str, metric: str) -> list[tuple[str, float]]:

@@ -8,15 +8,21 @@ import numpy as np
 
 from trailbed.core.errors import InputError
 from trailbed.core.formats.trajectories import in_body_axes, read_trajectory
-from trailbed.core.metrics.alignment import PAIRING_TOLERANCE, Alignment, aligned, pair_nearest
-from trailbed.core.metrics.availability import coverage, usual_period
+from trailbed.core.metrics.alignment import PAIRING_TOLERANCE, Alignment, pair_nearest
+from trailbed.core.metrics.availability import coverage, outages
+from trailbed.core.metrics.sampling import usual_period
 from trailbed.core.metrics.scores import Scores
 from trailbed.core.time import NANOSECONDS, format_seconds
 from trailbed.core.trajectory import Trajectory
+from trailbed.scenarios.schema import ScoringSettings
 from trailbed.scenarios.scoring import score_errors
 
 _TOLERANCE = f"{PAIRING_TOLERANCE / NANOSECONDS:g} s"
 _FEW_PAIRS = 0.9
+_ERRORS = (
+    *("ate_rmse", "ate_mean", "ate_median", "ate_max", "aligned_ate_rmse", "drift", "rot_drift"),
+    *("rpe", "heading_rmse", "lateral_rmse", "max_jump"),
+)
 _IN_CAMERA_AXES = "travels along its own z, so it is taken to be in camera axes, like KITTI's."
 
 
@@ -27,7 +33,9 @@ class Evaluation(NamedTuple):
     notes: list[str]
 
 
-def evaluate(truth_file: Path, estimate_file: Path, alignment: Alignment) -> Evaluation:
+def evaluate(
+    truth_file: Path, estimate_file: Path, alignment: Alignment, settings: ScoringSettings
+) -> Evaluation:
     notes: list[str] = []
     truth, estimate = _comparable(truth_file, estimate_file, notes)
     pairs = pair_nearest(truth, estimate)
@@ -38,11 +46,11 @@ def evaluate(truth_file: Path, estimate_file: Path, alignment: Alignment) -> Eva
             estimate_file,
         )
     scores = Scores()
-    score_errors(scores, lambda: aligned(pairs, alignment))
+    score_errors(scores, _ERRORS, lambda: pairs, alignment, settings)
     span = int(truth.stamps[0]), int(truth.stamps[-1])
     paired, period = pairs.estimate.stamps, usual_period(truth.stamps, span[1] - span[0])
-    tracking = np.ones(len(paired), bool)
-    scores.measure(["coverage"], lambda: [coverage(paired, tracking, span, period)])
+    missing = outages(paired, np.ones(len(paired), bool), span, period)
+    scores.measure_one("coverage", lambda: coverage(missing, span))
     if len(paired) < _FEW_PAIRS * (possible := min(len(truth), len(estimate))):
         notes.append(f"Only {len(paired)} of {possible} poses have a partner within {_TOLERANCE}.")
     return Evaluation(scores, len(paired), notes)

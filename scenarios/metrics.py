@@ -7,35 +7,43 @@ from trailbed.scenarios.entries import Entry
 from trailbed.system.estimator import Estimator
 from trailbed.system.mapper import MapperSettings
 
-ERROR_METRICS = {
+NO_POSE = "it never gave a pose"
+GPS_FIT = "gps_fit"
+_TRAJECTORY_ERRORS = {
     "ate_rmse": "m",
     "ate_mean": "m",
     "ate_median": "m",
     "ate_max": "m",
     "aligned_ate_rmse": "m",
-    "gps_fit": "m",
+    "posyaw_ate_rmse": "m",
+    GPS_FIT: "m",
     "drift": "%",
     "rot_drift": "deg/100 m",
+    "rpe": "m",
+    "heading_rmse": "deg",
+    "lateral_rmse": "m",
     "nees": "",
     "inside_3_sigma": "",
 }
-TRAJECTORY_METRICS = ERROR_METRICS | {"coverage": ""}
+_ONLINE_ERRORS = {"velocity_rmse": "m/s", "max_jump": "m", "misleading_time": "s"}
+ERROR_METRICS = _TRAJECTORY_ERRORS | _ONLINE_ERRORS
+_ONLINE_METRICS = ERROR_METRICS | {"coverage": "", "latency": "s"}
 RECOVERY_METRICS = {"recovery_time": "s", "recovery_distance": "m"}
-MAP_METRICS = {"map_precision": "", "map_recall": "", "map_false_free": ""}
+MAP_METRICS = {"map_precision": "", "map_recall": "", "map_false_free": "", "map_error": "m"}
 DISPARITY_METRICS = {"disparity_good": "", "disparity_wrong": "", "disparity_error": "px"}
 CLOSURE_METRICS = {"closures": "", "false_closures": ""}
 PLACE_METRICS = {"within_1_place": 1, "within_3_places": 3, "within_5_places": 5}
 """With each one's tolerance."""
 MAP_SIZE = "map_size"
-COST_METRICS = {"realtime_factor": ""}
+COST_METRICS = {"realtime_factor": "", "update_time_p99": "ms"}
 
 FINAL = "final_"
 """Marks a metric of the final trajectory. Without it, a metric is of the online one."""
-_FINAL_METRICS = {FINAL + name: unit for name, unit in TRAJECTORY_METRICS.items()}
+_FINAL_METRICS = {FINAL + name: _ONLINE_METRICS[name] for name in (*_TRAJECTORY_ERRORS, "coverage")}
 SETTLED = "settled_"
 """Marks a metric that leaves out the time from each kidnapping to its recovery."""
 _SETTLED_METRICS = {SETTLED + name: ERROR_METRICS[name] for name in ("ate_rmse", "nees")}
-_POSE_METRICS = TRAJECTORY_METRICS | RECOVERY_METRICS | _SETTLED_METRICS | _FINAL_METRICS
+_POSE_METRICS = _ONLINE_METRICS | RECOVERY_METRICS | _SETTLED_METRICS | _FINAL_METRICS
 BEFORE_CLOSURE = "before_closure_"
 """Marks a metric of the trajectory as it stood when the first loop was found."""
 _SLAM_METRICS = CLOSURE_METRICS | {
@@ -44,19 +52,20 @@ _SLAM_METRICS = CLOSURE_METRICS | {
 }
 ONLINE = "online_"
 """Marks a metric of a map as it was built at the time. Without it, a metric is of the final map."""
-_MAPPER_METRICS = MAP_METRICS | {ONLINE + name: "" for name in MAP_METRICS} | DISPARITY_METRICS
+_ONLINE_MAP_METRICS = {ONLINE + name: unit for name, unit in MAP_METRICS.items()}
+_MAPPER_METRICS = MAP_METRICS | _ONLINE_MAP_METRICS | DISPARITY_METRICS
 _LOCALIZER_METRICS = dict.fromkeys(PLACE_METRICS, "") | {MAP_SIZE: "MB"}
 _UNITS = _POSE_METRICS | _SLAM_METRICS | _LOCALIZER_METRICS | _MAPPER_METRICS | COST_METRICS
-_HIGHER_IS_BETTER = {
+_SHARES = {
     "coverage",
-    "closures",
     "inside_3_sigma",
     "map_precision",
     "map_recall",
     "disparity_good",
     *PLACE_METRICS,
-    *COST_METRICS,
 }
+"""Those of which the ideal is 1."""
+_HIGHER_IS_BETTER = {*_SHARES, "closures", "realtime_factor"}
 
 MEANINGS = {
     "ate_rmse": "The root mean square distance from the true position",
@@ -64,13 +73,21 @@ MEANINGS = {
     "ate_median": "Its median",
     "ate_max": "Its largest value",
     "aligned_ate_rmse": "ate_rmse after the best rigid fit",
-    "gps_fit": "The distance from the GPS track, after the best fit",
+    "posyaw_ate_rmse": "ate_rmse after the best fit of position and yaw",
+    GPS_FIT: "The distance from the GPS track, after the best fit",
     "drift": "The position error per distance driven, by KITTI's method",
     "rot_drift": "The same for the rotation",
+    "rpe": "The RMS error of the motion over scoring.rpe_distance",
+    "heading_rmse": "The RMS error of the yaw",
+    "lateral_rmse": "The RMS position error at right angles to the heading",
     "nees": "The squared error over the claimed variance. Near 1 is honest.",
-    "inside_3_sigma": "The share of poses within three claimed deviations",
+    "inside_3_sigma": "The share of the time within three claimed sigmas",
     "coverage": "The share of the drive that was tracked",
     f"{FINAL}METRIC": "Any of the above, of the final trajectory",
+    "velocity_rmse": "The RMS error of the velocity, in the body's axes",
+    "max_jump": "The largest change of the position error from one pose to the next",
+    "misleading_time": "The time spent beyond both scoring.misleading_distance and five sigmas",
+    "latency": "The 95th percentile of the time from a pose's stamp to its hand-over",
     "recovery_time": "From a kidnapping until the estimate is right again",
     "recovery_distance": "The same as a distance",
     f"{SETTLED}METRIC": "ate_rmse or nees, without the time until it has recovered",
@@ -86,11 +103,13 @@ MEANINGS = {
     "map_precision": "The share of occupied voxels that lie on a true surface",
     "map_recall": "The share of the true surfaces that was mapped",
     "map_false_free": "The share of true obstacles' voxels that the map calls free",
-    f"{ONLINE}METRIC": "Any of those three, of the map before it was rebuilt on final poses",
+    "map_error": "The distance between the map and the true surfaces",
+    f"{ONLINE}METRIC": "Any of those four, of the map before it was rebuilt on final poses",
     "disparity_good": "The share of pixels with a disparity within 2 px of the truth",
     "disparity_wrong": "The share of disparities that are further off",
     "disparity_error": "The mean error of the good ones",
     "realtime_factor": "The drive's duration over the time spent in the estimator",
+    "update_time_p99": "The 99th percentile of an update's compute time, on the slowest input",
 }
 
 
@@ -106,6 +125,11 @@ def metrics_of(entry: Entry) -> list[str]:
         is_stereo = entry.settings.sensor == "stereo"
         own = [name for name in _MAPPER_METRICS if is_stereo or name not in DISPARITY_METRICS]
     return [*own, *by_stream, *COST_METRICS]
+
+
+def errors_under(prefix: str) -> list[str]:
+    """The errors of poses that exist with this prefix."""
+    return [prefix + name for name in ERROR_METRICS if prefix + name in _UNITS]
 
 
 def innovation_metrics(entry: Entry) -> dict[str, tuple[str, str]]:
@@ -130,12 +154,22 @@ def heading_of(metric: str) -> str:
     return f"{metric} ({unit_of(metric)})" if unit_of(metric) else metric
 
 
+def is_share(metric: str) -> bool:
+    return plain_name(metric) in _SHARES
+
+
+def is_ratio(metric: str) -> bool:
+    """Whether it is a NEES or a NIS, which can be too high or too low."""
+    return plain_name(metric) == "nees" or metric.startswith("nis_")
+
+
 def badness(metric: str, value: float) -> float:
-    """Of two values, the worse has more. For a NEES or a NIS, that is the further from 1."""
-    name = plain_name(metric)
-    if name == "nees" or name.startswith("nis_"):
+    """How far the value is from the ideal, at which this is 0."""
+    if is_ratio(metric):
         return abs(math.log(value)) if value > 0.0 else math.inf
-    return -value if name in _HIGHER_IS_BETTER else value
+    if is_share(metric):
+        return 1.0 - value
+    return 1.0 / (1.0 + value) if plain_name(metric) in _HIGHER_IS_BETTER else value
 
 
 def worst_value(metric: str) -> float:

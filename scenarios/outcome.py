@@ -1,11 +1,12 @@
 """A run's numbers and its verdict, without the drive and the trajectories behind them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
-from trailbed.core.metrics.scores import Scores
+from trailbed.core.metrics.subsample import Subsample
 from trailbed.scenarios.checks import Check, judge
+from trailbed.scenarios.metrics import NO_POSE
 from trailbed.scenarios.schema import Scenario
 
 
@@ -19,6 +20,19 @@ class EstimatorOutcome:
     log: str
     """What an outside estimator printed, and the traceback of a crash."""
     warnings: tuple[str, ...]
+    _: KW_ONLY
+    coverage_faults: Mapping[str, str] = field(default_factory=dict)
+    """By metric, where the estimator had no fresh pose for too long for that to count."""
+    subsamples: Mapping[str, Subsample] = field(default_factory=dict)
+    """By the prefix of the metrics that it serves, or by the name of a `gps_fit`."""
+    checksums: Mapping[str, float] = field(default_factory=dict)
+    """By stream, of the sensor data that it depends on."""
+
+    @property
+    def silence(self) -> str | None:
+        """Say so if it should give poses and gave none, neither online nor at the end."""
+        shares = [self.metrics.get(name) for name in ("coverage", "final_coverage")]
+        return NO_POSE if shares == [0.0, 0.0] else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +51,7 @@ class Outcome:
         for label, found in self.estimators.items():
             if found.failure is not None:
                 checks.append(Check(label, None, "runs to the end", None, False, found.failure))
-            scores = Scores(dict(found.metrics), dict(found.reasons))
-            checks += judge(label, scores, self.scenario.expect)
+            checks += judge(label, found, self.scenario.expect)
         known = self.scenario.known_failures
         return tuple(replace(check, known_failure=known.get(check.name)) for check in checks)
 

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
+from trailbed.core.arrays import locked
 from trailbed.core.measurements import LidarScan, Measurement, StereoFrame
 from trailbed.core.recording import Recording
-from trailbed.scenarios.trial import Trial
+from trailbed.scenarios.trial import TimeLimits, Trial
 from trailbed.system.mapper import FinalPoses
 
 _PROGRESS_STEPS = 200
@@ -17,6 +18,7 @@ def play(
     trials: Sequence[Trial],
     observers: Sequence[Callable[[Measurement], None]],
     progress: Callable[[float], None],
+    limits: TimeLimits | None = None,
 ) -> None:
     """Only the streams that some estimator needs are read. Sources come first in `trials`."""
     listeners: dict[str, list[Trial]] = defaultdict(list)
@@ -24,26 +26,28 @@ def play(
         for stream in trial.inputs:
             listeners[stream].append(trial)
 
-    def deliver(measurement: Measurement) -> None:
-        for trial in listeners.get(measurement.stream, ()):
-            for estimate in trial.feed(measurement):
-                deliver(estimate)
+    def deliver(measurement: Measurement, now: int) -> None:
+        if measurement.stream in listeners:
+            locked(measurement)
+            for trial in listeners[measurement.stream]:
+                for estimate in trial.feed(measurement, now):
+                    deliver(estimate, now)
 
-    total = sum(len(stream) for name, stream in recording.streams.items() if name in listeners)
-    stride = max(total // _PROGRESS_STEPS, 1)
+    arrivals, limits = recording.arrivals(listeners), limits or TimeLimits(recording.span)
+    stride = max(len(arrivals) // _PROGRESS_STEPS, 1)
     with closing(recording.play(listeners)) as measurements:
         for count, measurement in enumerate(measurements):
-            deliver(measurement)
+            deliver(measurement, arrivals.item(count))
             if isinstance(measurement, StereoFrame | LidarScan):
                 for observe in observers:
                     observe(measurement)
             if count % stride == 0:
-                progress(count / total)
+                progress(count / len(arrivals))
         for trial in trials:
-            trial.finish()
+            trial.finish(limits)
             if trial.final is not trial.online:
-                final = FinalPoses(recording.span[1], trial.final, stream=trial.entry.label)
+                final = FinalPoses(limits.span[1], trial.final, stream=trial.entry.label)
                 for listener in listeners.get(final.stream, ()):
                     if listener.entry.is_mapper:
-                        listener.feed(final)
+                        listener.feed(locked(final), final.stamp)
     progress(1.0)

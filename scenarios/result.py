@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from trailbed.core.innovations import Innovations
+from trailbed.core.metrics.alignment import truth_gaps
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
+from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios.album import MatchedFrames, Snapshot
 from trailbed.scenarios.map_scoring import ScoredMap
@@ -60,4 +64,11 @@ class Result(Outcome):
         if self.scenario.teach and not any(entry.teacher for entry in self.scenario.estimators):
             advice = "Localizers without a `map` do, and stereo-slam with `mode: localization`."
             warnings.append(f"No estimator used `teach`. {advice}")
-        return [*self.recording.notes, *warnings]
+        return [*self.recording.notes, *_truth_notes(self.recording.truth), *warnings]
+
+
+def _truth_notes(truth: Trajectory | None) -> list[str]:
+    if truth is None or not (gaps := truth_gaps(truth)).any() or gaps.all():
+        return []
+    seconds = np.diff(truth.stamps)[gaps].sum() / NANOSECONDS
+    return [f"The truth has gaps of {seconds:.1f} s in all. No error is taken in them."]

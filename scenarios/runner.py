@@ -1,18 +1,20 @@
 """Running a scenario: drive, estimate, score, judge."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from trailbed.core.errors import InputError
 from trailbed.core.formats.recordings import open_recording
-from trailbed.core.metrics.scores import Scores
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
 from trailbed.core.settings import SettingError
 from trailbed.core.undistortion import undistorted
 from trailbed.scenarios import scoring
 from trailbed.scenarios.album import Album, MatchedFrames, matched_frames
+from trailbed.scenarios.checksums import Checksums
+from trailbed.scenarios.coverage_rule import CoverageRule, max_latency
 from trailbed.scenarios.loading import load
 from trailbed.scenarios.map_scoring import ScoredMap, map_scores, score_map
 from trailbed.scenarios.metrics import metrics_of
@@ -20,10 +22,11 @@ from trailbed.scenarios.outcome import Outcome
 from trailbed.scenarios.playback import play
 from trailbed.scenarios.result import EstimatorResult, Result
 from trailbed.scenarios.schema import Scenario
+from trailbed.scenarios.scoring import PoseScorer, PoseScores
 from trailbed.scenarios.starting import started
 from trailbed.scenarios.survey import Survey
 from trailbed.scenarios.teaching import Teaching
-from trailbed.scenarios.trial import Trial
+from trailbed.scenarios.trial import TimeLimits, Trial
 from trailbed.sim.injection.injecting import Injection, inject
 from trailbed.sim.simulate import simulate
 from trailbed.system.guard import Account
@@ -67,7 +70,10 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
         reference = recording
     else:
         (recording, reference), world = _real_drive(scenario, scenario.recording), None
-    as_recorded, recording = recording, undistorted(recording)
+    checksums = Checksums(recording)
+    as_recorded = recording if takes_snapshots else checksums.recording
+    recording = undistorted(as_recorded)
+    limits = TimeLimits(reference.span, max_latency(scenario, reference))
 
     teaching = None if scenario.teach is None else Teaching(scenario)
     lessons = teaching.lessons(cache, partial(report, "Teaching")) if teaching else {}
@@ -83,11 +89,13 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
         trials,
         played,
     ):
-        play(played, list(trials.values()), observers, partial(report, "Estimating"))
+        play(played, list(trials.values()), observers, partial(report, "Estimating"), limits)
     for each in surveys.values():
         each.fill_gaps()
 
+    rule = CoverageRule(replace(reference, episodes=recording.episodes), scenario.scoring.startup)
     results: dict[str, EstimatorResult] = {}
+    of_streams = checksums.by_stream()
     for label, trial in trials.items():
         _fail_with_sources(trial, trials)
         if (lesson := lessons.get(label)) is not None:
@@ -98,12 +106,13 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
         survey = surveys.get(label)
         online, final = _placements(trial, trials, reference)
         maps = _scored_maps(trial, online, final, survey)
-        scores = _score(trial, maps, survey, reference, scenario)
+        scores = _score(trial, maps, survey, rule, scenario)
         frames: tuple[MatchedFrames, ...] = ()
         if takes_snapshots and (recognition := trial.account.recognition) is not None:
             teach = teaching.recording if teaching and lesson else None
             frames = matched_frames(recognition, recording, teach)
-        results[label] = _summary(trial, scores, final if len(maps) > 1 else online, maps, frames)
+        summary = _summary(trial, scores, final if len(maps) > 1 else online, maps, frames)
+        results[label] = replace(summary, checksums=_checksums_of(trial, of_streams, results))
     return Result(scenario, mishap, results, recording, world, tuple(album.snapshots))
 
 
@@ -118,6 +127,18 @@ def _fail_with_sources(trial: Trial, trials: Mapping[str, Trial]) -> None:
     for source in trial.entry.inputs:
         if source in trials and trials[source].account.failure and not trial.account.failure:
             trial.account.failure = f"{source}, which gives it poses, did not run to the end"
+
+
+def _checksums_of(
+    trial: Trial, of_streams: Mapping[str, float], earlier: Mapping[str, EstimatorResult]
+) -> dict[str, float]:
+    """Those of its own inputs and of its sources'. A program may have read any stream."""
+    entry = trial.entry
+    names = entry.inputs if entry.kind else entry.sensors_named or of_streams
+    found = {name: of_streams[name] for name in names if name in of_streams}
+    for source in earlier.keys() & entry.inputs:
+        found |= earlier[source].checksums
+    return dict(sorted(found.items()))
 
 
 def _credit_lesson(account: Account, lesson: Account) -> None:
@@ -154,23 +175,23 @@ def _score(
     trial: Trial,
     maps: tuple[ScoredMap, ...],
     survey: Survey | None,
-    recording: Recording,
+    rule: CoverageRule,
     scenario: Scenario,
-) -> Scores:
+) -> PoseScores:
     if trial.account.failure is not None:
         return scoring.score_failure(trial)
     if maps:
-        scores = Scores()
+        scores = PoseScores()
         scores.take(map_scores(maps[-1], maps[0], survey), metrics_of(trial.entry))
     else:
-        scores = scoring.score_poses(trial, recording, scenario.scoring)
-    scoring.score_cost(scores, trial, recording)
+        scores = PoseScorer(trial, rule, scenario.scoring).scores()
+    scoring.score_cost(scores, trial, rule.recording)
     return scores
 
 
 def _summary(
     trial: Trial,
-    scores: Scores,
+    scores: PoseScores,
     world_from_frame: Pose,
     maps: tuple[ScoredMap, ...],
     frames: tuple[MatchedFrames, ...],
@@ -192,4 +213,6 @@ def _summary(
         saved_map=account.saved_map,
         failure=account.failure,
         log=account.log,
+        coverage_faults=scores.coverage_faults,
+        subsamples=scores.subsamples,
     )

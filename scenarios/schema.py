@@ -35,6 +35,26 @@ _HEADING_KEYS = ("format", "name", "description")
 
 
 class ScoringSettings(Settings):
+    max_latency: float | None = Field(
+        None,
+        ge=0.0,
+        le=3600.0,
+        description="s, after its stamp, beyond which a pose is not online. "
+        "By default 0.5, or 0.25 more than the slowest sensor takes.",
+    )
+    startup: float | None = Field(
+        None,
+        ge=0.0,
+        le=1e6,
+        description="s, that an estimator may take for its first pose. "
+        "By default the first 25 m and at least 5 s, but at most a third of the drive.",
+    )
+    misleading_distance: float = Field(
+        2.0, gt=0.0, le=1e6, description="m, of error, below which no pose is misleading"
+    )
+    rpe_distance: float = Field(
+        10.0, gt=0.0, le=1e6, description="m, of travel, over which the rpe is taken"
+    )
     recovery_radius: float = Field(
         5.0, gt=0.0, description="m, of error, within which a kidnapped estimator has recovered"
     )

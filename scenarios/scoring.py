@@ -1,13 +1,14 @@
 """Turning what an estimator said into metrics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache, partial
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from trailbed.core.arrays import Mask, Stamps
-from trailbed.core.metrics.accuracy import absolute_error, drift
+from trailbed.core.arrays import Stamps
+from trailbed.core.metrics import accuracy, consistency
 from trailbed.core.metrics.alignment import (
     Alignment,
     Pairs,
@@ -15,146 +16,270 @@ from trailbed.core.metrics.alignment import (
     pair_interpolated,
     truth_from_first_pose,
 )
-from trailbed.core.metrics.availability import coverage, recovery, settled, usual_period
+from trailbed.core.metrics.availability import Intervals, contains, coverage
 from trailbed.core.metrics.closures import count_false
-from trailbed.core.metrics.consistency import inside_3_sigma, nees, surprise
-from trailbed.core.metrics.gps_track import fit_to_track, gps_track
+from trailbed.core.metrics.gps_track import fit_to_track, gps_track, pair_with_track
 from trailbed.core.metrics.places import shares_within
+from trailbed.core.metrics.recovery import NO_KIDNAPPING, Recovery, recoveries, worst_recovery
+from trailbed.core.metrics.sampling import time_weights, weighted_quantile
 from trailbed.core.metrics.scores import Scores, UndefinedError
+from trailbed.core.metrics.subsample import Subsample
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
-from trailbed.scenarios.metrics import (
-    BEFORE_CLOSURE,
-    FINAL,
-    MAP_SIZE,
-    PLACE_METRICS,
-    RECOVERY_METRICS,
-    SETTLED,
-    TRAJECTORY_METRICS,
-    innovation_metrics,
-    metrics_of,
-)
+from trailbed.scenarios import metrics
+from trailbed.scenarios.coverage_rule import CoverageRule
+from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, GPS_FIT, SETTLED, metrics_of
 from trailbed.scenarios.schema import ScoringSettings
 from trailbed.scenarios.trial import Trial
 from trailbed.system.estimator import Frame
 from trailbed.system.sparse_map import SparseMap
 
+_MADE_BEFOREHAND = "its poses were made beforehand"
+_LATENCY_QUANTILE = 0.95
+
+
+@dataclass
+class PoseScores(Scores):
+    coverage_faults: dict[str, str] = field(default_factory=dict)
+    subsamples: dict[str, Subsample] = field(default_factory=dict)
+
+
+def alignment_of(frame: Frame) -> Alignment:
+    return Alignment.NONE if frame == Frame.WORLD else Alignment.ORIGIN
+
 
 def world_from_frame(frame: Frame, estimate: Trajectory, recording: Recording) -> Pose:
     """Where an estimator's frame is taken to lie when it is scored and drawn."""
     if frame == Frame.ODOMETRY and recording.truth is not None:
-        pairs = pair_interpolated(recording.truth, estimate)
-        if len(pairs.truth):
+        if len(pairs := pair_interpolated(recording.truth, estimate)):
             return truth_from_first_pose(pairs)
     elif frame == Frame.ODOMETRY:
         with suppress(UndefinedError):
-            return fit_to_track(gps_track(recording), estimate).world_from_frame
+            return fit_to_track(pair_with_track(gps_track(recording), estimate)).world_from_frame
     return Pose.identity()
 
 
-def score_errors(scores: Scores, pairs: Callable[[], Pairs], prefix: str = "") -> None:
-    """The errors of a trajectory that has been laid in the truth's frame."""
-
-    def names(*metrics: str) -> list[str]:
-        return [prefix + metric for metric in metrics]
-
-    def best_fit() -> list[float]:
-        return [absolute_error(aligned(pairs(), Alignment.SE3)).rmse]
-
-    absolute = names("ate_rmse", "ate_mean", "ate_median", "ate_max")
-    scores.measure(absolute, lambda: absolute_error(pairs()))
-    scores.measure(names("aligned_ate_rmse"), best_fit)
-    scores.measure(names("drift", "rot_drift"), lambda: drift(pairs()))
-
-
-def score_poses(trial: Trial, recording: Recording, settings: ScoringSettings) -> Scores:
-    scores = Scores()
-    pairs = _score_trajectory(scores, "", trial, trial.online, trial.reports, recording)
-
-    right_again = settings.recovery_radius, settings.recovery_hold
-    scores.measure(RECOVERY_METRICS, lambda: recovery(_truth_of(recording), pairs(), *right_again))
-    calm = cache(lambda: settled(_truth_of(recording), pairs(), *right_again))
-    scores.measure([f"{SETTLED}ate_rmse"], lambda: [absolute_error(calm()).rmse])
-    scores.measure([f"{SETTLED}nees"], lambda: [float(np.mean(nees(calm())))])
-    for stream, names in innovation_metrics(trial.entry).items():
-        scores.measure(names, partial(surprise, trial.account.innovations.get(stream)))
-    if trial.final is trial.online:
-        for metric in TRAJECTORY_METRICS:
-            scores.repeat(metric, FINAL + metric)
-    else:
-        reports = trial.final.stamps, np.ones(len(trial.final), bool)
-        _score_trajectory(scores, FINAL, trial, trial.final, reports, recording)
-    if trial.account.sparse_map is not None:
-        _score_closures(scores, trial.account.sparse_map, trial, recording)
-    if (recognition := trial.account.recognition) is not None:
-        places, tolerances = recognition.places, list(PLACE_METRICS.values())
-        asked = recognition.stamps
-        scores.measure(PLACE_METRICS, lambda: shares_within(places, pairs(), asked, tolerances))
-    if trial.entry.is_localizer:
-        given, saved = trial.entry.given_map, trial.account.saved_map or b""
-        scores.measure([MAP_SIZE], lambda: [(given.stat().st_size if given else len(saved)) / 1e6])
-    return scores
+def score_errors(
+    scores: Scores,
+    names: Iterable[str],
+    pairs: Callable[[], Pairs],
+    alignment: Alignment,
+    settings: ScoringSettings,
+) -> None:
+    """Measure the named errors, whatever their prefixes, of pairs that are not aligned yet."""
+    placed = cache(lambda: aligned(pairs(), alignment))
+    absolute = cache(lambda: accuracy.absolute_error(placed()))
+    drift = cache(lambda: accuracy.drift(placed()))
+    errors: dict[str, Callable[[], float]] = {
+        "ate_rmse": lambda: absolute().rmse,
+        "ate_mean": lambda: absolute().mean,
+        "ate_median": lambda: absolute().median,
+        "ate_max": lambda: absolute().max,
+        "aligned_ate_rmse": lambda: accuracy.absolute_error(aligned(placed(), Alignment.SE3)).rmse,
+        "posyaw_ate_rmse": lambda: accuracy.absolute_error(aligned(pairs(), Alignment.POSYAW)).rmse,
+        GPS_FIT: lambda: fit_to_track(pairs()).rmse,
+        "drift": lambda: drift().translation,
+        "rot_drift": lambda: drift().rotation,
+        "rpe": lambda: accuracy.relative_pose_error(placed(), settings.rpe_distance),
+        "heading_rmse": lambda: accuracy.heading_rmse(placed()),
+        "lateral_rmse": lambda: accuracy.lateral_rmse(placed()),
+        "velocity_rmse": lambda: accuracy.velocity_rmse(placed()),
+        "max_jump": lambda: accuracy.max_jump(placed()),
+        "nees": lambda: consistency.mean_nees(placed()),
+        "inside_3_sigma": lambda: consistency.inside_3_sigma(placed()),
+        "misleading_time": lambda: consistency.misleading_time(
+            placed(), settings.misleading_distance
+        ),
+    }
+    for name in names:
+        scores.measure_one(name, errors[metrics.plain_name(name)])
 
 
-def score_failure(trial: Trial) -> Scores:
+def score_failure(trial: Trial) -> PoseScores:
     """Whatever it said before it crashed could only flatter it."""
-    scores = Scores()
+    scores = PoseScores()
     scores.decline(metrics_of(trial.entry), "it did not run to the end")
     return scores
 
 
 def score_cost(scores: Scores, trial: Trial, recording: Recording) -> None:
-    (start, end), seconds = recording.span, trial.account.seconds
-    if seconds:
-        scores.measure(["realtime_factor"], lambda: [(end - start) / NANOSECONDS / seconds])
-    else:
-        scores.decline(["realtime_factor"], "its poses were made beforehand")
+    (start, end), account = recording.span, trial.account
+    scores.decline(metrics.COST_METRICS, _MADE_BEFOREHAND)
+    if account.seconds:
+        scores.measure_one("realtime_factor", lambda: (end - start) / NANOSECONDS / account.seconds)
+    if (slow := account.slow_update) is not None:
+        scores.measure_one("update_time_p99", lambda: 1e3 * slow)
+    elif trial.entry.kind is not None:
+        scores.decline(["update_time_p99"], "it was fed nothing")
 
 
-def _score_trajectory(
-    scores: Scores,
-    prefix: str,
-    trial: Trial,
-    estimate: Trajectory,
-    reports: tuple[Stamps, Mask],
-    recording: Recording,
-) -> Callable[[], Pairs]:
-    pairs = cache(partial(_paired, trial, estimate, recording))
-    score_errors(scores, pairs, prefix)
-    scores.measure(
-        [f"{prefix}gps_fit"], lambda: [fit_to_track(gps_track(recording), estimate).rmse]
-    )
-    scores.measure([f"{prefix}nees"], lambda: [float(np.mean(nees(pairs())))])
-    scores.measure([f"{prefix}inside_3_sigma"], lambda: [inside_3_sigma(pairs())])
-    truth, (start, end) = recording.truth, recording.span
-    period = 0 if truth is None else usual_period(truth.stamps, end - start)
-    scores.measure([f"{prefix}coverage"], lambda: [coverage(*reports, (start, end), period)])
-    return pairs
+class PoseScorer:
+    """Scores the poses of one estimator that ran to the end."""
 
+    def __init__(self, trial: Trial, rule: CoverageRule, settings: ScoringSettings) -> None:
+        self._trial, self._delivery, self._settings = trial, trial.delivery, settings
+        self._rule, self._recording = rule, rule.recording
+        self._alignment, self._scores = alignment_of(trial.entry.frame), PoseScores()
+        self._outages = rule.outages(trial.online.stamps, trial.delivery.lost)
+        self._online = cache(partial(self._paired, trial.online, trial.delivery.lost))
 
-def _score_closures(scores: Scores, sparse: SparseMap, trial: Trial, recording: Recording) -> None:
-    def pairs() -> Pairs:
-        if sparse.before_closure is None:
-            raise UndefinedError("it closed no loop")
-        return _paired(trial, sparse.before_closure, recording)
+    def scores(self) -> PoseScores:
+        trial, scores = self._trial, self._scores
+        self._score_trajectory("", trial.online, self._online, self._outages)
+        if trial.final is trial.online:
+            self._repeat_as_final()
+        else:
+            final = cache(partial(self._paired, trial.final))
+            self._score_trajectory(
+                FINAL, trial.final, final, self._rule.outages(trial.final.stamps)
+            )
+        self._score_latency()
+        self._score_kidnappings()
+        for stream, names in metrics.innovation_metrics(trial.entry).items():
+            innovations = trial.account.innovations.get(stream)
+            scores.measure(names, partial(consistency.surprise, innovations))
+        if trial.account.sparse_map is not None:
+            self._score_closures(trial.account.sparse_map)
+        self._score_places()
+        return scores
 
-    scores.measure(["closures"], lambda: [len(sparse.closures)])
-    scores.measure(["false_closures"], lambda: [count_false(sparse.closures, _truth_of(recording))])
-    score_errors(before := Scores(), cache(pairs), BEFORE_CLOSURE)
-    scores.take(before, metrics_of(trial.entry))
+    def _score_trajectory(
+        self, prefix: str, estimate: Trajectory, pairs: Callable[[], Pairs], outages: Intervals
+    ) -> None:
+        def on_fixes() -> Pairs:
+            return pair_with_track(gps_track(self._recording), estimate)
 
+        fault = self._fault(estimate, outages)
+        names = [name for name in metrics.errors_under(prefix) if not name.endswith(GPS_FIT)]
+        self._score_errors(prefix, names, pairs, outages, fault)
+        self._score_errors(prefix + GPS_FIT, [prefix + GPS_FIT], cache(on_fixes), outages, fault)
+        self._scores.measure_one(f"{prefix}coverage", lambda: coverage(outages, self._rule.span))
 
-def _paired(trial: Trial, estimate: Trajectory, recording: Recording) -> Pairs:
-    truth = _truth_of(recording)
-    if not len(estimate):
-        raise UndefinedError("it never gave a pose")
-    alignment = Alignment.NONE if trial.entry.frame == Frame.WORLD else Alignment.ORIGIN
-    return aligned(pair_interpolated(truth, estimate), alignment)
+    def _score_errors(
+        self,
+        key: str,
+        names: list[str],
+        pairs: Callable[[], Pairs],
+        outages: Intervals,
+        fault: str | None,
+    ) -> None:
+        score_errors(self._scores, names, pairs, self._alignment, self._settings)
+        self._blame(names, fault)
+        with suppress(UndefinedError):
+            if len(pairs()):
+                self._scores.subsamples[key] = Subsample.of(pairs(), outages, self._rule.span)
 
+    def _repeat_as_final(self) -> None:
+        scores = self._scores
+        for name in (*metrics.errors_under(FINAL), f"{FINAL}coverage"):
+            scores.repeat(online := name.removeprefix(FINAL), name)
+            self._blame([name], scores.coverage_faults.get(online))
+        scores.subsamples |= {FINAL + key: each for key, each in scores.subsamples.items()}
 
-def _truth_of(recording: Recording) -> Trajectory:
-    if recording.truth is None:
-        raise UndefinedError("the recording has no truth")
-    return recording.truth
+    def _score_latency(self) -> None:
+        def latency() -> float:
+            if self._trial.entry.kind is None:
+                raise UndefinedError(_MADE_BEFOREHAND)
+            if not len(stamps):
+                raise UndefinedError(metrics.NO_POSE)
+            delays = (self._delivery.handovers - stamps) / NANOSECONDS
+            return weighted_quantile(delays, time_weights(stamps), _LATENCY_QUANTILE)
+
+        stamps = self._delivery.delivered.stamps
+        self._scores.measure_one("latency", latency)
+        self._blame(["latency"], self._rule.fault(self._rule.outages(stamps, self._delivery.lost)))
+
+    def _score_kidnappings(self) -> None:
+        """To be lost until a recovery is as good as to be wrong, so that time is excused."""
+
+        def settled() -> Pairs:
+            if not self._truth.jumps:
+                raise UndefinedError(NO_KIDNAPPING)
+            return self._online().select(~contains(recovering, self._online().estimate.stamps))
+
+        names = list(metrics.RECOVERY_METRICS)
+        self._scores.measure(names, lambda: worst_recovery(self._truth, self._recoveries))
+        spans = [(each.kidnapped, each.recovered) for each in self._recoveries if each]
+        recovering = np.array(spans, np.int64).reshape(-1, 2)
+        fault = self._fault(self._trial.online, self._outages, recovering)
+        self._blame(names, fault)
+        errors = metrics.errors_under(SETTLED)
+        self._score_errors(SETTLED, errors, cache(settled), self._outages, fault)
+
+    @cached_property
+    def _recoveries(self) -> list[Recovery | None]:
+        """Late poses count, from their hand-over, so that the metric shows how late they were."""
+        truth, delivery, settings = self._recording.truth, self._delivery, self._settings
+        if truth is None or not truth.jumps:
+            return []
+        pairs = pair_interpolated(truth, delivery.delivered, delivery.lost)
+        if not len(pairs):
+            return [None] * len(truth.jumps)
+        rows = np.searchsorted(delivery.delivered.stamps[:-1], pairs.estimate.stamps)
+        return recoveries(
+            truth,
+            aligned(pairs, self._alignment),
+            delivery.handovers[rows],
+            settings.recovery_radius,
+            settings.recovery_hold,
+            self._recording.episodes,
+        )
+
+    def _score_closures(self, sparse: SparseMap) -> None:
+        def pairs() -> Pairs:
+            if sparse.before_closure is None:
+                raise UndefinedError("it closed no loop")
+            return self._paired(sparse.before_closure)
+
+        scores, names = self._scores, metrics.errors_under(BEFORE_CLOSURE)
+        scores.measure_one("closures", lambda: len(sparse.closures))
+        scores.measure_one("false_closures", lambda: count_false(sparse.closures, self._truth))
+        score_errors(scores, names, cache(pairs), self._alignment, self._settings)
+        self._blame(names, scores.coverage_faults.get("ate_rmse"))
+
+    def _score_places(self) -> None:
+        def shares() -> list[float]:
+            assert recognition is not None
+            pairs, tolerances = aligned(self._online(), self._alignment), metrics.PLACE_METRICS
+            return shares_within(
+                recognition.places, pairs, recognition.stamps, [*tolerances.values()]
+            )
+
+        entry, account = self._trial.entry, self._trial.account
+        if (recognition := account.recognition) is not None:
+            self._scores.measure(metrics.PLACE_METRICS, shares)
+        if entry.is_localizer:
+            given, saved = entry.given_map, account.saved_map or b""
+            size = given.stat().st_size if given else len(saved)
+            self._scores.measure_one(metrics.MAP_SIZE, lambda: size / 1e6)
+
+    def _fault(
+        self, estimate: Trajectory, outages: Intervals, excused: Intervals | None = None
+    ) -> str | None:
+        truth, fault = self._recording.truth, self._rule.fault(outages, excused)
+        if fault and self._delivery.late and estimate is self._trial.online:
+            return f"{fault}: {self._delivery.lateness}"
+        is_laid_on_truth = self._alignment == Alignment.ORIGIN and len(estimate)
+        if is_laid_on_truth and truth and truth.jumps and estimate.stamps[0] >= truth.jumps[0]:
+            return fault or "it is an odometry that gave its first pose only after the kidnapping"
+        return fault
+
+    def _blame(self, names: Iterable[str], fault: str | None) -> None:
+        if fault is not None:
+            self._scores.coverage_faults |= dict.fromkeys(names, fault)
+
+    def _paired(self, estimate: Trajectory, lost: Stamps | None = None) -> Pairs:
+        truth = self._truth
+        if not len(estimate):
+            raise UndefinedError(
+                self._delivery.lateness if self._delivery.late else metrics.NO_POSE
+            )
+        return pair_interpolated(truth, estimate, lost)
+
+    @property
+    def _truth(self) -> Trajectory:
+        if self._recording.truth is None:
+            raise UndefinedError("the recording has no truth")
+        return self._recording.truth

@@ -1,18 +1,15 @@
 """One estimator on one recording: what it said, what it cost, and whether it crashed."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from trailbed.core.arrays import Floats, Mask, Stamps
 from trailbed.core.measurements import Estimate, Measurement
-from trailbed.core.pose import Pose
-from trailbed.core.trajectory import Trajectory
+from trailbed.core.metrics.availability import Span
+from trailbed.scenarios.answer_log import AnswerLog
 from trailbed.scenarios.entries import Entry
-from trailbed.system.answers import implausibility
+from trailbed.system.answers import Answer, implausibility, stray_stamp
 from trailbed.system.guard import Account
 
 
@@ -21,12 +18,20 @@ class Contestant(Protocol):
 
     account: Account
 
-    def feed(self, measurement: Measurement) -> Sequence[Estimate]: ...
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Answer]:
+        """Pass on a measurement that arrives when the drive's clock shows `now`."""
 
-    def finish(self) -> Sequence[Estimate]:
+    def finish(self) -> Sequence[Answer]:
         """The answers that it still owes."""
 
     def close(self) -> None: ...
+
+
+class TimeLimits(NamedTuple):
+    span: Span
+    """Of the drive, outside which a stamp is impossible."""
+    max_latency: float = math.inf
+    """s"""
 
 
 class Trial:
@@ -34,47 +39,47 @@ class Trial:
         self.entry, self.inputs, self._contestant = entry, inputs, contestant
         self.diagnostics: dict[str, dict[int, float]] = defaultdict(dict)
         """By name, then by stamp."""
-        self.online = self.final = Trajectory.from_poses([], [])
-        self._reports: dict[int, tuple[Pose | None, Floats | None]] = {}
+        self._log, self._newest = AnswerLog(), -math.inf
+        self.delivery = self._log.delivery(math.inf)
+        self.online = self.final = self.delivery.online
 
     @property
     def account(self) -> Account:
         return self._contestant.account
 
-    @property
-    def reports(self) -> tuple[Stamps, Mask]:
-        """When it said something, and whether that was a pose."""
-        tracking = [pose is not None for pose, _ in self._reports.values()]
-        return np.array(list(self._reports), np.int64), np.array(tracking, bool)
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Estimate]:
+        """Pass on a measurement. Its answers come back for other estimators, in order of stamp."""
+        answers = self._contestant.feed(measurement, now)
+        return [said for handover, said in answers if self._record(handover, said)]
 
-    def feed(self, measurement: Measurement) -> Sequence[Estimate]:
-        """Pass on a measurement. Answers come back as measurements of this trial's stream."""
-        answers = self._contestant.feed(measurement)
-        return answers and list(filter(self._record, answers))
-
-    def finish(self) -> None:
-        for said in self._contestant.finish():
-            self._record(said)
-        tracked = {stamp: said for stamp, said in self._reports.items() if said[0] is not None}
-        poses = [pose for pose, _ in tracked.values() if pose is not None]
-        covariances = [covariance for _, covariance in tracked.values() if covariance is not None]
-        online = Trajectory.from_poses(list(tracked), poses)
-        if covariances and len(covariances) == len(poses):
-            online = replace(online, covariances=np.array(covariances))
-        final = online if self.account.final is None else self.account.final
-        if fault := implausibility(online) or implausibility(final):
-            self.account.failure = self.account.failure or fault
+    def finish(self, limits: TimeLimits) -> None:
+        for handover, said in self._contestant.finish():
+            self._record(handover, said)
+        log, self._log = self._log, AnswerLog()
+        delivery, account = log.delivery(limits.max_latency), self.account
+        final = delivery.latest if account.final is None else account.final
+        is_file = self.entry.kind is None
+        fault = (
+            stray_stamp(log.stamps, limits.span, may_run_on=is_file)
+            or stray_stamp(final.stamps, limits.span, may_run_on=is_file)
+            or implausibility(delivery.delivered)
+            or implausibility(final)
+        )
+        if fault:
+            account.failure = account.failure or fault
         else:
-            self.online, self.final = online, final
+            self.delivery, self.online, self.final = delivery, delivery.online, final
+            account.warnings += tuple(delivery.warnings())
 
     def close(self) -> None:
         self._contestant.close()
 
-    def _record(self, said: Estimate) -> bool:
-        # Second thoughts about the past belong in the final trajectory.
-        if said.stamp < next(reversed(self._reports), said.stamp):
+    def _record(self, handover: int, said: Estimate) -> bool:
+        """Log an answer, and say whether it is the newest."""
+        self._log.append(handover, said)
+        if said.stamp < self._newest:
             return False
-        self._reports[said.stamp] = (said.pose, said.covariance)
+        self._newest = said.stamp
         for name, value in (said.diagnostics or {}).items():
             self.diagnostics[name][said.stamp] = value
         return True

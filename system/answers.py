@@ -1,18 +1,20 @@
 """Holding what an estimator says to the rules of its interface, so that scoring can trust it."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from trailbed.core.arrays import Floats
+from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.errors import TrailbedError
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Revisit, Status
 from trailbed.core.pose import Pose
-from trailbed.core.time import format_seconds
+from trailbed.core.time import format_seconds, to_stamp
 from trailbed.core.trajectory import Trajectory
 
+LONGEST_PREDICTION = to_stamp(0.5)
+"""How far a stamp may lie ahead of the drive's clock, as when a filter makes up for latency."""
 _LATEST_STAMP = 2**62
 _FARTHEST = 1e12
 """m"""
@@ -23,22 +25,38 @@ class EstimatorError(TrailbedError):
     """An estimator broke the rules of its interface."""
 
 
-def checked_estimate(said: object, stream: str) -> Estimate:
+class Answer(NamedTuple):
+    handover: int
+    """The drive's clock when the measurement arrived that it answers."""
+    estimate: Estimate
+
+
+def checked_estimate(said: object, stream: str, now: int | None = None) -> Estimate:
     """A copy, because an estimator may go on changing the arrays that it handed out."""
     if not isinstance(said, Estimate):
         raise EstimatorError(f"update must return an Estimate or None, not {_kind(said)}")
     if not abs(said.stamp) < _LATEST_STAMP or said.stamp != int(said.stamp):
         raise EstimatorError(f"its stamp must be whole nanoseconds, not {said.stamp}")
-    stamp, pose, covariance, revisit = int(said.stamp), said.tracked_pose, None, None
+    stamp, pose = int(said.stamp), said.tracked_pose
+    if now is not None and stamp > now + LONGEST_PREDICTION:
+        raise EstimatorError(
+            f"it gave the stamp {format_seconds(stamp)} s when the drive's clock was at "
+            f"{format_seconds(now)} s. A stamp must be in nanoseconds on the measurements' clock."
+        )
+    covariance = revisit = velocity = None
     if pose is not None:
         pose = _checked_pose(pose, stamp)
         if said.revisit is not None:
             revisit = Revisit(int(said.revisit[0]), _checked_pose(said.revisit[1], stamp))
         if said.covariance is not None:
             covariance = _finite(said.covariance, (6, 6), "covariance", stamp)
+        if said.velocity is not None:
+            velocity = _finite(said.velocity, (3,), "velocity", stamp)
     figures = said.diagnostics and {str(k): float(value) for k, value in said.diagnostics.items()}
     status = Status(said.status)
-    return Estimate(stamp, pose, covariance, status, figures, stream=stream, revisit=revisit)
+    return Estimate(
+        stamp, pose, covariance, status, figures, stream=stream, revisit=revisit, velocity=velocity
+    )
 
 
 def checked_final(final: object) -> Trajectory | None:
@@ -63,6 +81,23 @@ def checked_innovations(innovations: Any) -> Innovations:
     if any(column.shape != (len(columns[0]),) for column in columns):
         raise EstimatorError("the columns of its innovations differ in length")
     return Innovations(*columns)
+
+
+def stray_stamp(stamps: Stamps, span: tuple[int, int], may_run_on: bool) -> str | None:
+    """Name a stamp that cannot belong to the drive.
+
+    If the stamps `may_run_on` past the drive, as a file's may past a recording that was cropped,
+    only one that is a whole drive away from all others is impossible.
+    """
+    start, end = span
+    is_stray = (stamps < start - LONGEST_PREDICTION) | (stamps > end + LONGEST_PREDICTION)
+    if may_run_on and not is_stray.all():
+        is_far = np.diff(stamps) > end - start
+        is_stray &= np.append(False, is_far) | np.append(is_far, False)
+    if not is_stray.any():
+        return None
+    stamp, first, last = map(format_seconds, (int(stamps[is_stray.argmax()]), start, end))
+    return f"its stamp {stamp} s lies outside the drive, which runs from {first} to {last} s"
 
 
 def implausibility(trajectory: Trajectory) -> str | None:

@@ -2,19 +2,23 @@
 
 import tempfile
 import traceback
+from array import array
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
-from trailbed.core.compiled import clock_without_compilation
+import numpy as np
+
+from trailbed.core.compute_time import Meter
 from trailbed.core.errors import TrailbedError
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.answers import checked_estimate, checked_final, checked_innovations
+from trailbed.system.answers import Answer, checked_estimate, checked_final, checked_innovations
 from trailbed.system.estimator import Estimator
-from trailbed.system.mapper import Mapper, Maps
+from trailbed.system.mapper import FinalPoses, Mapper, Maps
 from trailbed.system.recognition import Recognition
 from trailbed.system.sparse_map import SparseMap
 
@@ -31,6 +35,8 @@ class Account:
     log: str = ""
     warnings: tuple[str, ...] = ()
     final: Trajectory | None = None
+    slow_update: float | None = None
+    """s, the 99th percentile of an update's time, on the input where that is longest"""
     innovations: Mapping[str, Innovations] = field(default_factory=dict)
     maps: Maps | None = None
     sparse_map: SparseMap | None = None
@@ -42,13 +48,24 @@ class Guard:
     """Once its estimator has failed, it does nothing more."""
 
     def __init__(self, build: Callable[[], Estimator], label: str) -> None:
-        self.account, self._label = Account(), label
+        self.account, self._label, self._meter = Account(), label, Meter()
+        self._update_times: dict[str, array[float]] = defaultdict(lambda: array("f"))
+        self._clock: int | None = None
+        """The later of the drive's clock and the stamps so far, as a sensor's may run ahead."""
         self._estimator = self._guarded(build)
 
-    def feed(self, measurement: Measurement) -> Sequence[Estimate]:
-        return self._guarded(self._update, self._estimator, measurement) or ()
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Answer]:
+        self._clock = max(now, measurement.stamp, self._clock or now)
+        if isinstance(measurement, Estimate) and measurement.diagnostics:
+            measurement = replace(measurement, diagnostics=dict(measurement.diagnostics))
+        said = self._guarded(self._update, self._estimator, measurement)
+        if not isinstance(measurement, FinalPoses):
+            self._update_times[measurement.stream].append(self._meter.seconds)
+        return () if said is None else (Answer(now, said),)
 
-    def finish(self) -> Sequence[Estimate]:
+    def finish(self) -> Sequence[Answer]:
+        tails = [float(np.percentile(times, 99)) for times in self._update_times.values()]
+        self.account.slow_update = max(tails, default=None)
         self._guarded(self._finish, self._estimator)
         if self._estimator is not None:
             self.account.warnings = tuple(map(str, self._estimator.warnings))
@@ -57,9 +74,9 @@ class Guard:
     def close(self) -> None:
         self._estimator = None
 
-    def _update(self, estimator: Estimator, measurement: Measurement) -> Sequence[Estimate]:
+    def _update(self, estimator: Estimator, measurement: Measurement) -> Estimate | None:
         said = estimator.update(measurement)
-        return () if said is None else (checked_estimate(said, self._label),)
+        return None if said is None else checked_estimate(said, self._label, self._clock)
 
     def _finish(self, estimator: Estimator) -> None:
         self.account.final = checked_final(estimator.finish())
@@ -80,12 +97,12 @@ class Guard:
         account = self.account
         if account.failure is not None:
             return None
-        started = clock_without_compilation()
         try:
-            return call(*arguments)
+            with self._meter:
+                return call(*arguments)
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, TrailbedError) else f"{type(error).__name__}: "
             account.failure, account.log = f"{kind}{error}", traceback.format_exc()
             return None
         finally:
-            account.seconds += clock_without_compilation() - started
+            account.seconds += self._meter.seconds

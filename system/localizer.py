@@ -65,7 +65,8 @@ def with_map(
     kind: type[Estimator], calibration: Calibration, settings: Settings, path: Path | None
 ) -> Estimator:
     """An estimator that is ready for its first measurement."""
-    estimator = kind(calibration, settings)
+    # Its own copy, since a frozen model may hold lists.
+    estimator = kind(calibration, settings.model_copy(deep=True))
     if isinstance(estimator, Localizer) and path is not None:
         estimator.load_map(path)
     return estimator

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from trailbed.core.metrics.availability import NO_KIDNAPPING
+from trailbed.core.metrics.recovery import NO_KIDNAPPING
 from trailbed.scenarios import Result
 from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, SETTLED, format_value, in_table_order
 
@@ -74,7 +74,7 @@ def missing_values(result: Result) -> list[str]:
                 metrics, labels = affected.setdefault(reason, ({}, {}))
                 metrics[metric] = labels[label] = None
     return [
-        f"No {' or '.join(metrics) if len(metrics) < 3 else 'scores'} "
+        f"No {' or '.join(metrics) if len(metrics) <= 3 else 'errors'} "
         f"for {', '.join(labels)}: {reason}."
         for reason, (metrics, labels) in affected.items()
     ]

@@ -1,4 +1,4 @@
-"""How far an estimate is from the truth."""
+"""How far an estimate is from the truth. Every mean is over time, not over poses."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,15 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.metrics.alignment import Pairs
+from trailbed.core.metrics.sampling import weighted_quantile, weighted_rms
 from trailbed.core.metrics.scores import UndefinedError
+from trailbed.core.rotations import yaw_of
 from trailbed.core.trajectory import Trajectory
 
 SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
 SEGMENT_SPACING = 10
 """Poses from one segment's start to the next."""
+TOO_SHORT = "it needs an unbroken stretch of"
 
 
 class AbsoluteError(NamedTuple):
@@ -36,35 +39,83 @@ def position_errors(pairs: Pairs) -> Floats:
 
 
 def absolute_error(pairs: Pairs) -> AbsoluteError:
-    errors = position_errors(pairs)
-    rmse = np.sqrt(np.mean(errors**2))
-    return AbsoluteError(*map(float, (rmse, errors.mean(), np.median(errors), errors.max())))
+    errors, weights = position_errors(pairs), pairs.weights
+    return AbsoluteError(
+        weighted_rms(errors, weights),
+        float(np.average(errors, weights=weights)),
+        weighted_quantile(errors, weights, 0.5),
+        float(errors.max()),
+    )
+
+
+def heading_rmse(pairs: Pairs) -> float:
+    """The RMS error of the yaw, in degrees."""
+    errors = np.degrees(yaw_of(pairs.estimate.rotations) - yaw_of(pairs.truth.rotations))
+    return weighted_rms((errors + 180.0) % 360.0 - 180.0, pairs.weights)
+
+
+def lateral_rmse(pairs: Pairs) -> float:
+    """The RMS position error in plan, at right angles to the true heading."""
+    east, north, _ = (pairs.estimate.positions - pairs.truth.positions).T
+    yaws = yaw_of(pairs.truth.rotations)
+    return weighted_rms(north * np.cos(yaws) - east * np.sin(yaws), pairs.weights)
+
+
+def velocity_rmse(pairs: Pairs) -> float:
+    """The RMS velocity error in the body's axes, where an odometry's yaw drift does not count."""
+    truth, estimate = pairs.truth, pairs.estimate
+    if estimate.velocities is None:
+        raise UndefinedError("the estimator gives no velocity")
+    if truth.velocities is None:
+        raise UndefinedError("the truth has no velocity")
+    errors = np.vecmat(estimate.velocities, estimate.rotations)
+    errors -= np.vecmat(truth.velocities, truth.rotations)
+    return weighted_rms(np.linalg.norm(errors, axis=1), pairs.weights)
+
+
+def max_jump(pairs: Pairs) -> float:
+    """The largest change of the position error from one pose to the next, also over an outage."""
+    errors = pairs.estimate.positions - pairs.truth.positions
+    steps = np.diff(errors, axis=0)[np.diff(pairs.legs) == 0]
+    if not len(steps):
+        raise UndefinedError(f"{TOO_SHORT} two poses")
+    return float(np.linalg.norm(steps, axis=1).max())
+
+
+def relative_pose_error(pairs: Pairs, distance: float) -> float:
+    """The RMS translation error of the motion from each pose over `distance` metres of travel."""
+    first, last, _ = _segments(pairs, np.arange(len(pairs)), np.array([distance]))
+    return weighted_rms(_relative_errors(pairs, first, last)[1], pairs.weights[first])
 
 
 def drift(pairs: Pairs) -> Drift:
     """KITTI's metric: the mean error at the end of 100 to 800 m segments, per metre."""
-    first, last, lengths = _segments(pairs.truth)
+    starts = np.arange(0, len(pairs), SEGMENT_SPACING)
+    first, last, lengths = _segments(pairs, starts, SEGMENT_LENGTHS)
+    turns, offsets = _relative_errors(pairs, first, last)
+    angles = np.degrees(Rotation.from_matrix(turns).magnitude())
+    weights = np.add.reduceat(pairs.weights, starts)[first // SEGMENT_SPACING]
+    per_metre = np.average(np.stack([offsets, angles]) / lengths, axis=1, weights=weights)
+    return Drift(*(100.0 * per_metre).tolist())
+
+
+def _segments(pairs: Pairs, starts: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
+    """The first pair, the last pair and the length of each segment that the drive holds."""
+    distances, legs = pairs.truth.distances(), pairs.legs
+    first, spans = np.repeat(starts, len(lengths)), np.tile(lengths, len(starts))
+    last = np.searchsorted(distances, distances[first] + spans, side="right")
+    # A kidnapping is no error that builds up per metre, and a gap in the truth has no length.
+    usable = (last < len(pairs)) & (legs[np.minimum(last, len(pairs) - 1)] == legs[first])
+    if not usable.any():
+        raise UndefinedError(f"{TOO_SHORT} {lengths[0]:g} m")
+    return first[usable], last[usable], spans[usable]
+
+
+def _relative_errors(pairs: Pairs, first: Ints, last: Ints) -> tuple[Floats, Floats]:
+    """The rotation error, as a matrix, and the translation error in metres of each segment."""
     true_turn, true_step = _motion(pairs.truth, first, last)
     turn, step = _motion(pairs.estimate, first, last)
-    angles = Rotation.from_matrix(turn.transpose(0, 2, 1) @ true_turn).magnitude()
-    offsets = np.linalg.norm(true_step - step, axis=1)
-    return Drift(
-        100.0 * float(np.mean(offsets / lengths)),
-        100.0 * float(np.degrees(np.mean(angles / lengths))),
-    )
-
-
-def _segments(truth: Trajectory) -> tuple[Ints, Ints, Floats]:
-    distances, legs = truth.distances(), truth.legs()
-    starts = np.arange(0, len(truth), SEGMENT_SPACING)
-    first = np.repeat(starts, len(SEGMENT_LENGTHS))
-    lengths = np.tile(SEGMENT_LENGTHS, len(starts))
-    last = np.searchsorted(distances, distances[first] + lengths, side="right")
-    # A kidnapping is no error that builds up per metre: the other metrics account for it.
-    usable = (last < len(truth)) & (legs[np.minimum(last, len(truth) - 1)] == legs[first])
-    if not usable.any():
-        raise UndefinedError(f"it needs an unbroken stretch of {SEGMENT_LENGTHS[0]:g} m")
-    return first[usable], last[usable], lengths[usable]
+    return turn.transpose(0, 2, 1) @ true_turn, np.linalg.norm(true_step - step, axis=1)
 
 
 def _motion(trajectory: Trajectory, first: Ints, last: Ints) -> tuple[Floats, Floats]:

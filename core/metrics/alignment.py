@@ -1,48 +1,113 @@
-"""Pairing an estimate with the truth, and laying one over the other."""
+"""Pairing an estimate with the truth, and aligning the two."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from trailbed.core.arrays import Ints, Points, Stamps
+from trailbed.core.arrays import Floats, Ints, Mask, Points, Stamps, read_only
+from trailbed.core.metrics.sampling import gaps_after, is_covered, is_evenly_spaced, time_weights
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 
 PAIRING_TOLERANCE = to_stamp(0.01)
+_SHORTEST_TRUTH_GAP = to_stamp(0.25)
+"""Over this, a chord cuts a bend of 4 m radius by 3 cm at 4 m/s."""
+_NO_STAMPS = read_only(np.empty(0, np.int64))
 
 
 class Alignment(StrEnum):
     NONE = "none"
     ORIGIN = "origin"
+    POSYAW = "posyaw"
     SE3 = "se3"
     SIM3 = "sim3"
 
 
-class Pairs(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pairs:
     """Two trajectories whose poses correspond one to one."""
 
     truth: Trajectory
     estimate: Trajectory
+    unscored: Stamps | None = None
+    """Stamps at which the estimator was lost, or its pose is left out. No pair stands for them."""
+    truth_gaps: Stamps | None = None
+    """The stamps at which the truth resumes after a gap."""
+    is_even: bool = False
+    """Whether all pairs weigh the same, whatever the jitter of their stamps."""
+
+    def __len__(self) -> int:
+        return len(self.estimate)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The seconds that each pair stands for."""
+        stamps = self.estimate.stamps
+        every = np.union1d(stamps, _or_none(self.unscored))
+        weights = time_weights(every)[np.searchsorted(every, stamps)]
+        return np.full_like(weights, weights.mean()) if self.is_even else weights
+
+    @cached_property
+    def legs(self) -> Ints:
+        """For each pair, the count of kidnappings and gaps in the truth so far."""
+        gaps = np.searchsorted(_or_none(self.truth_gaps), self.truth.stamps, side="right")
+        return self.truth.legs() + gaps
+
+    def select(self, which: Mask) -> "Pairs":
+        return replace(
+            self,
+            truth=self.truth.select(which),
+            estimate=self.estimate.select(which),
+            unscored=np.union1d(_or_none(self.unscored), self.estimate.stamps[~which]),
+        )
 
 
-def pair_interpolated(truth: Trajectory, estimate: Trajectory) -> Pairs:
-    """Each estimated pose within the truth's span, with the truth at that instant."""
-    inside = (estimate.stamps >= truth.stamps[0]) & (estimate.stamps <= truth.stamps[-1])
-    estimate = estimate.select(inside)
-    return Pairs(truth.at(estimate.stamps), estimate)
+def truth_gaps(truth: Trajectory) -> Mask:
+    """For each true pose but the last, whether the truth is unknown until the next."""
+    return gaps_after(truth.stamps, shortest_gap=_SHORTEST_TRUTH_GAP)
+
+
+def has_truth(truth: Trajectory, stamps: Stamps) -> Mask:
+    return is_covered(stamps, truth.stamps, truth_gaps(truth))
+
+
+def pair_interpolated(truth: Trajectory, estimate: Trajectory, lost: Stamps | None = None) -> Pairs:
+    """Pair each estimated pose with the truth at that instant, which is never bridged over a gap.
+
+    A lone true pose, with a gap on both sides, is paired with the interpolated estimate instead.
+    `lost` are the stamps at which the estimator reported that it had no pose.
+    """
+    gaps = truth_gaps(truth)
+    is_paired = is_covered(estimate.stamps, truth.stamps, gaps)
+    lone = truth.stamps[np.append(True, gaps) & np.append(gaps, True)]
+    lone = lone[is_covered(lone, estimate.stamps, gaps_after(estimate.stamps))]
+    unscored = np.union1d(_or_none(lost), estimate.stamps[~is_paired])
+    if len(lone):
+        estimate = estimate.at(np.union1d(estimate.stamps[is_paired], lone))
+    else:
+        estimate = estimate.select(is_paired)
+    return Pairs(truth.at(estimate.stamps), estimate, unscored, _resumptions(truth))
 
 
 def pair_nearest(truth: Trajectory, estimate: Trajectory) -> Pairs:
-    """Each pose of the sparser trajectory with the other's nearest, if that is within 0.01 s."""
+    """Pair each pose of the sparser trajectory with the other's nearest, as evo does."""
     if len(estimate) <= len(truth):
         in_estimate, in_truth = _nearest(estimate.stamps, truth.stamps)
     else:
         in_truth, in_estimate = _nearest(truth.stamps, estimate.stamps)
-    return Pairs(truth.select(in_truth), estimate.select(in_estimate))
+    paired = estimate.select(in_estimate)
+    is_even = is_evenly_spaced(paired.stamps)
+    return Pairs(truth.select(in_truth), paired, truth_gaps=_resumptions(truth), is_even=is_even)
+
+
+def _resumptions(truth: Trajectory) -> Stamps:
+    """The ends of its gaps. The regular steps of a sparse truth do not break a segment."""
+    whole = int(truth.stamps[-1] - truth.stamps[0])
+    return truth.stamps[1:][gaps_after(truth.stamps, whole, _SHORTEST_TRUTH_GAP)]
 
 
 def _nearest(sparse: Stamps, dense: Stamps) -> tuple[Ints, Ints]:
@@ -55,17 +120,27 @@ def _nearest(sparse: Stamps, dense: Stamps) -> tuple[Ints, Ints]:
     return close[first], partners
 
 
+def _or_none(stamps: Stamps | None) -> Stamps:
+    return _NO_STAMPS if stamps is None else stamps
+
+
 def aligned(pairs: Pairs, alignment: Alignment) -> Pairs:
     """The pairs with the estimate moved, and for sim3 scaled, into the truth's frame."""
-    truth, estimate = pairs
-    if not len(estimate):
+    truth, estimate = pairs.truth, pairs.estimate
+    if not len(pairs):
         raise UndefinedError("no estimated pose falls at the time of a true one")
-    if alignment == Alignment.NONE:
-        return pairs
-    if alignment == Alignment.ORIGIN:
-        return Pairs(truth, estimate.moved(truth_from_first_pose(pairs)))
-    pose, scale = fit_points(truth.positions, estimate.positions, alignment == Alignment.SIM3)
-    return Pairs(truth, replace(estimate, positions=scale * estimate.positions).moved(pose))
+    match alignment:
+        case Alignment.NONE:
+            return pairs
+        case Alignment.ORIGIN:
+            pose = truth_from_first_pose(pairs)
+        case Alignment.POSYAW:
+            pose = fit_yaw(truth.positions, estimate.positions, pairs.weights)
+        case _:
+            with_scale = alignment == Alignment.SIM3
+            pose, scale = fit_points(truth.positions, estimate.positions, with_scale, pairs.weights)
+            estimate = replace(estimate, positions=scale * estimate.positions)
+    return replace(pairs, estimate=estimate.moved(pose))
 
 
 def truth_from_first_pose(pairs: Pairs) -> Pose:
@@ -73,19 +148,31 @@ def truth_from_first_pose(pairs: Pairs) -> Pose:
     return pairs.truth.pose(0) @ pairs.estimate.pose(0).inverse()
 
 
-def fit_points(target: Points, source: Points, with_scale: bool = False) -> tuple[Pose, float]:
-    """The pose and scale that minimise |target - pose(scale * source)| (Umeyama, 1991).
+def fit_yaw(target: Points, source: Points, weights: Floats) -> Pose:
+    """The translation and yaw that minimize the weighted |target - pose(source)|^2."""
+    target_mean, source_mean = (np.average(each, 0, weights) for each in (target, source))
+    in_plan = np.array([1.0, 1.0j, 0.0])
+    yaw = np.angle(np.vdot((source - source_mean) @ in_plan, weights * (target @ in_plan)))
+    turn = Pose.from_rpy(np.zeros(3), (0.0, 0.0, float(yaw)))
+    return Pose(turn.rotation, target_mean - turn.apply(source_mean))
+
+
+def fit_points(
+    target: Points, source: Points, with_scale: bool = False, weights: Floats | None = None
+) -> tuple[Pose, float]:
+    """The pose and scale that minimize |target - pose(scale * source)| (Umeyama, 1991).
 
     For points on a line the roll about it is arbitrary, but the remaining error is not.
     """
-    target_mean, source_mean = target.mean(axis=0), source.mean(axis=0)
-    target_offsets, source_offsets = target - target_mean, source - source_mean
-    left, strengths, right = np.linalg.svd(target_offsets.T @ source_offsets)
+    target_mean, source_mean = (np.average(each, 0, weights) for each in (target, source))
+    source_offsets = source - source_mean
+    weighted = source_offsets if weights is None else source_offsets * weights[:, None]
+    left, strengths, right = np.linalg.svd((target - target_mean).T @ weighted)
     signs = np.array([1.0, 1.0, np.sign(np.linalg.det(left @ right))])
     rotation = (left * signs) @ right
     scale = 1.0
     if with_scale:
-        spread = float(np.sum(source_offsets**2))
+        spread = float(np.sum(source_offsets * weighted))
         if spread < 1e-18:
             raise UndefinedError("the estimate does not move, so it has no scale")
         scale = float(strengths @ signs) / spread

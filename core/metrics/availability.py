@@ -1,93 +1,86 @@
-"""When an estimator had an answer, and how soon it had one again after a kidnapping."""
+"""When an estimator had no fresh pose, and whether its errors still count."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from trailbed.core.arrays import Mask, Stamps
-from trailbed.core.metrics.accuracy import position_errors
-from trailbed.core.metrics.alignment import Pairs
+from trailbed.core.metrics.sampling import LONGEST_PERIOD, gaps_after, usual_period
 from trailbed.core.metrics.scores import UndefinedError
-from trailbed.core.time import NANOSECONDS, to_stamp
-from trailbed.core.trajectory import Trajectory
+from trailbed.core.recording import Episode
+from trailbed.core.time import NANOSECONDS
 
-NO_KIDNAPPING = "nothing was kidnapped"
-NEVER_RECOVERED = "it never recovered"
-_LONGEST_PERIOD = to_stamp(1.0)
-_SHORTEST_GAP = to_stamp(0.1)
+Span = tuple[int, int]
+Intervals = Stamps
+"""(K, 2): the start and the end of each, in order and without overlap."""
 
-
-class Recovery(NamedTuple):
-    time: float
-    """s"""
-    distance: float
-    """m"""
+MOST_OF_A_DRIVE = 0.1
+"""The share of a drive that may pass without a fresh pose."""
+MOST_OF_AN_EVENT = 0.5
+"""The share of an event that may pass without a fresh pose."""
 
 
-def usual_period(stamps: Stamps, longest: int = _LONGEST_PERIOD) -> int:
-    return min(int(np.median(np.diff(stamps))), longest) if len(stamps) > 1 else 0
+def outages(stamps: Stamps, tracking: Mask, span: Span, truth_period: int = 0) -> Intervals:
+    """The parts of `span` in which the latest report was no fresh pose."""
+    longest = max(LONGEST_PERIOD, truth_period)
+    ends = stamps + usual_period(stamps, longest)
+    ends[:-1] = np.where(gaps_after(stamps, longest), ends[:-1], stamps[1:])
+    return complement(np.column_stack([stamps, ends])[tracking], span)
 
 
-def gaps_after(stamps: Stamps, longest_period: int = _LONGEST_PERIOD) -> Mask:
-    """For each stamp but the last, whether the next is too late to count as following it."""
-    return np.diff(stamps) > max(1.5 * usual_period(stamps, longest_period), _SHORTEST_GAP)
-
-
-def coverage(stamps: Stamps, tracking: Mask, span: tuple[int, int], truth_period: int = 0) -> float:
-    """The share of `span` during which the latest report was a fresh pose."""
-    longest = max(_LONGEST_PERIOD, truth_period)
+def coverage(missing: Intervals, span: Span) -> float:
+    """The share of `span` outside the outages."""
     start, end = span
     if end <= start:
         raise UndefinedError("the recording has no duration")
-    ends = stamps + usual_period(stamps, longest)
-    ends[:-1] = np.where(gaps_after(stamps, longest), ends[:-1], stamps[1:])
-    held = np.clip(ends, start, end) - np.clip(stamps, start, end)
-    return float(held[tracking].sum() / (end - start))
+    return 1.0 - duration(missing) / (end - start)
 
 
-def recovery(truth: Trajectory, pairs: Pairs, radius: float, hold: float) -> Recovery:
-    """The longest time and the longest distance among the `recoveries`."""
-    if not truth.jumps:
-        raise UndefinedError(NO_KIDNAPPING)
-    found = recoveries(truth, pairs, radius, hold)
-    if None in found:
-        when = (truth.jumps[found.index(None)] - truth.stamps[0]) / NANOSECONDS
-        raise UndefinedError(f"{NEVER_RECOVERED} from the kidnapping at {when:.1f} s")
-    return Recovery(*map(max, zip(*filter(None, found), strict=True)))
+def coverage_fault(
+    missing: Intervals, span: Span, episodes: Sequence[Episode], scored: Intervals
+) -> str | None:
+    """Say where the outages are too long for an error to count, if they are.
 
-
-def settled(truth: Trajectory, pairs: Pairs, radius: float, hold: float) -> Pairs:
-    """Without the poses from each kidnapping to its recovery. If there is none, they stay."""
-    if not truth.jumps:
-        raise UndefinedError(NO_KIDNAPPING)
-    stamps, kept = pairs.truth.stamps, np.ones(len(pairs.truth), bool)
-    for jump, found in zip(truth.jumps, recoveries(truth, pairs, radius, hold), strict=True):
-        if found is not None:
-            kept &= (stamps < jump) | (stamps >= jump + to_stamp(found.time))
-    return Pairs(pairs.truth.select(kept), pairs.estimate.select(kept))
-
-
-def recoveries(
-    truth: Trajectory, pairs: Pairs, radius: float, hold: float
-) -> list[Recovery | None]:
-    """From each kidnapping until the estimate is right again, or None if it is not by the next.
-
-    Right again means within `radius` metres for `hold` seconds without a gap.
+    `scored` is the time for which there is truth.
     """
-    if not len(pairs.estimate):
-        return [None] * len(truth.jumps)
-    stamps, legs = pairs.truth.stamps, pairs.truth.legs()
-    is_close = position_errors(pairs) <= radius
-    continues = is_close[:-1] & is_close[1:] & ~gaps_after(stamps) & (np.diff(legs) == 0)
-    firsts = np.flatnonzero(np.append(True, ~continues))
-    lasts = np.append(firsts[1:], len(stamps)) - 1
-    steady = firsts[is_close[firsts] & (stamps[lasts] - stamps[firsts] >= to_stamp(hold))]
+    start, end = span
 
-    travelled, found = truth.distances(), list[Recovery | None]()
-    for leg, jump in enumerate(truth.jumps, 1):
-        if len(again := stamps[steady[legs[steady] == leg]]):
-            before, after = np.interp([jump, again[0]], truth.stamps, travelled)
-            found.append(Recovery((again[0] - jump) / NANOSECONDS, after - before))
-        else:
-            found.append(None)
-    return found
+    def seconds(stamp: int) -> str:
+        return f"{(stamp - start) / NANOSECONDS:.1f}"
+
+    def share_of(window: Intervals) -> float:
+        return duration(intersection(missing, window)) / max(duration(window), 1)
+
+    windows = [("the drive", np.array([span]), MOST_OF_A_DRIVE)]
+    windows.append(("the time that has truth", scored, MOST_OF_A_DRIVE))
+    for each in episodes:
+        name = f"the {each.kind} from {seconds(each.start)} to {seconds(each.end)} s"
+        windows.append((name, np.array([[each.start, each.end]]), MOST_OF_AN_EVENT))
+    for name, window, most in windows:
+        if (share := share_of(window)) > most:
+            fault = f"it had no fresh pose for {100.0 * share:.3g} % of {name}"
+            if most == MOST_OF_AN_EVENT or share == 1.0:
+                return fault
+            first, last = missing[np.diff(missing)[:, 0].argmax()].tolist()
+            return f"{fault}, at the longest from {seconds(first)} to {seconds(last)} s"
+    return None
+
+
+def duration(intervals: Intervals) -> int:
+    return int(np.diff(intervals).sum())
+
+
+def complement(intervals: Intervals, span: Span) -> Intervals:
+    edges = np.concatenate([span[:1], intervals.ravel(), span[1:]], dtype=np.int64)
+    between = edges.clip(*span).reshape(-1, 2)
+    return between[between[:, 1] > between[:, 0]]
+
+
+def intersection(some: Intervals, others: Intervals) -> Intervals:
+    edges = np.union1d(some, others)
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    return pieces[contains(some, pieces[:, 0]) & contains(others, pieces[:, 0])]
+
+
+def contains(intervals: Intervals, stamps: Stamps) -> Mask:
+    return np.searchsorted(intervals.ravel(), stamps, side="right") % 2 == 1

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from trailbed.core.metrics.alignment import has_truth
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
 
@@ -24,10 +25,12 @@ class Closure(NamedTuple):
 
 
 def count_false(closures: Sequence[Closure], truth: Trajectory) -> int:
-    """Those with another drive cannot be judged."""
+    """Those with another drive, or in a gap of the truth, cannot be judged."""
 
     def is_false(earlier: int, later: int, claim: Pose) -> bool:
-        true = truth.at(np.array([earlier, later]))
+        if not has_truth(truth, stamps := np.array([earlier, later])).all():
+            return False
+        true = truth.at(stamps)
         error = true.pose(1).inverse() @ true.pose(0) @ claim
         turn = Rotation.from_matrix(error.rotation).magnitude()
         return bool(np.linalg.norm(error.translation) > _MAX_SHIFT or turn > _MAX_TURN)

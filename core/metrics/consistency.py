@@ -13,6 +13,7 @@ from trailbed.core.metrics.scores import UndefinedError
 
 POSE_DEGREES = 6
 CONFIDENCE = 0.95
+_MISLEADING_SIGMAS = 5.0
 
 
 class Envelope(NamedTuple):
@@ -41,15 +42,34 @@ def nees(pairs: Pairs) -> Floats:
     return np.mean(np.linalg.solve(roots, _errors(pairs)[..., None])[..., 0] ** 2, axis=1)
 
 
+def mean_nees(pairs: Pairs) -> float:
+    return float(np.average(nees(pairs), weights=pairs.weights))
+
+
 def envelope(pairs: Pairs) -> Envelope:
     variances = np.diagonal(_covariances(pairs), axis1=1, axis2=2)
     return Envelope(_errors(pairs), np.sqrt(np.maximum(variances, 0.0)))
 
 
 def inside_3_sigma(pairs: Pairs) -> float:
-    """The share of poses within three deviations of the truth, on the axis where it is lowest."""
+    """The share of the time within three sigmas of the truth, on the axis where it is lowest."""
     errors, deviations = envelope(pairs)
-    return float(np.mean(np.abs(errors) <= 3.0 * deviations, axis=0).min())
+    return float(np.average(np.abs(errors) <= 3.0 * deviations, 0, pairs.weights).min())
+
+
+def misleading_time(pairs: Pairs, distance: float) -> float:
+    """The seconds spent further off than both `distance` and five sigmas along the error.
+
+    A pose without a covariance claims a sigma of zero.
+    """
+    errors = pairs.estimate.positions - pairs.truth.positions
+    squared = np.vecdot(errors, errors)
+    is_misleading = squared > distance**2
+    if (covariances := pairs.estimate.covariances) is not None:
+        # The variance along an error e is e'Pe / e'e.
+        claimed = np.vecdot(errors, np.matvec(covariances[:, :3, :3], errors))
+        is_misleading &= squared**2 > _MISLEADING_SIGMAS**2 * claimed
+    return float(pairs.weights[is_misleading].sum())
 
 
 def surprise(innovations: Innovations | None) -> Surprise:
@@ -74,7 +94,7 @@ def _covariances(pairs: Pairs) -> Floats:
 
 
 def _errors(pairs: Pairs) -> Floats:
-    truth, estimate = pairs
+    truth, estimate = pairs.truth, pairs.estimate
     turns = estimate.rotations @ truth.rotations.transpose(0, 2, 1)
     return np.hstack(
         [estimate.positions - truth.positions, Rotation.from_matrix(turns).as_rotvec()]

@@ -1,16 +1,20 @@
 """Holding a trajectory against the GPS fixes, which is all that a log without truth allows."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from trailbed.core.arrays import Points, Stamps
 from trailbed.core.measurements import GpsFix
-from trailbed.core.metrics.availability import gaps_after
+from trailbed.core.metrics.alignment import Pairs, fit_yaw
+from trailbed.core.metrics.sampling import gaps_after, is_covered, weighted_rms
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
 from trailbed.core.trajectory import Trajectory
+
+_TOO_FEW_FIXES = "it gave poses at fewer than three fixes"
 
 
 class GpsTrack(NamedTuple):
@@ -39,24 +43,26 @@ def gps_track(recording: Recording) -> GpsTrack | None:
     return GpsTrack(stamps, antenna_world, stream.calibration.body_from_sensor)
 
 
-def fit_to_track(track: GpsTrack | None, estimate: Trajectory) -> TrackFit:
+def pair_with_track(track: GpsTrack | None, estimate: Trajectory) -> Pairs:
+    """Pair each fix with the antenna's estimated position, where the estimate has no gap."""
+    if track is None:
+        raise UndefinedError("the recording has no GPS fix")
+    covered = is_covered(track.stamps, estimate.stamps, gaps_after(estimate.stamps))
+    if not covered.any():
+        raise UndefinedError(_TOO_FEW_FIXES)
+    reckoned = estimate.at(track.stamps[covered]).of_attached(track.body_from_antenna)
+    measured = replace(reckoned, positions=track.antenna_world[covered])
+    return Pairs(measured, reckoned, unscored=track.stamps[~covered])
+
+
+def fit_to_track(pairs: Pairs) -> TrackFit:
     """Shift the estimate, and turn it about the vertical, to lie closest to the fixes.
 
     It may not tilt: a fit in space would turn a mirrored track over and call it right.
     """
-    if track is None:
-        raise UndefinedError("the recording has no GPS fix")
-    before = np.searchsorted(estimate.stamps, track.stamps, side="right") - 1
-    is_followed = np.append(~gaps_after(estimate.stamps), False)
-    covered = (before >= 0) & is_followed[before]
-    if covered.sum() < 3:
-        raise UndefinedError("it gave poses at fewer than three fixes")
-    measured = track.antenna_world[covered]
-    reckoned = estimate.at(track.stamps[covered]).of_attached(track.body_from_antenna).positions
-    source, target = (
-        (points - points.mean(axis=0)) @ [1, 1j, 0] for points in (reckoned, measured)
-    )
-    turn = Pose.from_rpy(np.zeros(3), (0.0, 0.0, float(np.angle(np.vdot(source, target)))))
-    pose = Pose(turn.rotation, measured.mean(axis=0) - turn.apply(reckoned.mean(axis=0)))
-    misses = (pose.apply(reckoned) - measured)[:, :2]
-    return TrackFit(pose, float(np.sqrt(np.mean(np.sum(misses**2, axis=1)))))
+    if len(pairs) < 3:
+        raise UndefinedError(_TOO_FEW_FIXES)
+    measured, reckoned = pairs.truth.positions, pairs.estimate.positions
+    pose = fit_yaw(measured, reckoned, pairs.weights)
+    misses = np.linalg.norm((pose.apply(reckoned) - measured)[:, :2], axis=1)
+    return TrackFit(pose, weighted_rms(misses, pairs.weights))

@@ -53,7 +53,7 @@ def shares_within(
     answered = np.isin(pairs.estimate.stamps, asked)
     if not answered.any():
         return [0.0] * len(tolerances)
-    true, found = (places.nearest(each.select(answered)) for each in pairs)
+    true, found = (places.nearest(each.select(answered)) for each in (pairs.truth, pairs.estimate))
     count = len(places.poses)
     step = places.neighbours + eye_array(count, format="csr")
     near, shares = eye_array(count, format="csr"), {}

@@ -27,8 +27,12 @@ class Scores:
         for name, value in zip(names, values, strict=True):
             if math.isfinite(value):
                 self.values[name] = float(value)
+                self.reasons.pop(name, None)
             else:
                 self.decline([name], "it is too large to represent")
+
+    def measure_one(self, name: str, compute: Callable[[], float]) -> None:
+        self.measure([name], lambda: [compute()])
 
     def decline(self, names: Iterable[str], reason: str) -> None:
         for name in names:

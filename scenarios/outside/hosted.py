@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from trailbed.core.child import ChildEnded, PythonChild
-from trailbed.core.measurements import CameraFrame, Estimate, LidarScan, Measurement, StereoFrame
+from trailbed.core.measurements import CameraFrame, LidarScan, Measurement, StereoFrame
+from trailbed.system.answers import Answer
 from trailbed.system.guard import Account
 from trailbed.system.plugins import host
 from trailbed.system.plugins.order import Order
@@ -18,7 +19,7 @@ class Hosted:
     def __init__(self, order: Order, is_awaited: bool) -> None:
         self.account = Account()
         self._timeout, self._batch_size = order.timeout, 1 if is_awaited else _MEASUREMENTS_AT_ONCE
-        self._waiting: list[Measurement] = []
+        self._waiting: list[tuple[Measurement, int]] = []
         self._child: PythonChild | None = PythonChild(host.__name__)
         try:
             self._ask(order)
@@ -26,13 +27,13 @@ class Hosted:
             self.close()
             raise
 
-    def feed(self, measurement: Measurement) -> Sequence[Estimate]:
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Answer]:
         is_large = isinstance(measurement, StereoFrame | CameraFrame | LidarScan)
         # A copy of a frame comes without what other estimators have derived from it.
-        self._waiting.append(replace(measurement) if is_large else measurement)
+        self._waiting.append((replace(measurement) if is_large else measurement, now))
         return self._send() if is_large or len(self._waiting) >= self._batch_size else ()
 
-    def finish(self) -> Sequence[Estimate]:
+    def finish(self) -> Sequence[Answer]:
         said = self._send()
         self._ask(None)
         self.close()
@@ -42,11 +43,11 @@ class Hosted:
         if self._child is not None:
             self.account.log, self._child = self._child.close() + self.account.log, None
 
-    def _send(self) -> Sequence[Estimate]:
+    def _send(self) -> Sequence[Answer]:
         measurements, self._waiting = self._waiting, []
         return self._ask(measurements) if self.account.failure is None else ()
 
-    def _ask(self, question: object) -> Sequence[Estimate]:
+    def _ask(self, question: object) -> Sequence[Answer]:
         if self._child is None:
             return ()
         try:

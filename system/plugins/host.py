@@ -4,8 +4,8 @@ import faulthandler
 import time
 
 from trailbed.core.child import Parent
-from trailbed.core.measurements import Estimate
 from trailbed.core.threads import library_threads
+from trailbed.system.answers import Answer
 from trailbed.system.guard import Guard
 from trailbed.system.plugins.locating import import_root
 from trailbed.system.plugins.order import Order
@@ -41,10 +41,10 @@ def main() -> None:
 
 
 def _serve(parent: Parent, order: Order) -> None:
-    """Each question is a list of measurements, and the last is None."""
+    """Each question is a list of measurements with their arrivals, and the last is None."""
     watchdog = _Watchdog(order.timeout)
     watchdog.wind()
-    guard, said = Guard(order.build, order.label), list[Estimate]()
+    guard, said = Guard(order.build, order.label), list[Answer]()
     while True:
         watchdog.stop()
         parent.answer((said, guard.account))
@@ -52,9 +52,9 @@ def _serve(parent: Parent, order: Order) -> None:
         if measurements is None:
             watchdog.wind()
             guard.finish()
-        for measurement in measurements or ():
+        for measurement, now in measurements or ():
             watchdog.wind()
-            said += guard.feed(measurement)
+            said += guard.feed(measurement, now)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 import pytest
 
-from trailbed.core.metrics.scores import Scores
 from trailbed.scenarios.checks import judge
+from trailbed.scenarios.outcome import EstimatorOutcome
 
 
-def passes(values, limits, reasons=None):
+def passes(values, limits, reasons=None, faults=None):
+    found = EstimatorOutcome(values, reasons or {}, None, "", (), coverage_faults=faults or {})
     expectations = {f"a.{metric}": limit for metric, limit in limits.items()}
-    return [check.passed for check in judge("a", Scores(values, reasons or {}), expectations)]
+    return [check.passed for check in judge("a", found, expectations)]
 
 
 @pytest.mark.parametrize(
@@ -29,8 +30,18 @@ def test_a_check_on_a_missing_value_fails(limit):
     assert passes({"drift": None, "coverage": 1.0}, {"drift": limit}, {"drift": "short"}) == [False]
 
 
-@pytest.mark.parametrize("error", ["ate_rmse", "settled_ate_rmse", "before_closure_drift"])
-def test_keeping_quiet_passes_no_check_on_an_error_unless_the_scenario_allows_it(error):
-    values = {error: 0.1, "coverage": 0.2}
-    assert passes(values, {error: "< 1"}) == [False]
-    assert passes(values, {error: "< 1", "coverage": "> 0.1"}) == [True, True]
+@pytest.mark.parametrize(
+    ("stated", "excuses"),
+    [
+        ({}, False),
+        ({"final_coverage": "> 0.1"}, True),
+        ({"coverage": "> 0.1"}, True),
+        ({"coverage": "> 0.9"}, False),
+    ],
+)
+def test_full_online_coverage_does_not_excuse_a_final_trajectory_with_gaps(stated, excuses):
+    values = {"final_drift": 0.1, "coverage": 1.0, "final_coverage": 0.2}
+    assert (
+        passes(values, {"final_drift": "< 1"} | stated, faults={"final_drift": "gaps"})[0]
+        == excuses
+    )

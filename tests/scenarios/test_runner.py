@@ -1,5 +1,6 @@
 """What the runner promises an estimator, tried with estimators that are made for the purpose."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -100,6 +101,49 @@ def test_a_crash_fails_that_estimator_and_its_map_and_spares_the_rest(run_with, 
     }
     assert told in result.estimators["subject"].failure
     assert not result.passed
+
+
+@pytest.mark.parametrize(
+    "meddle",
+    [
+        lambda self, _: self.calibration.sensors["gps"].body_from_sensor.translation.fill(9),
+        lambda _, said: said.stream == "rtk" and said.pose.translation.fill(9),
+        lambda _, said: said.stream == "ekf-local" and said.pose and said.pose.rotation.fill(0),
+        lambda _, said: said.stream == "gps" and said.covariance.fill(0),
+    ],
+    ids=["calibration", "sensor's pose", "estimator's pose", "covariance"],
+)
+def test_what_an_estimator_is_handed_is_read_only(run_with, meddle):
+    class Meddler(Estimator):
+        needs = ("gps", "rtk", "ekf-local")
+
+        def update(self, measurement):
+            self.calibration.sensors.pop("imu", None)
+            meddle(self, measurement)
+
+    alone, beside = (
+        run_with(kind, "ekf-local", "ekf-global").estimators for kind in (Echo, Meddler)
+    )
+    assert "read-only" in beside["subject"].failure
+    for label in ("ekf-local", "ekf-global"):
+        assert beside[label].metrics["ate_rmse"] == alone[label].metrics["ate_rmse"]
+
+
+def _slowly(left, right):
+    time.sleep(0.02)
+
+
+def test_shared_work_is_charged_to_each_estimator_that_asks_for_it(run_with):
+    class Asker(Estimator):
+        needs = ("stereo", "imu")
+
+        def update(self, measurement):
+            if measurement.stream == "stereo":
+                measurement.shared(_slowly)
+
+    found = run_with(Asker, {"name": "subject", "label": "second"}).estimators
+    assert all(each.metrics["update_time_p99"] >= 20 for each in found.values())
+    assert all(each.metrics["realtime_factor"] <= 1 / (2 * 0.02) for each in found.values())
 
 
 def test_nothing_is_rendered_unless_an_estimator_wants_images(run_with, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Image, Ints, Points, Stamps
-from trailbed.core.metrics.availability import gaps_after
+from trailbed.core.metrics.sampling import gaps_after
 from trailbed.core.polyline import step_lengths
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import Result

@@ -14,6 +14,7 @@ from trailbed.tools.folders import DEFAULT_PARENT
 class Align(StrEnum):
     NONE = "none"
     ORIGIN = "origin"
+    POSYAW = "posyaw"
     SE3 = "se3"
     SIM3 = "sim3"
 
@@ -118,6 +119,9 @@ def evaluate(
     align: Annotated[
         Align, typer.Option(case_sensitive=False, help="How to lay the estimate on the truth.")
     ] = Align.NONE,
+    rpe_distance: Annotated[
+        float, typer.Option(metavar="M", min=1e-3, max=1e6, help="The travel for the rpe.")
+    ] = 10.0,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one object, keyed by metric.")
     ] = False,
@@ -125,4 +129,4 @@ def evaluate(
     """Score one trajectory file against another."""
     from trailbed.tools.commands.evaluate import print_evaluation
 
-    print_evaluation(truth, estimate, align.value, as_json)
+    print_evaluation(truth, estimate, align.value, rpe_distance, as_json)

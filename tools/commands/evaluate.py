@@ -7,12 +7,16 @@ from pathlib import Path
 from trailbed.core.metrics.alignment import Alignment
 from trailbed.scenarios.evaluation import evaluate
 from trailbed.scenarios.metrics import unit_of
+from trailbed.scenarios.schema import ScoringSettings
 
 _FORMAT = 1
 
 
-def print_evaluation(truth: Path, estimate: Path, alignment: str, as_json: bool) -> None:
-    scores, pairs, notes = evaluate(truth, estimate, Alignment(alignment))
+def print_evaluation(
+    truth: Path, estimate: Path, alignment: str, rpe_distance: float, as_json: bool
+) -> None:
+    settings = ScoringSettings(rpe_distance=rpe_distance)
+    scores, pairs, notes = evaluate(truth, estimate, Alignment(alignment), settings)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     if as_json:

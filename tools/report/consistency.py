@@ -12,8 +12,8 @@ from plotly.subplots import make_subplots
 from trailbed.core.arrays import Floats
 from trailbed.core.innovations import Innovations
 from trailbed.core.metrics.alignment import Pairs, pair_interpolated
-from trailbed.core.metrics.availability import gaps_after
 from trailbed.core.metrics.consistency import POSE_DEGREES, chi_square_band, envelope, nees
+from trailbed.core.metrics.sampling import gaps_after
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.recording import Recording
 from trailbed.core.time import NANOSECONDS

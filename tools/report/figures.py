@@ -7,8 +7,8 @@ import plotly.graph_objects as go
 
 from trailbed.core.metrics.accuracy import position_errors
 from trailbed.core.metrics.alignment import pair_interpolated
-from trailbed.core.metrics.availability import gaps_after
 from trailbed.core.metrics.gps_track import gps_track
+from trailbed.core.metrics.sampling import gaps_after
 from trailbed.core.recording import Episode, Recording
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory

@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from trailbed.core.metrics.availability import gaps_after
+from trailbed.core.metrics.sampling import gaps_after
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import EstimatorResult
 from trailbed.system.sparse_map import SparseMap

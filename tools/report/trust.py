@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from trailbed.core.innovations import Innovations
-from trailbed.core.metrics.availability import gaps_after, usual_period
+from trailbed.core.metrics.sampling import gaps_after, usual_period
 from trailbed.core.recording import Recording
 from trailbed.core.time import NANOSECONDS
 from trailbed.tools.report.plotting import as_text, time_figure

@@ -30,7 +30,7 @@ HONEST = with_drawn_errors()
 
 @given(poses)
 def test_errors_drawn_from_the_covariance_have_a_nees_of_one_in_any_frame(pose):
-    moved = Pairs(*(trajectory.moved(pose) for trajectory in HONEST))
+    moved = Pairs(HONEST.truth.moved(pose), HONEST.estimate.moved(pose))
     assert nees(moved).mean() == pytest.approx(1, abs=0.05)
 
 

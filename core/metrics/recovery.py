@@ -1,0 +1,114 @@
+"""How soon after a kidnapping the vehicle was handed a right pose again."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trailbed.core.arrays import Floats, Stamps
+from trailbed.core.metrics.accuracy import position_errors
+from trailbed.core.metrics.alignment import Pairs
+from trailbed.core.metrics.sampling import gaps_after
+from trailbed.core.metrics.scores import UndefinedError
+from trailbed.core.recording import Episode
+from trailbed.core.time import NANOSECONDS, to_stamp
+from trailbed.core.trajectory import Trajectory
+
+NO_KIDNAPPING = "nothing was kidnapped"
+NEVER_RECOVERED = "it never recovered"
+
+_STANDING = 0.1
+"""Radii of displacement, below which the vehicle stands."""
+_HORIZON = 20.0
+"""Radii of travel, over which a recovery must last."""
+_FAR = 2.0
+"""Radii of error. Beyond one, so that noise about the radius does not undo a recovery."""
+_MOST_FAR = 0.25
+"""The share of the horizon's time that may be spent that far off."""
+
+
+class Recovery(NamedTuple):
+    time: float
+    """s, from the kidnapping to the hand-over of a right pose"""
+    distance: float
+    """m, driven in that time"""
+    kidnapped: int
+    """The stamp of the kidnapping."""
+    recovered: int
+    """The stamp of the first right pose."""
+
+
+def recoveries(
+    truth: Trajectory,
+    pairs: Pairs,
+    handovers: Stamps,
+    radius: float,
+    hold: float,
+    episodes: Sequence[Episode] = (),
+) -> list[Recovery | None]:
+    """For each kidnapping its recovery, or None if there is none before the next.
+
+    The error must stay within `radius` metres for `hold` seconds without a gap, and not by chance.
+    `handovers` is the drive's clock at which each pair's estimate was handed over.
+    """
+    stamps, legs, errors = pairs.truth.stamps, pairs.truth.legs(), position_errors(pairs)
+    travelled = truth.distances()
+    stations = np.interp(stamps, truth.stamps, travelled)
+    onsets = np.array([*truth.jumps, *(episode.start for episode in episodes)], np.int64)
+
+    def lasts(first: int) -> bool:
+        """A lost estimate may cross the true path, but then leaves it again."""
+        until = onsets[onsets > stamps[first] + to_stamp(hold)].min(initial=stamps[-1] + 1)
+        horizon = np.searchsorted(stations, stations[first] + _HORIZON * radius, side="right")
+        ahead = slice(first, min(horizon, np.searchsorted(stamps, until)))
+        is_far = errors[ahead] > _FAR * radius
+        return bool(np.average(is_far, weights=pairs.weights[ahead]) <= _MOST_FAR)
+
+    found: dict[int, Recovery] = {}
+    for first, last in _stretches(pairs, errors, radius, hold):
+        leg = int(legs[first])
+        if leg and leg not in found and _follows(pairs, first, last, radius) and lasts(first):
+            jump = truth.jumps[leg - 1]
+            handover = max(int(handovers[first : last + 1].min()), jump)
+            before, after = np.interp([jump, handover], truth.stamps, travelled)
+            time = (handover - jump) / NANOSECONDS
+            found[leg] = Recovery(time, after - before, jump, int(stamps[first]))
+    return [found.get(leg) for leg in range(1, len(truth.jumps) + 1)]
+
+
+def worst_recovery(truth: Trajectory, found: Sequence[Recovery | None]) -> tuple[float, float]:
+    """The longest time and the longest distance."""
+    if not truth.jumps:
+        raise UndefinedError(NO_KIDNAPPING)
+    if None in found:
+        when = (truth.jumps[found.index(None)] - truth.stamps[0]) / NANOSECONDS
+        raise UndefinedError(f"{NEVER_RECOVERED} from the kidnapping at {when:.1f} s")
+    recovered = list(filter(None, found))
+    return max(each.time for each in recovered), max(each.distance for each in recovered)
+
+
+def _stretches(
+    pairs: Pairs, errors: Floats, radius: float, hold: float
+) -> Iterator[tuple[int, int]]:
+    """The first and last pair of each unbroken stretch within the radius that lasts `hold`."""
+    if not len(pairs):
+        return
+    stamps, is_close = pairs.truth.stamps, errors <= radius
+    same_leg = np.diff(pairs.truth.legs()) == 0
+    continues = is_close[:-1] & is_close[1:] & ~gaps_after(stamps) & same_leg
+    firsts = np.flatnonzero(np.append(True, ~continues))
+    lasts = np.append(firsts[1:], len(stamps)) - 1
+    is_steady = is_close[firsts] & (stamps[lasts] - stamps[firsts] >= to_stamp(hold))
+    yield from zip(firsts[is_steady].tolist(), lasts[is_steady].tolist(), strict=True)
+
+
+def _follows(pairs: Pairs, first: int, last: int, radius: float) -> bool:
+    """Whether the estimate moved with the vehicle, rather than being passed by it."""
+    truth, estimate = (
+        each.positions[first : last + 1] - each.positions[first]
+        for each in (pairs.truth, pairs.estimate)
+    )
+    distances = np.linalg.norm(truth, axis=1)
+    farthest = distances.argmax()
+    mismatch = np.linalg.norm(estimate[farthest] - truth[farthest])
+    return bool(distances[farthest] < _STANDING * radius or mismatch <= distances[farthest] / 2.0)

@@ -1,0 +1,98 @@
+"""Everything that an estimator answered, and which of it the vehicle could have used."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trailbed.core.arrays import Floats, Ints, Mask, Stamps
+from trailbed.core.measurements import Estimate
+from trailbed.core.pose import Pose
+from trailbed.core.time import NANOSECONDS
+from trailbed.core.trajectory import Trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """An estimator's answers, sorted by when they were handed over."""
+
+    online: Trajectory
+    """The poses that came in time, and were its newest when they came."""
+    lost: Stamps
+    """The stamps at which it reported in time that it had no pose."""
+    delivered: Trajectory
+    """A pose for every stamp that got one: the online pose, or else the first."""
+    handovers: Stamps
+    """The drive's clock at which each of those was handed over."""
+    latest: Trajectory
+    """Its last pose for each stamp. It is `online` itself if no pose was late or superseded."""
+    max_latency: float
+    late: int
+    """How many poses came more than `max_latency` seconds after their stamps."""
+    superseded: int
+    """How many others came after a report with a later stamp."""
+    count: int
+    """How many poses it gave."""
+
+    @property
+    def lateness(self) -> str:
+        return f"{self.late:,} of its {self.count:,} poses came over {self.max_latency:g} s late"
+
+    def warnings(self) -> Iterator[str]:
+        if self.late:
+            yield f"{self.lateness}, so they are no online poses. See scoring.max_latency."
+        if self.superseded:
+            share = f"{self.superseded:,} of its {self.count:,} poses"
+            yield f"{share} came after a later one, so they are no online poses."
+
+
+class AnswerLog:
+    def __init__(self) -> None:
+        self._stamps: list[int] = []
+        self._handovers: list[int] = []
+        self._states: list[tuple[Pose, Floats | None, Floats | None] | None] = []
+
+    def append(self, handover: int, said: Estimate) -> None:
+        self._stamps.append(said.stamp)
+        self._handovers.append(handover)
+        pose = said.pose
+        self._states.append(None if pose is None else (pose, said.covariance, said.velocity))
+
+    @property
+    def stamps(self) -> Stamps:
+        return np.array(self._stamps, np.int64)
+
+    def delivery(self, max_latency: float) -> Delivery:
+        stamps, handovers = self.stamps, np.array(self._handovers, np.int64)
+        has_pose = np.array([state is not None for state in self._states], bool)
+        is_late = (handovers - stamps) / NANOSECONDS > max_latency
+        is_superseded = ~is_late & (stamps < np.maximum.accumulate(stamps))
+        is_online = ~is_late & ~is_superseded
+        turns = np.arange(1, len(stamps) + 1)
+
+        def one_per_stamp(among: Mask, preference: Ints) -> Ints:
+            order = np.flatnonzero(among)
+            order = order[np.lexsort((preference[order], stamps[order]))]
+            return order[np.diff(stamps[order], append=np.iinfo(np.int64).min) != 0]
+
+        online = delivered = latest = self._poses(
+            rows := one_per_stamp(has_pose & is_online, turns)
+        )
+        if (has_pose & ~is_online).any():
+            latest = self._poses(one_per_stamp(has_pose, turns))
+            rows = one_per_stamp(has_pose, np.where(is_online, turns, -turns))
+            delivered = self._poses(rows)
+        lost = np.setdiff1d(stamps[is_online], online.stamps)
+        counts = (int(np.sum(has_pose & which)) for which in (is_late, is_superseded, has_pose))
+        return Delivery(online, lost, delivered, handovers[rows], latest, max_latency, *counts)
+
+    def _poses(self, rows: Ints) -> Trajectory:
+        """A covariance or a velocity counts only if every pose has one."""
+
+        def stacked(column: int) -> Floats | None:
+            values = [state[column] for state in states]
+            return np.array(values) if values and all(v is not None for v in values) else None
+
+        states = list(filter(None, (self._states[row] for row in rows.tolist())))
+        poses = Trajectory.from_poses(self.stamps[rows], [state[0] for state in states])
+        return replace(poses, covariances=stacked(1), velocities=stacked(2))

@@ -1,0 +1,82 @@
+"""Checksums of the sensor data that a run read, by which a baseline notices that they changed.
+
+A hash would differ on another processor, whose last digits differ. These are sums of logarithms
+of the data's moments, which rounding barely moves.
+"""
+
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass, replace
+
+import numpy as np
+
+from trailbed.core.arrays import Floats
+from trailbed.core.calibration import CameraCalibration, LidarCalibration
+from trailbed.core.measurements import Measurement
+from trailbed.core.recording import Recording, Stream
+from trailbed.core.time import NANOSECONDS
+
+TOLERANCE = 1e-5
+_SAMPLES = 256
+"""Measurements of each stream, spread evenly over it."""
+_MOST_ENTRIES = 36
+"""An array with more, such as an image, counts by its mean and its mean step."""
+_IMAGE_WEIGHT = 0.01
+"""Another processor may round a few pixels or ranges the other way."""
+_NEGLIGIBLE = 1e-6
+
+
+class Checksums:
+    """`recording` is the given one, and notes some measurements as they are read."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._streams = recording.streams
+        self._rows: dict[str, dict[int, list[float]]] = {name: {} for name in self._streams}
+        self.recording = replace(recording, streams={name: self._tap(name) for name in self._rows})
+
+    def by_stream(self) -> dict[str, float]:
+        """The checksum of each stream that was read."""
+        return {name: self._checksum(name) for name, rows in self._rows.items() if rows}
+
+    def _tap(self, name: str) -> Stream[Measurement]:
+        stream, rows = self._streams[name], self._rows[name]
+        stride = len(stream) // _SAMPLES + 1
+
+        def read(index: int) -> Measurement:
+            measurement = stream.read(index)
+            if index % stride == 0:
+                rows[index] = list(_numbers(measurement))
+            return measurement
+
+        return replace(stream, read=read)
+
+    def _checksum(self, name: str) -> float:
+        stream, by_index = self._streams[name], self._rows[name]
+        width = max(map(len, by_index.values()))
+        rows = np.array([row + [0.0] * (width - len(row)) for _, row in sorted(by_index.items())])
+        is_image = isinstance(stream.calibration, CameraCalibration | LidarCalibration)
+        times = np.column_stack([stream.stamps, stream.arrivals]) - stream.stamps[0]
+        calibration = np.array([list(_numbers(stream.calibration))])
+        exact = _log_moments(times / NANOSECONDS) + _log_moments(calibration) + np.log(len(stream))
+        return round(float(exact + _log_moments(rows) * (_IMAGE_WEIGHT if is_image else 1.0)), 7)
+
+
+def _log_moments(rows: Floats) -> float:
+    """Of each column, the mean square and the mean squared step, so that noise counts as well."""
+    rows = np.nan_to_num(rows, posinf=0.0, neginf=0.0)
+    parts = np.stack([rows, np.diff(rows, axis=0, prepend=rows[:1])])
+    # Weighted by column, or two that swap would leave the sum as it is.
+    weights = np.linspace(1.0, 2.0, rows.shape[1])
+    return float(np.sum(weights * np.log(np.mean(parts**2, axis=1) + _NEGLIGIBLE**2)))
+
+
+def _numbers(value: object) -> Iterator[float]:
+    if is_dataclass(value):
+        for field in fields(value):
+            if field.name != "stamp":
+                yield from _numbers(getattr(value, field.name))
+    elif isinstance(value, np.ndarray) and value.size > _MOST_ENTRIES:
+        # A prime stride does not fall in step with an image's width.
+        sampled = np.nan_to_num(value.ravel()[:: 61 if value.size > 1e4 else 1].astype(np.float64))
+        yield from (sampled.mean(), np.abs(np.diff(sampled)).mean())
+    elif isinstance(value, np.ndarray | tuple | int | float):
+        yield from np.ravel(value).tolist()

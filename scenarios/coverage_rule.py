@@ -1,0 +1,82 @@
+"""What a drive demands of every estimator's timing: how late a pose, and how long an outage."""
+
+from functools import cached_property
+
+import numpy as np
+
+from trailbed.core.arrays import Stamps
+from trailbed.core.metrics import availability
+from trailbed.core.metrics.alignment import truth_gaps
+from trailbed.core.metrics.availability import Intervals, complement, intersection
+from trailbed.core.metrics.sampling import usual_period
+from trailbed.core.recording import Recording
+from trailbed.core.time import NANOSECONDS, to_stamp
+from trailbed.scenarios.schema import Scenario
+from trailbed.sim.injection.odometer import Odometer
+
+_MAX_LATENCY = 0.5
+"""s"""
+_LATENCY_MARGIN = 0.25
+"""s, beyond the slowest sensor"""
+_STARTUP_TIME = to_stamp(5.0)
+_STARTUP_DISTANCE = 25.0
+"""m, in which fixes that are 2.5 m off show the heading to a tenth of a radian"""
+_STARTUP_SHARE = 1.0 / 3.0
+_FIRST_MOTION = 1.0
+"""m"""
+
+
+def max_latency(scenario: Scenario, reference: Recording) -> float:
+    """The scenario's limit in seconds, or one that its sensors meet without its events."""
+    if scenario.scoring.max_latency is not None:
+        return scenario.scoring.max_latency
+    if scenario.recording is None:
+        latencies = [each.latency - each.clock_offset for each in scenario.rig.sensors.values()]
+    else:
+        delays = [each.delays for each in reference.streams.values() if len(each)]
+        latencies = [float(np.percentile(each, 95)) / NANOSECONDS for each in delays]
+    return max(_MAX_LATENCY, round(max(latencies, default=0.0) + _LATENCY_MARGIN, 2))
+
+
+class CoverageRule:
+    """Decides whether an estimator had fresh poses for enough of a drive that its errors count."""
+
+    def __init__(self, recording: Recording, startup: float | None) -> None:
+        self.recording, self.span, self._startup = recording, recording.span, startup
+        truth, (start, end) = recording.truth, self.span
+        self._truth_period = 0 if truth is None else usual_period(truth.stamps, end - start)
+
+    def outages(self, poses: Stamps, lost: Stamps | None = None) -> Intervals:
+        stamps = poses if lost is None else np.union1d(poses, lost)
+        return availability.outages(stamps, np.isin(stamps, poses), self.span, self._truth_period)
+
+    def fault(self, outages: Intervals, excused: Intervals | None = None) -> str | None:
+        """Say where the outages are too long, beyond the start-up and the `excused` times."""
+        if len(outages) and outages[0, 0] == self.span[0]:
+            outages = outages.copy()
+            outages[0, 0] = min(outages[0, 1], self._startup_end)
+        if excused is not None:
+            outages = intersection(outages, complement(excused, self.span))
+        return availability.coverage_fault(
+            outages, self.span, self.recording.episodes, self._scored
+        )
+
+    @cached_property
+    def _startup_end(self) -> int:
+        """A filter on GNSS has no heading until the vehicle has moved, however long it stands."""
+        start, end = self.span
+        if self._startup is not None:
+            return start + to_stamp(self._startup)
+        moves, arrives = start, start + _STARTUP_TIME
+        odometer = Odometer.of(self.recording)
+        if odometer is not None and odometer.length > _FIRST_MOTION:
+            moves = odometer.reaches(_FIRST_MOTION)
+            arrives = max(arrives, odometer.reaches(min(_STARTUP_DISTANCE, odometer.length)))
+        return min(arrives, moves + round(_STARTUP_SHARE * (end - moves)))
+
+    @cached_property
+    def _scored(self) -> Intervals:
+        if (truth := self.recording.truth) is None:
+            return np.empty((0, 2), np.int64)
+        steps = np.column_stack([truth.stamps[:-1], truth.stamps[1:]])
+        return complement(steps[truth_gaps(truth)], (int(truth.stamps[0]), int(truth.stamps[-1])))

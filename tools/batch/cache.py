@@ -1,16 +1,22 @@
 """Finished runs on disk: a small JSON file for each estimator on each drive."""
 
+import base64
+import io
 import json
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from trailbed.core.errors import OutputError
 from trailbed.core.formats.output_files import write_files
+from trailbed.core.metrics.subsample import Subsample
 from trailbed.scenarios.outcome import EstimatorOutcome
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Finished(NamedTuple):
@@ -33,14 +39,29 @@ class Cache:
             stored = json.loads(self._path(fingerprint).read_bytes())
             if stored["format"] != FORMAT:
                 return None
-            outcome = stored["outcome"] | {"warnings": tuple(stored["outcome"]["warnings"])}
+            outcome = stored["outcome"] | {
+                "warnings": tuple(stored["outcome"]["warnings"]),
+                "subsamples": {
+                    key: Subsample(*map(_decoded, arrays))
+                    for key, arrays in stored["outcome"]["subsamples"].items()
+                },
+            }
             return Finished(stored["mishap"], EstimatorOutcome(**outcome))
-        except (OSError, ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError, EOFError):
             return None
 
     def put(self, fingerprint: str, finished: Finished) -> None:
         stored = {"format": FORMAT, "mishap": finished.mishap, "outcome": asdict(finished.outcome)}
-        write_files({self._path(fingerprint): json.dumps(stored).encode()})
+        write_files({self._path(fingerprint): json.dumps(stored, default=_encoded).encode()})
 
     def _path(self, fingerprint: str) -> Path:
         return self._folder / f"{fingerprint}.json"
+
+
+def _encoded(array: NDArray[Any]) -> str:
+    np.save(file := io.BytesIO(), array)
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def _decoded(text: str) -> NDArray[Any]:
+    return np.load(io.BytesIO(base64.b64decode(text)))

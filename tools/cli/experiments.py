@@ -46,6 +46,9 @@ def compare(
     metrics: Annotated[
         str | None, typer.Option(metavar="A,B", help="Compare by these. results.csv holds all.")
     ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Compare each with this one, not all pairs.")
+    ] = None,
     twins: Annotated[bool, typer.Option(help="Also run without each fault, for its cost.")] = True,
     scheduler: Scheduler = None,
     cache: Cache = None,
@@ -57,7 +60,7 @@ def compare(
     from trailbed.tools.commands.compare import compare_all, design_of
 
     design = design_of(estimators, seeds, assignments or [], sweeps or [], twins)
-    raise typer.Exit(compare_all(sources, design, metrics, scheduler, cache, out))
+    raise typer.Exit(compare_all(sources, design, metrics, against, scheduler, cache, out))
 
 
 def search(
@@ -94,7 +97,7 @@ def baseline(
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Flag metrics that have become worse than stored, by more than the seeds' spread."""
+    """Flag metrics that have become worse than stored, on one seed by far or on all alike."""
     from trailbed.tools.commands.baseline import check_baselines
 
     raise typer.Exit(check_baselines(sources, update, seeds, scheduler))

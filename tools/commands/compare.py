@@ -9,7 +9,7 @@ from trailbed.scenarios.overrides import parse_assignments
 from trailbed.tools import terminal
 from trailbed.tools.batch.batch import Batch
 from trailbed.tools.compare import files
-from trailbed.tools.compare.choice import checked_metrics
+from trailbed.tools.compare.choice import checked_metrics, checked_reference
 from trailbed.tools.compare.design import Design, parse_sweeps
 from trailbed.tools.compare.samples import collect
 from trailbed.tools.compare.summary import summarize
@@ -39,12 +39,14 @@ def compare_all(
     sources: Sequence[str],
     design: Design,
     metrics: str | None,
+    against: str | None,
     scheduler: str | None,
     cache: Path | None,
     out: Path,
 ) -> ExitCode:
     cases = design.cases([path for source in sources for path in find(source)])
     wanted = checked_metrics(parse_names(metrics) or [], cases)
+    reference = checked_reference(against, cases)
     files.check_folder(out)
     for case in cases:
         refuse_losing_inputs(case.runs[0], out)
@@ -55,7 +57,7 @@ def compare_all(
         terminal.progress_display(f"{drives:,} drive{'s' * (drives > 1)}") as progress,
     ):
         samples = collect(cases, batch, partial(progress, "Driving"))
-        sections = summarize(samples, design, wanted)
+        sections = summarize(samples, design, wanted, reference)
         files.save(samples, sections, design, out)
 
     outcomes = [outcome for sample in samples for outcome in sample.outcomes]

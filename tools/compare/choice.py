@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import tidy_key
-from trailbed.scenarios.metrics import COST_METRICS, in_table_order, metrics_of
+from trailbed.core.settings import tidy_name
+from trailbed.scenarios.metrics import in_table_order, metrics_of
 from trailbed.tools.compare.design import Case
 from trailbed.tools.compare.samples import Sample
 
@@ -15,6 +16,8 @@ class Choice(NamedTuple):
     """Plotted and compared pair by pair. A fault's cost is in the first that an estimator has."""
     listed: Sequence[str]
     """Only in the table of medians."""
+    reference: str | None
+    """The estimator that all others are compared with, in place of every pair."""
 
 
 def known_metrics(cases: Sequence[Case]) -> list[str]:
@@ -30,9 +33,17 @@ def checked_metrics(names: Sequence[str], cases: Sequence[Case]) -> list[str]:
     return list(dict.fromkeys(map(tidy_key, names)))
 
 
-def choose(wanted: Sequence[str], samples: Sequence[Sample]) -> Choice:
+def checked_reference(name: str | None, cases: Sequence[Case]) -> str | None:
+    for case in cases:
+        if name is not None and tidy_name(name) not in case.labels:
+            problem = unknown("estimator", name, case.labels)
+            raise InputError(f'{problem} It must run in "{case.title}".', "--against")
+    return name and tidy_name(name)
+
+
+def choose(wanted: Sequence[str], reference: str | None, samples: Sequence[Sample]) -> Choice:
     if wanted:
-        return Choice(wanted, [metric for metric in COST_METRICS if metric not in wanted])
+        return Choice(wanted, ["realtime_factor"] * ("realtime_factor" not in wanted), reference)
     runs = [
         run for each in samples for outcome in each.outcomes for run in outcome.estimators.values()
     ]
@@ -46,6 +57,5 @@ def choose(wanted: Sequence[str], samples: Sequence[Sample]) -> Choice:
         *(metric for metric in ("drift", "map_precision", "map_recall") if metric in measured),
         *(["recovery_distance"] if is_kidnapped else []),
     ]
-    return Choice(
-        ranked, [metric for metric in ("coverage", "nees", *COST_METRICS) if metric in measured]
-    )
+    listed = [metric for metric in ("coverage", "nees", "realtime_factor") if metric in measured]
+    return Choice(ranked, listed, reference)

@@ -74,7 +74,7 @@ def _rows(case: Case, outcomes: Sequence[Outcome]) -> Iterator[dict[str, object]
                 "estimator": label,
                 "passed": not any(check.fails_the_run for check in checks),
                 "failed_checks": " ".join(check.name for check in checks if not check.passed),
-                "breakdown": breakdown_of(found),
+                "breakdown": breakdown_of(outcome, label),
                 "mishap": outcome.mishap,
                 **found.metrics,
             }

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from trailbed.core.metrics.availability import NEVER_RECOVERED, NO_KIDNAPPING
-from trailbed.scenarios.checks import MIN_COVERAGE, lacking_coverage
+from trailbed.core.metrics.accuracy import TOO_SHORT
+from trailbed.core.metrics.recovery import NEVER_RECOVERED, NO_KIDNAPPING
+from trailbed.scenarios.checks import coverage_fault, holds, limits_of
 from trailbed.scenarios.metrics import worst_value
 from trailbed.scenarios.outcome import EstimatorOutcome, Outcome
 from trailbed.tools.batch.batch import Batch
@@ -29,12 +30,9 @@ def collect(cases: Sequence[Case], batch: Batch, progress: Callable[[float], Non
     return samples
 
 
-def breakdown_of(found: EstimatorOutcome) -> str | None:
+def breakdown_of(outcome: Outcome, label: str) -> str | None:
     """Why the run is no use, whatever the checks say."""
-    coverage = found.metrics.get("coverage", 1.0)
-    if found.failure is None and coverage is not None and coverage < MIN_COVERAGE:
-        return f"it tracked only {coverage:.0%} of the drive"
-    return found.failure
+    return outcome.estimators[label].failure or _coverage_fault(outcome, label, "ate_rmse")
 
 
 def values_of(outcomes: Sequence[Outcome], label: str, metric: str) -> list[float] | None:
@@ -46,9 +44,20 @@ def values_of(outcomes: Sequence[Outcome], label: str, metric: str) -> list[floa
     if finished and all(_does_not_apply(found, metric) for found in finished):
         return None
     values = [
-        None if lacking_coverage(metric, each.metrics) else each.metrics[metric] for each in runs
+        None if _coverage_fault(outcome, label, metric) else found.metrics[metric]
+        for outcome, found in zip(outcomes, runs, strict=True)
     ]
     return [worst_value(metric) if value is None else value for value in values]
+
+
+def _coverage_fault(outcome: Outcome, label: str, metric: str) -> str | None:
+    """Here a check on the coverage excuses outages only in the runs that meet it."""
+    found = outcome.estimators[label]
+    if metric not in found.coverage_faults:
+        return None
+    limits = limits_of(label, outcome.scenario.expect).items()
+    met = {name: limit for name, limit in limits if holds(name, found.metrics[name], limit)}
+    return coverage_fault(metric, found, met)
 
 
 def _does_not_apply(found: EstimatorOutcome, metric: str) -> bool:
@@ -56,5 +65,7 @@ def _does_not_apply(found: EstimatorOutcome, metric: str) -> bool:
     if found.metrics[metric] is not None:
         return False
     reason = found.reasons[metric]
-    is_a_result = breakdown_of(found) is not None or reason.startswith(NEVER_RECOVERED)
+    has_no_poses = not found.metrics.get("coverage", 1.0)
+    is_too_short = metric in found.coverage_faults and reason.startswith(TOO_SHORT)
+    is_a_result = has_no_poses or is_too_short or reason.startswith(NEVER_RECOVERED)
     return reason == NO_KIDNAPPING or not is_a_result

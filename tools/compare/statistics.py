@@ -1,4 +1,4 @@
-"""Statistics that go by rank alone, so that a failed run can count as the worst of all."""
+"""Statistics that go by rank, so that a failed run can count as the worst of all."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from trailbed.scenarios.metrics import badness
+from trailbed.scenarios.metrics import badness, is_share
 
 RISK = 0.05
-FEWEST_SEEDS = math.ceil(math.log2(2.0 / RISK))
-"""With fewer, not even a clean sweep is rare enough."""
+RESOLUTION = 0.005
+"""Values within this share of each other tie. Another output rate moves an error about as much."""
+_MOST_FOR_EXACT = 50
 
 
 class Median(NamedTuple):
@@ -24,15 +25,36 @@ class Difference(NamedTuple):
     """Of the first from the second, seed by seed."""
 
     median: Median
-    wins: int
-    losses: int
-    seeds: int
+    leads: tuple[float, ...]
+    """By seed, how much better the first was. It is infinite beside a failed run."""
 
     @property
-    def chance(self) -> float:
-        """Of a split as uneven as this, were neither better: the two-sided sign test."""
-        decided = self.wins + self.losses
-        return float(stats.binomtest(self.wins, decided).pvalue) if decided else 1.0
+    def wins(self) -> int:
+        return sum(lead > 0.0 for lead in self.leads)
+
+    @property
+    def losses(self) -> int:
+        return sum(lead < 0.0 for lead in self.leads)
+
+    @property
+    def signed_ranks(self) -> list[int]:
+        """Of the seeds that did not tie. Among equal sizes the rarer sign ranks higher."""
+        common = 1.0 if self.wins >= self.losses else -1.0
+        ordered = sorted(filter(None, self.leads), key=lambda lead: (abs(lead), -common * lead))
+        return [int(math.copysign(rank, lead)) for rank, lead in enumerate(ordered, 1)]
+
+    @property
+    def p_value(self) -> float:
+        """Of the two-sided Wilcoxon signed-rank test. Ties are broken against a difference."""
+        if not (ranks := self.signed_ranks):
+            return 1.0
+        method = "exact" if len(ranks) <= _MOST_FOR_EXACT else "approx"
+        return float(stats.wilcoxon(ranks, method=method).pvalue)
+
+
+def fewest_seeds(pairs: int = 1) -> int:
+    """With fewer, not even a clean sweep is rare enough for a verdict on one of so many pairs."""
+    return math.ceil(math.log2(2.0 * pairs / RISK))
 
 
 def median_of(values: Sequence[float]) -> Median:
@@ -44,32 +66,34 @@ def median_of(values: Sequence[float]) -> Median:
     return Median(0.0 if math.isnan(middle) else middle, interval)
 
 
+def lead_of(metric: str, first: float, second: float) -> float:
+    """How much better the first value is, or 0 if they tie."""
+    ours, theirs = badness(metric, first), badness(metric, second)
+    compared = (ours, theirs) if is_share(metric) else (first, second)
+    return 0.0 if ours == theirs or math.isclose(*compared, rel_tol=RESOLUTION) else theirs - ours
+
+
 def difference_of(metric: str, first: Sequence[float], second: Sequence[float]) -> Difference:
     pairs = list(zip(first, second, strict=True))
-    ranks = [(badness(metric, a), badness(metric, b)) for a, b in pairs]
-    return Difference(
-        median_of([0.0 if a == b else a - b for a, b in pairs]),
-        wins=sum(a < b for a, b in ranks),
-        losses=sum(a > b for a, b in ranks),
-        seeds=len(pairs),
-    )
+    median = median_of([0.0 if a == b else a - b for a, b in pairs])
+    return Difference(median, tuple(lead_of(metric, a, b) for a, b in pairs))
 
 
 def plain_words(differences: Sequence[Difference]) -> list[str]:
     """Whether each is real. Among many, some look so by chance, which Holm's method allows for."""
-    chances = [each.chance for each in differences]
+    p_values = [each.p_value for each in differences]
     real = set()
-    for rank, index in enumerate(sorted(range(len(chances)), key=chances.__getitem__)):
-        if chances[index] > RISK / (len(chances) - rank):
+    for rank, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
+        if p_values[index] > RISK / (len(p_values) - rank):
             break
         real.add(index)
 
     def word(index: int, difference: Difference) -> str:
-        if difference.wins == difference.losses == 0:
+        if not (decided := difference.wins + difference.losses):
             return "no difference"
-        if difference.seeds < FEWEST_SEEDS:
+        if decided < fewest_seeds():
             return "too few seeds"
-        return "real" if index in real else "likely" if chances[index] <= RISK else "may be chance"
+        return "real" if index in real else "likely" if p_values[index] <= RISK else "may be chance"
 
     return [word(*each) for each in enumerate(differences)]
 

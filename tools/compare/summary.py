@@ -1,5 +1,6 @@
 """A comparison in words, tables and plots: a section for each scenario."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
@@ -8,18 +9,22 @@ from trailbed.tools.compare.choice import choose
 from trailbed.tools.compare.design import Design
 from trailbed.tools.compare.plots import plots_of
 from trailbed.tools.compare.samples import Sample, breakdown_of
+from trailbed.tools.compare.statistics import fewest_seeds
 from trailbed.tools.compare.tables import tables_of
 from trailbed.tools.tables import Section
 
 
-def summarize(samples: Sequence[Sample], design: Design, metrics: Sequence[str]) -> list[Section]:
+def summarize(
+    samples: Sequence[Sample], design: Design, metrics: Sequence[str], reference: str | None
+) -> list[Section]:
     labels = list(dict.fromkeys(label for sample in samples for label in sample.case.labels))
     sections = []
     for name, group in groupby(samples, lambda sample: sample.case.name):
         own = list(group)
-        choice = choose(metrics, own)
+        choice = choose(metrics, reference, own)
         remarks = [remark for sample in own for remark in _remarks(sample)]
         remarks += _metrics_left_out(own, metrics)
+        remarks += [remark for sample in own for remark in _too_few_seeds(sample, reference)]
         remarks = [*dict.fromkeys(remarks), *_first_failure(own, design)]
         plots = plots_of(own, choice.ranked, labels)
         sections.append(Section(name, remarks, tables_of(own, choice), plots))
@@ -52,6 +57,22 @@ def _remarks(sample: Sample) -> Iterator[str]:
         )
 
 
+def _too_few_seeds(sample: Sample, reference: str | None) -> Iterator[str]:
+    count = sum(not entry.is_mapper for entry in sample.case.runs[0].estimators)
+    pairs, seeds = math.comb(count, 2) if reference is None else count - 1, len(sample.outcomes)
+    if not sample.case.has_seeds or (pairs < 1 and not sample.twins):
+        return
+    needed = fewest_seeds(max(pairs, 1))
+    if seeds < fewest_seeds():
+        yield f"These are too few seeds for any verdict: there are {seeds}, and it takes {needed}."
+    elif seeds < needed:
+        yield (
+            f"With {pairs} pairs of estimators, {seeds} seeds can show a difference as likely, "
+            f"but not as real. That takes {needed}"
+            + (", or --against." if reference is None else ".")
+        )
+
+
 def _metrics_left_out(samples: Sequence[Sample], wanted: Sequence[str]) -> Iterator[str]:
     runs = [run for s in samples for outcome in s.outcomes for run in outcome.estimators.values()]
     for metric in wanted:
@@ -63,7 +84,9 @@ def _metrics_left_out(samples: Sequence[Sample], wanted: Sequence[str]) -> Itera
 def _first_failure(samples: Sequence[Sample], design: Design) -> list[str]:
     for sample in samples:
         for outcome in sample.outcomes:
-            if not outcome.passed or any(map(breakdown_of, outcome.estimators.values())):
+            if not outcome.passed or any(
+                breakdown_of(outcome, each) for each in outcome.estimators
+            ):
                 command = design.command_for(sample.case, outcome.scenario.seed)
                 return [f"To look at a failure: {command}"]
     return []

@@ -3,11 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import combinations
 
 from trailbed.scenarios.metrics import format_number, heading_of
 from trailbed.scenarios.outcome import Outcome
 from trailbed.tools.compare.choice import Choice
+from trailbed.tools.compare.ranking import rankings
 from trailbed.tools.compare.samples import Sample, breakdown_of, values_of
 from trailbed.tools.compare.statistics import (
     Difference,
@@ -22,17 +22,19 @@ from trailbed.tools.tables import Table, table_of
 
 Row = dict[str, str]
 
+_FAILED = "failed"
 _MEDIANS = (
     "Over the seeds, with 95 % confidence intervals from six seeds on. A failed run counts as the "
     "worst of all. realtime_factor is the cost: seconds of driving for a second of computing."
 )
 _FAILURES = (
-    "An estimator broke down if it crashed, hung, gave no valid poses or tracked under half of "
-    "the drive. Shares have 95 % confidence intervals."
+    "An estimator broke down if it crashed, hung, or had no fresh pose for over a tenth of the "
+    "drive or most of an event. Shares have 95 % confidence intervals."
 )
 _DIFFERENCES = (
-    "The median difference on the same seed. It is real if the sign test puts it beyond chance at "
-    "5 %, allowing for the number of pairs, and likely if it does so only without that allowance."
+    "The median difference on the same seed. It is real if the Wilcoxon signed-rank test puts it "
+    "beyond chance at 5 %, allowing for the number of pairs, and likely if it does so only without "
+    "that allowance. A lead that is owed to skipped time counts as a tie."
 )
 _FAULTS = "Each run against its twin: the same seed, without that one fault."
 
@@ -66,31 +68,22 @@ def _medians(sample: Sample, choice: Choice) -> Iterator[Row]:
 
 def _differences(sample: Sample, choice: Choice) -> Iterator[Row]:
     for metric in choice.ranked:
-        found = {label: values_of(sample.outcomes, label, metric) for label in sample.case.labels}
-        values = {label: each for label, each in found.items() if each is not None}
-        pairs = {}
-        for pair in combinations(values, 2):
-            ways = {
-                (a, b): difference_of(metric, values[a], values[b]) for a, b in (pair, pair[::-1])
-            }
-            winner = max(ways, key=lambda way: ways[way].wins)
-            pairs[winner] = ways[winner]
-        words = plain_words(list(pairs.values()))
-        for ((better, worse), difference), word in zip(pairs.items(), words, strict=True):
-            both_failed = all(map(math.isinf, (*values[better], *values[worse])))
+        found = rankings(sample.outcomes, sample.case.labels, metric, choice.reference)
+        words = plain_words([each.difference for each in found])
+        for (better, worse, difference, both_failed), word in zip(found, words, strict=True):
             yield {
                 "Metric": heading_of(metric),
                 "Ahead": better,
                 "Behind": worse,
-                "Difference": _with_interval(difference.median, signed=True),
-                "Seeds won": f"{difference.wins} of {difference.seeds}",
+                "Difference": "" if both_failed else _with_interval(difference.median, signed=True),
+                "Seeds won": f"{difference.wins} of {len(difference.leads)}",
                 "Is it real?": "both failed" if both_failed else word,
             }
 
 
 def _failures(sample: Sample, _: Choice) -> Iterator[Row]:
     for label in sample.case.labels:
-        breakdowns = [breakdown_of(outcome.estimators[label]) for outcome in sample.outcomes]
+        breakdowns = [breakdown_of(outcome, label) for outcome in sample.outcomes]
         checks = [_failed_checks(outcome, label) for outcome in sample.outcomes]
         causes = Counter(
             cause
@@ -120,8 +113,9 @@ def _fault_costs(sample: Sample, choice: Choice) -> Iterator[Row]:
         found = (_cost(sample.outcomes, twins, label, choice) for label in sample.case.labels)
         costs = [cost for cost in found if cost is not None]
         words = plain_words([difference for _, difference in costs])
-        for (row, _), word in zip(costs, words, strict=True):
-            yield {"Fault": fault, **row, "Is it real?": word}
+        for (row, difference), word in zip(costs, words, strict=True):
+            both_failed = not row["Difference"] and not any(difference.leads)
+            yield {"Fault": fault, **row, "Is it real?": "both failed" if both_failed else word}
 
 
 def _cost(
@@ -139,6 +133,8 @@ def _cost(
             "With": _number(median_of(faulty).value),
             "Difference": _with_interval(difference.median, signed=True),
         }
+        if row["Without"] == row["With"] == _FAILED and not difference.median.value:
+            row["Difference"] = ""
         return row, difference
     return None
 
@@ -155,6 +151,6 @@ def _with_interval(median: Median, signed: bool = False) -> str:
 
 def _number(value: float, signed: bool = False) -> str:
     if math.isinf(value) and not signed:
-        return "failed"
+        return _FAILED
     text = str(value) if math.isinf(value) else format_number(value)
     return f"+{text}" if signed and value > 0.0 else text

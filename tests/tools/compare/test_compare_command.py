@@ -65,7 +65,10 @@ def number(cell):
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sweep")
     design = design_of(None, "1-6", [], [f"{EAST}=-1,3,10"], True)
-    assert compare_all([str(write_project(folder))], design, None, None, None, folder / "out") == 1
+    assert (
+        compare_all([str(write_project(folder))], design, None, None, None, None, folder / "out")
+        == 1
+    )
     return folder / "out"
 
 

@@ -58,3 +58,15 @@ def test_pairing_finds_a_difference_far_below_the_spread_of_the_seeds():
 
 def test_no_failure_in_twenty_runs_leaves_room_for_some():
     assert rate_interval(0, 20) == pytest.approx((0.0, 1.0 - 0.025 ** (1 / 20)))
+
+
+@pytest.mark.parametrize("others", [0.9, 1.0, 1.1])
+def test_failing_six_of_eight_drives_is_no_chance(others):
+    flaky, steady = [math.inf] * 6 + [others, others**2], [1.0] * 8
+    assert plain_words([difference_of("ate_rmse", steady, flaky)]) == ["real"]
+
+
+def test_the_p_value_is_wilcoxons():
+    first, second = np.random.default_rng(4).lognormal(size=(2, 12))
+    expected = stats.wilcoxon(first, second).pvalue
+    assert difference_of("drift", first, second).p_value == pytest.approx(expected)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from trailbed.core.arrays import Floats, Ints, Mask, Points, Stamps
 from trailbed.core.polyline import step_lengths
 from trailbed.core.pose import Pose
+from trailbed.core.time import NANOSECONDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +79,30 @@ class Trajectory:
 
     def of_attached(self, body_from_part: Pose) -> "Trajectory":
         """The motion of a part, such as a sensor, that is fixed to the body."""
+        lever_arms, velocities = self.rotations @ body_from_part.translation, self.velocities
+        if velocities is not None and body_from_part.translation.any():
+            velocities = velocities + self.derivative(lever_arms)
         return Trajectory(
             self.stamps,
-            self.positions + self.rotations @ body_from_part.translation,
+            self.positions + lever_arms,
             self.rotations @ body_from_part.rotation,
             jumps=self.jumps,
+            velocities=velocities,
         )
+
+    def derivative(self, values: Floats) -> Floats:
+        """Differentiate one value per pose by time, with differences that never span a jump."""
+        rates = np.zeros(values.shape)
+        for first, stop in pairwise([0, *np.searchsorted(self.stamps, self.jumps), len(self)]):
+            if stop - first > 1:
+                seconds = (self.stamps[first:stop] - self.stamps[0]) / NANOSECONDS
+                rates[first:stop] = np.gradient(values[first:stop], seconds, axis=0)
+        return rates
+
+    def angular_velocities(self) -> Floats:
+        """Differentiate the rotations, which gives (N, 3) rad/s about the body's axes."""
+        skews = self.rotations.mT @ self.derivative(self.rotations)
+        return (skews - skews.mT)[:, [2, 0, 1], [1, 2, 0]] / 2.0
 
     def legs(self) -> Ints:
         """For each pose, the number of jumps so far."""

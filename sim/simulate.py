@@ -20,7 +20,7 @@ from trailbed.sim.plan import Plan
 from trailbed.sim.render.renderer import Renderer
 from trailbed.sim.sensors.delivery import delivered
 from trailbed.sim.sensors.gps import gps_stream
-from trailbed.sim.sensors.imu import imu_stream
+from trailbed.sim.sensors.imu import imu_stream, true_biases
 from trailbed.sim.sensors.mono import MonoCamera
 from trailbed.sim.sensors.rtk import rtk_stream
 from trailbed.sim.sensors.sensor import ClockSettings
@@ -76,7 +76,10 @@ def simulate(plan: Plan, progress: Callable[[float], None] | None = None) -> Sim
         episodes += (Episode("mishap", motion.end, motion.end),)
     true_view = _true_view(plan, cameras)
     sweeps = {name: lidar.true_sweep for name, lidar in lidars.items()}
-    recording = Recording(streams, plan.world.origin, truth, true_view, episodes, notes, sweeps)
+    biases = None if rig.imu is None else true_biases(rig.imu, motion, timeline, plan.seed)
+    recording = Recording(
+        streams, plan.world.origin, truth, true_view, episodes, notes, sweeps, biases
+    )
     return Simulation(recording, world, motion.mishap, cameras)
 
 

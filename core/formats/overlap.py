@@ -79,14 +79,19 @@ def _between(recording: Recording, first: int, last: int) -> Recording:
         name: stream.select((stream.stamps >= first) & (stream.stamps <= last))
         for name, stream in recording.streams.items()
     }
-    truth = recording.truth
-    if truth is not None:
-        # With a pose beyond each end, between which the others lie.
-        begin, end = np.searchsorted(truth.stamps, [first + 1, last]).tolist()
-        truth = truth.select(slice(max(begin - 1, 0), end + 1))
+    truth, biases = recording.truth, recording.true_imu_biases
     return replace(
-        recording, streams={name: each for name, each in streams.items() if len(each)}, truth=truth
+        recording,
+        streams={name: each for name, each in streams.items() if len(each)},
+        truth=None if truth is None else truth.select(_around(truth.stamps, first, last)),
+        true_imu_biases=biases and biases.select(_around(biases.stamps, first, last)),
     )
+
+
+def _around(stamps: Stamps, first: int, last: int) -> slice:
+    """Keep a sample beyond each end, so that all between them can be interpolated."""
+    begin, end = np.searchsorted(stamps, [first + 1, last]).tolist()
+    return slice(max(begin - 1, 0), end + 1)
 
 
 def _slack(stamps: Stamps) -> int:

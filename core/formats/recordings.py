@@ -24,6 +24,7 @@ from trailbed.core.formats.rig_file import (
     read_rig_document,
 )
 from trailbed.core.formats.text_logs.reading import is_text_log, read_text_logs
+from trailbed.core.formats.true_velocities import with_checked_velocities
 from trailbed.core.recording import Recording
 
 _Reader: TypeAlias = Callable[[Path, RecordedRig | None], tuple[Recording, RecordedRig | None]]
@@ -151,5 +152,6 @@ def open_whole(path: Path | str, rig: RecordedRig | None) -> Opened:
         raise InputError("holds no measurement", path)
     if description is not None:
         recording = description.added_to(recording)
+    recording = with_checked_velocities(recording)
     notes = tuple(dict.fromkeys([*recording.notes, *doubts(recording)]))
     return Opened(replace(recording, notes=notes), rig, layout.name, description is not None)

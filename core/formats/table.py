@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,11 +37,15 @@ class Table:
     def numbers(self, columns: Iterable[int]) -> Floats:
         """(rows, columns), all finite."""
         wanted = list(columns)
-        values = np.array([[_number(row[column]) for column in wanted] for row in self.rows])
+        values = self.numbers_or_nan(wanted)
         for row, at in np.argwhere(~np.isfinite(values))[:1].tolist():
             cell = self.rows[row][wanted[at]]
             raise self.error(row, f'column {wanted[at] + 1}: "{cell}" is not a finite number')
         return values
+
+    def numbers_or_nan(self, columns: Sequence[int]) -> Floats:
+        """Give (rows, columns), with NaN where a cell holds no number."""
+        return np.array([[_number(row[column]) for column in columns] for row in self.rows])
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(problem, self.path, self.lines[row])

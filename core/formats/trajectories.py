@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import product
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trailbed.core.arrays import Floats, Stamps
+from trailbed.core.arrays import Floats, Ints, Stamps
 from trailbed.core.errors import InputError
 from trailbed.core.formats.table import Table, read_table
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
@@ -43,11 +43,16 @@ class TrajectoryFile:
     """False for KITTI, whose poses get made-up stamps at 10 Hz."""
     is_in_order: bool = True
     """Whether the poses are the file's rows as they stand, with none moved or left out."""
+    rows: Ints | slice = field(default_factory=lambda: slice(None))
+    """The row of the table that each pose came from."""
 
 
 def read_trajectory(path: Path) -> TrajectoryFile:
+    return trajectory_in(read_table(path))
+
+
+def trajectory_in(table: Table) -> TrajectoryFile:
     """Read a trajectory by the names of its columns, or else by their number."""
-    table = read_table(path)
     if columns := _named_columns(table) or _STAMPED_COLUMNS.get(table.width):
         return _from_stamped(table, columns)
     if table.width == _KITTI_WIDTH:
@@ -128,7 +133,8 @@ def _from_stamped(table: Table, columns: list[int]) -> TrajectoryFile:
     rows = len(stamps) - 1 - last
     rotations: Floats = Rotation.from_quat(quaternions[rows]).as_matrix()
     trajectory = Trajectory(unique, positions[rows], rotations)
-    return TrajectoryFile(trajectory, has_stamps=True, is_in_order=np.array_equal(unique, stamps))
+    is_in_order = np.array_equal(unique, stamps)
+    return TrajectoryFile(trajectory, has_stamps=True, is_in_order=is_in_order, rows=rows)
 
 
 def _named_columns(table: Table) -> list[int] | None:

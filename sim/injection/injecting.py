@@ -56,7 +56,11 @@ def inject(recording: Recording, events: Sequence[Event], seed: int) -> Injectio
         raise SettingError("leave nothing of the recording. Give the dropout an end.", "events")
     episodes = sorted(cut.episodes + timeline.episodes(), key=lambda episode: episode.start)
     notes = (*cut.notes, *_notes(effects))
-    return Injection(replace(cut, streams=streams, episodes=tuple(episodes), notes=notes), cut)
+    biases = readings.stepped_biases(cut, timeline)
+    faulty = replace(
+        cut, streams=streams, episodes=tuple(episodes), notes=notes, true_imu_biases=biases
+    )
+    return Injection(faulty, cut)
 
 
 def _odometer(recording: Recording, events: Sequence[Event]) -> Odometer:

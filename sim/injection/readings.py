@@ -8,9 +8,10 @@ from scipy.optimize import brentq
 
 from trailbed.core.arrays import Floats, read_only
 from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, RtkPose, WheelSample
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Stream
+from trailbed.core.recording import Recording, Stream
 from trailbed.sim.events import Slip
 from trailbed.sim.sensors.imu import bias_steps
 from trailbed.sim.sensors.reception import fault_shifts
@@ -54,6 +55,14 @@ def biased(imu: Stream[Measurement], timeline: Timeline) -> Stream[Measurement]:
         )
 
     return _changed(imu, bias_steps(imu.stamps, timeline), stepped)
+
+
+def stepped_biases(recording: Recording, timeline: Timeline) -> ImuBiases | None:
+    """Add the steps that `biased` adds to the readings. Biases that were unknown stay so."""
+    if (biases := recording.true_imu_biases) is None or "imu" not in recording.streams:
+        return biases
+    biases = biases.also_at(recording.streams["imu"].stamps)
+    return replace(biases, values=read_only(biases.values + bias_steps(biases.stamps, timeline)))
 
 
 def shifted(

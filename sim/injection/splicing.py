@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import read_only
 from trailbed.core.calibration import ImuCalibration
+from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.measurements import ImuSample, Measurement, WheelSample
 from trailbed.core.recording import Episode, Recording, Stream
 from trailbed.core.rotations import wrap_angle
@@ -31,6 +32,7 @@ def spliced(recording: Recording, legs: Sequence[Leg]) -> Recording:
         None if recording.truth is None else _spliced_truth(recording.truth, legs),
         episodes=_spliced_episodes(recording.episodes, legs),
         notes=recording.notes + _speed_steps(recording, legs),
+        true_imu_biases=_spliced_biases(recording, legs),
     )
 
 
@@ -81,12 +83,25 @@ def _spliced_truth(truth: Trajectory, legs: Sequence[Leg]) -> Trajectory | None:
         jumps += [jump + leg.shift for jump in truth.jumps if leg.first < jump < leg.stop]
     if not any(map(len, parts)):
         return None
+    velocities = [part.velocities for part in parts if part.velocities is not None]
     return Trajectory(
         read_only(np.concatenate([part.stamps for part in parts])),
         read_only(np.concatenate([part.positions for part in parts])),
         read_only(np.concatenate([part.rotations for part in parts])),
         jumps=tuple(jumps),
+        velocities=read_only(np.concatenate(velocities)) if velocities else None,
     )
+
+
+def _spliced_biases(recording: Recording, legs: Sequence[Leg]) -> ImuBiases | None:
+    if recording.true_imu_biases is None or "imu" not in recording.streams:
+        return None
+    # With a value at each of the IMU's samples, none has to be interpolated across a cut.
+    biases = recording.true_imu_biases.also_at(recording.streams["imu"].stamps)
+    parts = [biases.select((biases.stamps >= x.first) & (biases.stamps < x.stop)) for x in legs]
+    stamps = np.concatenate([x.stamps + leg.shift for x, leg in zip(parts, legs, strict=True)])
+    values = np.concatenate([part.values for part in parts])
+    return ImuBiases(read_only(stamps), read_only(values)) if len(stamps) else None
 
 
 def _spliced_episodes(episodes: Sequence[Episode], legs: Sequence[Leg]) -> tuple[Episode, ...]:

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps, read_only
 from trailbed.core.calibration import ImuCalibration
+from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.measurements import ImuSample
 from trailbed.core.randomness import random_stream
@@ -71,6 +72,10 @@ class _Triad(NamedTuple):
     def turn_on_bias(self, seed: int) -> Floats:
         return self.bias * random_stream(seed, "imu", self.name, "bias").standard_normal(3)
 
+    def bias_drift(self, count: int, rate: float, seed: int) -> Floats:
+        rng = random_stream(seed, "imu", self.name, "walk")
+        return self.bias_walk * random_walk(rng, (count, 3), rate)
+
     def measure(self, truth: Floats, faults: Floats, rate: float, seed: int) -> Floats:
         def rng(purpose: str) -> np.random.Generator:
             return random_stream(seed, "imu", self.name, purpose)
@@ -80,7 +85,7 @@ class _Triad(NamedTuple):
         shape = (len(truth), 3)
         readings = np.einsum("ij,nj->ni", gains, truth) + self.turn_on_bias(seed) + faults
         readings += self.noise * white_noise(rng("noise"), shape, rate)
-        readings += self.bias_walk * random_walk(rng("walk"), shape, rate)
+        readings += self.bias_drift(len(truth), rate, seed)
         return read_only(np.clip(readings, -self.range, self.range))
 
 
@@ -114,6 +119,14 @@ def imu_stream(
         stamps,
         lambda i: ImuSample(stamps.item(i), rates[i], forces[i], attitudes[i]),
     )
+
+
+def true_biases(settings: ImuSettings, motion: Motion, timeline: Timeline, seed: int) -> ImuBiases:
+    """Sum the turn-on bias, the random walk and the events' steps at each sample."""
+    stamps = settings.stamps(motion.end)
+    triads = _Triad.of(settings, "gyro"), _Triad.of(settings, "accelerometer")
+    own = [x.turn_on_bias(seed) + x.bias_drift(len(stamps), settings.rate, seed) for x in triads]
+    return ImuBiases(stamps, read_only(np.hstack(own) + bias_steps(stamps, timeline)))
 
 
 def _calibration(settings: ImuSettings) -> ImuCalibration:

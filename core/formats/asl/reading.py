@@ -10,21 +10,19 @@ from scipy.spatial.transform import Rotation
 from trailbed.core.arrays import Stamps
 from trailbed.core.errors import InputError
 from trailbed.core.formats.asl import table_reading
+from trailbed.core.formats.asl.ground_truth import read_ground_truth
 from trailbed.core.formats.asl.layout import DATA, ROOT, TRUTH
 from trailbed.core.formats.asl.sensor_files import SensorFile
 from trailbed.core.formats.asl.table_reading import read_columns
 from trailbed.core.formats.cameras import Images, camera_stream, stereo_stream
 from trailbed.core.formats.images import read_image
 from trailbed.core.formats.logs.assembly import first_fix
-from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.core.measurements import LidarScan, Measurement
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.recording import Recording, Stream
-from trailbed.core.trajectory import Trajectory
 
 _KINDS = ("imu", "wheels", "gps", "rtk", "pose", "cam", "lidar")
 _SENSOR_FOLDER = re.compile(rf"({'|'.join(_KINDS)})(\d+)", re.IGNORECASE)
-_TRUTHS = (TRUTH, "vicon0", "mocap0")
 
 
 def root_of(path: Path) -> Path | None:
@@ -57,10 +55,16 @@ def read_asl(root: Path) -> Recording:
         streams[name] = replace(
             stream, calibration=sensor.with_rate(stream.calibration, stream.stamps)
         )
-    truth = _truth(root)
+    truth, biases = read_ground_truth(root)
     if truth is None:
         notes.append(f"There is no {TRUTH}, so nothing can be scored.")
-    recording = Recording(streams, first_fix(streams), truth, notes=tuple(notes))
+    recording = Recording(
+        streams,
+        first_fix(streams),
+        truth,
+        notes=tuple(notes),
+        true_imu_biases=biases if "imu" in streams else None,
+    )
     return recording if sensor.stream else _upright(recording)
 
 
@@ -141,16 +145,6 @@ def _scans(name: str, sensor: SensorFile) -> Stream[LidarScan]:
         raise InputError(f"is damaged, or is no array of {shape} ranges", files[index])
 
     return Stream(lidar, stamps, read)
-
-
-def _truth(root: Path) -> Trajectory | None:
-    for folder in (root / name for name in _TRUTHS):
-        if (folder / DATA).is_file():
-            of_the_marker = read_trajectory(folder / DATA).trajectory
-            return of_the_marker.of_attached(
-                SensorFile(folder, "truth", []).body_from_sensor.inverse()
-            )
-    return None
 
 
 def _upright(recording: Recording) -> Recording:

@@ -70,6 +70,8 @@ class SensorFile:
             )
         self.stream = str(self._value("stream") or "").lower()
         """Its name, if Trailbed wrote the file."""
+        self.has_imu_biases = self._value("has_imu_biases") is True
+        """Whether a ground truth's bias columns are true even if they are all zero."""
 
     def with_rate(self, sensor: SensorCalibration, stamps: Stamps) -> SensorCalibration:
         """Other programs' stated rates are not relied on."""
@@ -154,7 +156,9 @@ def _read(path: Path) -> YamlDocument:
     return document
 
 
-def write_sensor_file(folder: Path, kind: str, stream: str, sensor: SensorCalibration) -> None:
+def write_sensor_file(
+    folder: Path, kind: str, stream: str, sensor: SensorCalibration, **further: object
+) -> None:
     content = {
         "sensor_type": kind,
         "stream": stream,
@@ -162,7 +166,7 @@ def write_sensor_file(folder: Path, kind: str, stream: str, sensor: SensorCalibr
         "rate_hz": float(sensor.rate),
     }
     details = _of_camera(sensor) if isinstance(sensor, CameraCalibration) else _own_values(sensor)
-    (folder / "sensor.yaml").write_text(format_yaml(content | details), encoding="utf-8")
+    (folder / "sensor.yaml").write_text(format_yaml(content | details | further), encoding="utf-8")
 
 
 def _of_camera(sensor: CameraCalibration) -> dict[str, Any]:

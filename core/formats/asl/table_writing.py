@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats
 from trailbed.core.formats.asl.layout import DATA
+from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.measurements import Estimate, GpsFix, ImuSample, RtkPose, WheelSample
-from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 
 Row = Sequence[object]
@@ -77,13 +77,20 @@ def write_poses(folder: Path, reports: Iterable[Estimate]) -> None:
     write_csv(folder / DATA, [*_POSE, *(f"cov_{a}_{b}" for a, b in axes), "fix"], rows())
 
 
-def format_euroc(truth: Trajectory) -> str:
-    """The IMU's true biases are no part of a recording, so their six columns are zero."""
+def format_euroc(truth: Trajectory, biases: ImuBiases | None = None) -> str:
+    """Unknown velocities are differentiated from the positions, and unknown biases are zero."""
     columns = _POSE + _vector("v_RS_R", "m s^-1")
     columns += _vector("b_w_RS_S", "rad s^-1") + _vector("b_a_RS_S", "m s^-2")
-    states = np.hstack([truth.positions, _quaternions(truth.rotations), _velocities(truth)])
+    states = np.hstack(
+        [
+            truth.positions,
+            _quaternions(truth.rotations),
+            truth.derivative(truth.positions) if truth.velocities is None else truth.velocities,
+            np.zeros((len(truth), 6)) if biases is None else biases.at(truth.stamps).values,
+        ]
+    )
     stamps = truth.stamps.tolist()
-    rows = ([stamp, *state.tolist(), *[0] * 6] for stamp, state in zip(stamps, states, strict=True))
+    rows = ([stamp, *state.tolist()] for stamp, state in zip(stamps, states, strict=True))
     return "".join(_lines(columns, rows))
 
 
@@ -99,13 +106,3 @@ def _triangle(covariance: Floats) -> list[float]:
 
 def _quaternions(rotations: Floats) -> Floats:
     return Rotation.from_matrix(np.array(rotations)).as_quat(canonical=True, scalar_first=True)
-
-
-def _velocities(truth: Trajectory) -> Floats:
-    """By differences that do not reach across a jump."""
-    velocities, legs = np.zeros_like(truth.positions), truth.legs()
-    for leg in np.unique(legs):
-        if np.count_nonzero(within := legs == leg) > 1:
-            times = (truth.stamps[within] - truth.stamps[0]) / NANOSECONDS
-            velocities[within] = np.gradient(truth.positions[within], times, axis=0)
-    return velocities

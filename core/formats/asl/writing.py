@@ -20,10 +20,12 @@ from trailbed.core.formats.asl.layout import DATA, ROOT, TRUTH
 from trailbed.core.formats.asl.sensor_files import write_sensor_file
 from trailbed.core.formats.description import write_description
 from trailbed.core.formats.images import write_png
+from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, RtkPose, WheelSample
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream, rate_of
 from trailbed.core.threads import parallel_batches
+from trailbed.core.trajectory import Trajectory
 
 _TABLES: dict[str, Callable[[Path, Iterable[Any]], None]] = {
     "imu": table_writing.write_imu,
@@ -73,13 +75,16 @@ def write_asl(recording: Recording, folder: Path, progress: Callable[[float], No
             _TABLES[kind](path, stream)
 
     if recording.truth is not None:
-        (root / TRUTH).mkdir()
-        (root / TRUTH / DATA).write_bytes(table_writing.format_euroc(recording.truth).encode())
-        at_body = SensorCalibration(
-            body_from_sensor=Pose.identity(), rate=rate_of(recording.truth.stamps)
-        )
-        write_sensor_file(root / TRUTH, "visual-inertial", "truth", at_body)
+        _write_truth(root / TRUTH, recording.truth, recording.true_imu_biases)
     write_description(recording, root)
+
+
+def _write_truth(folder: Path, truth: Trajectory, biases: ImuBiases | None) -> None:
+    folder.mkdir()
+    (folder / DATA).write_bytes(table_writing.format_euroc(truth, biases).encode())
+    at_body = SensorCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
+    has_biases = biases is not None
+    write_sensor_file(folder, "visual-inertial", "truth", at_body, has_imu_biases=has_biases)
 
 
 def _kind_of_table(name: str, stream: Stream[Measurement]) -> str:

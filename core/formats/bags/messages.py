@@ -6,8 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 Row: TypeAlias = Iterable[float]
 
-TWIST = slice(-3, None)
+LINEAR_VELOCITY, ANGULAR_VELOCITY = slice(-6, -3), slice(-3, None)
 """An Odometry's row is a pose's and then a twist's."""
+PLANAR_TWIST = [-6, -5, -1]
+"""The forward and the sideways speed, and the yaw rate."""
 INFO_SIZE, INFO_BINNING, INFO_K, INFO_R = slice(0, 2), slice(2, 4), slice(4, 13), slice(13, 22)
 INFO_P, INFO_D, INFO_MODEL = slice(22, 34), slice(34, 42), 42
 DISTORTION_MODELS = ("", "plumb_bob", "radtan", "rational_polynomial", "equidistant", "fisheye")
@@ -45,7 +47,7 @@ def _fix(fix: Any) -> Row:
 
 
 def _twist(twist: Any) -> Row:
-    return twist.linear.x, twist.linear.y, twist.angular.z
+    return *_vector(twist.linear), *_vector(twist.angular)
 
 
 def _pose(pose: Any) -> Row:
@@ -99,6 +101,7 @@ LAYOUTS = {
     ),
     "PoseStamped": Layout(lambda message: _pose(message.pose), lambda message: ""),
     "PoseWithCovarianceStamped": Layout(_uncertain_pose, lambda message: ""),
+    "Vector3Stamped": Layout(lambda message: _vector(message.vector), _header_frame),
     "JointState": Layout(_steering, _header_frame),
     "CameraInfo": Layout(_camera_info, _header_frame),
     **dict.fromkeys(("Image", "CompressedImage", "PointCloud2"), Layout(_nothing, _header_frame)),

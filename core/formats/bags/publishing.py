@@ -16,6 +16,7 @@ from trailbed.core.calibration import (
     StereoCalibration,
     WheelCalibration,
 )
+from trailbed.core.formats.bags.ground_truth import BIAS_TOPICS, ODOMETRY_TOPIC, POSE_TOPIC
 from trailbed.core.formats.logs.rows import AUGMENTED, AUTONOMOUS, KNOWN_COVARIANCE, NOT_MEASURED
 from trailbed.core.measurements import (
     CameraFrame,
@@ -36,7 +37,14 @@ Publication: TypeAlias = tuple[str, Any]
 """A topic and a message."""
 
 _BODY, _WORLD = "base_link", "map"
-_PACKAGES = ("sensor_msgs", "geometry_msgs", "std_msgs", "builtin_interfaces", "tf2_msgs")
+_PACKAGES = (
+    "sensor_msgs",
+    "geometry_msgs",
+    "std_msgs",
+    "builtin_interfaces",
+    "tf2_msgs",
+    "nav_msgs",
+)
 _ENDINGS = {
     ImuCalibration: "data",
     WheelCalibration: "twist",
@@ -80,9 +88,24 @@ class Publisher:
             "TFMessage", [self._link(0, _BODY, *each) for each in links.items()]
         )
 
-    def truth(self, stamp: int, pose: Pose) -> Iterator[Publication]:
-        yield "/truth", self._new("PoseStamped", self._header(stamp, _WORLD), self._pose(pose))
+    def truth(self, stamp: int, pose: Pose, twist: Floats | None) -> Iterator[Publication]:
+        """`twist` is the linear and then the angular velocity, along the body's axes."""
+        header, placed = self._header(stamp, _WORLD), self._pose(pose)
+        yield POSE_TOPIC, self._new("PoseStamped", header, placed)
         yield "/tf", self._new("TFMessage", [self._link(stamp, _WORLD, _BODY, pose)])
+        if twist is not None:
+            moving = self._new("Twist", *(self._new("Vector3", *v) for v in twist.reshape(2, 3)))
+            parts = (
+                self._new("PoseWithCovariance", placed, np.zeros(36)),
+                self._new("TwistWithCovariance", moving, np.zeros(36)),
+            )
+            yield ODOMETRY_TOPIC, self._new("Odometry", header, _BODY, *parts)
+
+    def imu_biases(self, stamp: int, biases: Floats) -> Iterator[Publication]:
+        """`biases` is the gyro's and then the accelerometer's."""
+        header = self._header(stamp, "imu")
+        for topic, bias in zip(BIAS_TOPICS, biases.reshape(2, 3), strict=True):
+            yield topic, self._new("Vector3Stamped", header, self._new("Vector3", *bias))
 
     def publications(self, said: Measurement) -> Iterator[Publication]:
         name, sensor = _ros_name(said.stream), self._sensors[said.stream]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.bags.bag import Bag
 from trailbed.core.formats.bags.camera_topics import IMAGE_TYPES, info_of, pictures, right_of
+from trailbed.core.formats.bags.ground_truth import ODOMETRY_TOPIC
 from trailbed.core.formats.bags.storage import absolute
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.formats.rig_sources import (
@@ -38,10 +39,10 @@ _COMPANIONS = {
 }
 """The keys of further topics, and their types."""
 _NOT_WHAT_IT_SEEMS: dict[type[Source], str] = {
-    WheelSource: "cmd_vel|fix_vel|gps|gnss|ublox|navsat",
+    WheelSource: f"cmd_vel|fix_vel|gps|gnss|ublox|navsat|^{ODOMETRY_TOPIC}$",
     LidarSource: "depth",
 }
-"""A command, a receiver's velocity in the world's axes, and a depth camera's cloud."""
+"""A command, a receiver's velocity in the world's axes, an export's truth, and a depth cloud."""
 _RECTIFIED = re.compile(r"(\b|_)rect|^/kitti/camera_", re.IGNORECASE)
 """kitti2bag calls its rectified images raw."""
 _MOST_TOPICS_LISTED = 20

@@ -8,12 +8,15 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from trailbed.core.calibration import (
     CameraCalibration,
     ImuCalibration,
     LidarCalibration,
     WheelCalibration,
 )
+from trailbed.core.formats.bags.ground_truth import ODOMETRY_TOPIC, POSE_TOPIC
 from trailbed.core.formats.bags.publishing import Publication, Publisher, topic_of
 from trailbed.core.formats.description import write_description
 from trailbed.core.formats.rig_file import FORMAT, RIG_FILE, SINGLE_SENSORS, RecordedRig
@@ -34,6 +37,7 @@ def write_mcap(recording: Recording, folder: Path, progress: Callable[[float], N
     with Writer(scratch, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         merged = heapq.merge(
             _truth(recording, publisher),
+            _imu_biases(recording, publisher),
             _measurements(recording, publisher),
             key=lambda each: each[0],
         )
@@ -59,8 +63,19 @@ def write_mcap(recording: Recording, folder: Path, progress: Callable[[float], N
 
 def _truth(recording: Recording, publisher: Publisher) -> Iterator[tuple[int, Publication]]:
     if (truth := recording.truth) is not None:
+        twists = None
+        if truth.velocities is not None:
+            in_body = np.matvec(truth.rotations.mT, truth.velocities)
+            twists = np.hstack([in_body, truth.angular_velocities()])
         for index, stamp in enumerate(truth.stamps.tolist()):
-            yield from ((stamp, each) for each in publisher.truth(stamp, truth.pose(index)))
+            twist = None if twists is None else twists[index]
+            yield from ((stamp, each) for each in publisher.truth(stamp, truth.pose(index), twist))
+
+
+def _imu_biases(recording: Recording, publisher: Publisher) -> Iterator[tuple[int, Publication]]:
+    if (biases := recording.true_imu_biases) is not None:
+        for stamp, values in zip(biases.stamps.tolist(), biases.values, strict=True):
+            yield from ((stamp, each) for each in publisher.imu_biases(stamp, values))
 
 
 def _measurements(recording: Recording, publisher: Publisher) -> Iterator[tuple[int, Publication]]:
@@ -93,7 +108,8 @@ def _rig(recording: Recording, topics: set[str]) -> dict[str, Any]:
             source = {"topic": topic, "clock_offset": 0.0, **details}
             (rig if name in SINGLE_SENSORS else rig.setdefault(group, {}))[name] = source
     if recording.truth is not None:
-        rig["truth"] = {"topic": "/truth", "clock_offset": 0.0}
+        topic = ODOMETRY_TOPIC if ODOMETRY_TOPIC in topics else POSE_TOPIC
+        rig["truth"] = {"topic": topic, "clock_offset": 0.0}
     RecordedRig.model_validate(rig)
     return rig
 

@@ -1,10 +1,13 @@
 """The OXTS navigation unit's rows, as the sensors of a wheeled vehicle and as the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps, read_only
 from trailbed.core.calibration import ImuCalibration, SensorCalibration, WheelCalibration
+from trailbed.core.formats.true_velocities import are_filled_in
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, RtkPose, WheelSample
 from trailbed.core.pose import Pose
@@ -26,12 +29,15 @@ def recording_from_oxts(stamps: Stamps, rows: Floats) -> Recording:
     origin = GeodeticOrigin(latitude=latitude, longitude=longitude, altitude=altitude)
     rotations = Rotation.from_euler("xyz", rows[:, _ATTITUDE].copy()).as_matrix()
     truth = Trajectory(stamps, origin.to_world(rows[:, _GEODETIC]), rotations)
+    velocities = rows[:, _EAST_NORTH_UP_VELOCITY]
+    if are_filled_in(velocities, truth):
+        truth = replace(truth, velocities=velocities)
 
     # An IMU without a compass knows its heading only relative to where it was switched on.
     attitudes = rows[:, _ATTITUDE].copy()
     attitudes[:, 2] = np.angle(np.exp(1j * (attitudes[:, 2] - attitudes[0, 2])))
     read_only(attitudes)
-    speeds = np.sum(rotations[:, :, 0] * rows[:, _EAST_NORTH_UP_VELOCITY], axis=1)
+    speeds = np.sum(rotations[:, :, 0] * velocities, axis=1)
 
     def imu(i: int) -> ImuSample:
         return ImuSample(int(stamps[i]), rows[i, _RATES], rows[i, _SPECIFIC_FORCE], attitudes[i])

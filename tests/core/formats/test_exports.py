@@ -20,6 +20,7 @@ from trailbed.core.formats.asl.writing import write_asl
 from trailbed.core.formats.bags.writing import write_mcap
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Episode, Recording, Stream
 from trailbed.core.trajectory import Trajectory
@@ -82,8 +83,13 @@ def every_sensor(values, start=0):
     return Recording(
         {name: stream(name, *each) for name, each in sensors.items()},
         GeodeticOrigin(latitude=46, longitude=14),
-        replace(Trajectory.from_poses(stamps, [pose] * 3), jumps=(int(stamps[1]),)),
+        replace(
+            Trajectory.from_poses(stamps, [pose] * 3),
+            jumps=(int(stamps[1]),),
+            velocities=np.array([a, b, c]) / 10,
+        ),
         episodes=(Episode("kidnap", int(stamps[1]), int(stamps[1])),),
+        true_imu_biases=ImuBiases(stamps, np.resize(values, (3, 6))),
     )
 
 
@@ -117,6 +123,7 @@ def test_every_stream_comes_back(write, values, start):
         for pair in zip(*(each.play(each.streams) for each in (written, read)), strict=True):
             assert_alike(*pair)
     assert_alike(written.truth, read.truth)
+    assert_alike(written.true_imu_biases, read.true_imu_biases)
     assert (read.origin, read.episodes) == (written.origin, written.episodes)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Mask, Points
-from trailbed.core.metrics.maps import MapMatches, match_voxels
+from trailbed.core.metrics.maps import MapMatches, map_error, match_voxels
 from trailbed.core.metrics.scores import Scores, UndefinedError
 from trailbed.core.pose import Pose
 from trailbed.scenarios.metrics import DISPARITY_METRICS, MAP_METRICS, ONLINE
@@ -47,6 +47,7 @@ def score_map(tree: Octree, world_from_map: Pose, survey: Survey | None) -> Scor
     is_called_free = survey.is_obstacle.copy()
     is_called_free[survey.is_obstacle] = _is_clear(tree, world_from_map, true[survey.is_obstacle])
     scores.measure(["map_precision", "map_recall"], matches.agreement)
+    scores.measure(["map_error"], lambda: [map_error(occupied, survey.surfaces, matches)])
     scores.measure(["map_false_free"], lambda: [_share(is_called_free, survey, matches)])
     is_missed = ~matches.is_found | is_called_free
     faults = Faults(~matches.is_true, true[is_missed], is_called_free[is_missed])

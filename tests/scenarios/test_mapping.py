@@ -41,6 +41,7 @@ def test_a_lidars_map_agrees_with_what_its_beams_met(by_lidar):
     metrics = by_lidar.estimators["octomap"].metrics
     assert min(metrics["map_precision"], metrics["map_recall"]) > 0.97
     assert metrics["map_false_free"] < 0.01
+    assert metrics["online_map_error"] == metrics["map_error"] < 0.06
     assert metrics["online_map_recall"] == metrics["map_recall"]
     assert "disparity_good" not in metrics
 
@@ -67,12 +68,35 @@ def test_both_maps_of_a_source_with_second_thoughts_are_kept(by_lidar, tmp_path)
     assert "Rebuilt on the final poses" in (tmp_path / "report.html").read_text()
 
 
+def survey_of(result, every=1):
+    settings = result.scenario.estimators[0].settings
+    survey = Survey(result.recording, result.world, settings)
+    for frame in islice(result.recording.streams[settings.sensor], 0, None, every):
+        survey.see(frame)
+    return survey
+
+
+@pytest.mark.regression
+@pytest.mark.parametrize("sensor", ["roof", "stereo"])
+def test_a_shift_of_one_voxel_along_any_axis_shows_in_the_maps_error(by_lidar, sensor):
+    result = by_lidar
+    if sensor == "stereo":
+        content = {"seed": 100, "world": "forest", "route": {"shape": "open", "length": 25}}
+        mapping = {
+            "rig": {"rtk": LIDAR["rtk"]},
+            "estimators": [{"name": "octomap", "poses": "rtk"}],
+        }
+        result = run(Scenario.model_validate(content | mapping))
+    survey, found = survey_of(result), result.estimators["octomap"]
+    for shift in found.map.resolution * np.vstack([np.eye(3), -np.eye(3)]):
+        error = score_map(found.map, Pose.from_rpy(shift), survey).scores.values["map_error"]
+        print(f"{sensor}: {found.metrics['map_error']:.3f} m, and {error:.3f} m at {shift}")
+        assert error > max(0.18, 2.5 * found.metrics["map_error"])
+
+
 @pytest.mark.regression
 def test_obstacles_count_as_free_only_if_the_map_says_so(by_lidar):
-    settings = by_lidar.scenario.estimators[0].settings
-    survey = Survey(by_lidar.recording, by_lidar.world, settings)
-    for scan in islice(by_lidar.recording.streams["roof"], 0, None, 8):
-        survey.see(scan)
+    survey = survey_of(by_lidar, every=8)
     tree = by_lidar.estimators["octomap"].map
 
     def false_free(leaves):

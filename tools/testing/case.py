@@ -91,7 +91,7 @@ class Case(Value):
             noise = random_stream(self.noise_seed, name).standard_normal(noise.shape)
         if name == "imu":
             first_yaw = math.radians(self.imu_yaw_deg)
-            return readings.imu_samples(stamps, states, noise, self.rig.imu, first_yaw)
+            return readings.imu_samples(stamps, states, noise, self.rig, first_yaw)
         if name == "wheels":
             return readings.wheel_samples(stamps, states, noise)
         heading = math.radians(self.motion.heading_deg)

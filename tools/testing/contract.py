@@ -12,6 +12,7 @@ from trailbed.core.errors import InputError, unknown
 from trailbed.core.settings import SettingError, Settings
 from trailbed.system.estimator import Estimator
 from trailbed.tools.testing import strategies
+from trailbed.tools.testing.ablation import needed_ingredients
 from trailbed.tools.testing.case import Case
 from trailbed.tools.testing.explanation import explain
 from trailbed.tools.testing.laws import LAWS
@@ -74,7 +75,8 @@ def _reporting(contract: type[FilterContract], law: str) -> Iterator[None]:
         message = f"{contract.__name__}: no case gave anything by which to judge {law}"
     except Violation as violation:
         names = contract.estimator.__name__, contract.__name__
-        message = explain(*names, LAWS[law], violation)
+        needed = needed_ingredients(_subject(contract), LAWS[law], violation)
+        message = explain(*names, LAWS[law], violation, needed)
     else:
         return
     raise pytest.fail.Exception(message, pytrace=False) from None

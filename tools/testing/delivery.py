@@ -1,5 +1,6 @@
 """What can go wrong with a stream. Each fault strikes its first measurement from `at` on."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from trailbed.core.arrays import read_only
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, WheelSample
-from trailbed.core.time import to_stamp
+from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.tools.testing.rig import STREAMS
 from trailbed.tools.testing.values import Value
 
@@ -117,3 +118,33 @@ class OddVariance(Fault):
         covariance, axes = fix.covariance.copy(), [0, 1, 2] if self.axis is None else self.axis
         covariance[axes, axes] = self.variance
         return [delivery._replace(measurement=replace(fix, covariance=read_only(covariance)))]
+
+
+@dataclass(frozen=True, repr=False)
+class Bias(Fault):
+    """Adds a constant to the IMU's readings for `duration` seconds. Its attitude stays true."""
+
+    stream: str = field(default="imu", init=False)
+    duration: float = math.inf
+    gyro: tuple[float, float, float] = (0, 0, 0)
+    """rad/s, along the IMU's axes"""
+    accelerometer: tuple[float, float, float] = (0, 0, 0)
+    """m/s^2, along the IMU's axes"""
+
+    def strike(self, stream: list[Delivery]) -> list[Delivery]:
+        return [
+            self._instead_of(each)[0]
+            if self.at <= each.taken / NANOSECONDS < self.at + self.duration
+            else each
+            for each in stream
+        ]
+
+    def _instead_of(self, delivery: Delivery) -> list[Delivery]:
+        sample = delivery.measurement
+        assert isinstance(sample, ImuSample)
+        biased = replace(
+            sample,
+            angular_velocity=read_only(sample.angular_velocity + self.gyro),
+            specific_force=read_only(sample.specific_force + self.accelerometer),
+        )
+        return [delivery._replace(measurement=biased)]

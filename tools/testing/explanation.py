@@ -2,8 +2,10 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 
 from trailbed.tools.testing.case import Case
+from trailbed.tools.testing.ingredients import Ingredient, Rank
 from trailbed.tools.testing.laws.law import Law
 from trailbed.tools.testing.motion import Motion, Segment
 from trailbed.tools.testing.run import Violation
@@ -13,18 +15,38 @@ from trailbed.tools.testing.values import source
 _WIDTH = 96
 
 
-def explain(estimator: str, contract: str, law: Law, violation: Violation) -> str:
+def explain(
+    estimator: str, contract: str, law: Law, violation: Violation, needed: Sequence[Ingredient]
+) -> str:
     finding, _, trace = violation.finding.partition("\n\n")
-    suspects = law.suspects if violation.suspects is None else violation.suspects
+    suspects = _suspects(law, needed) if violation.suspects is None else violation.suspects
     paragraphs = [
         _wrapped(f"{estimator} breaks a law: {law.statement}", *finding.splitlines()),
         trace,
         _wrapped(f"The vehicle {_drive(violation.run.case.motion)}."),
         table(violation),
-        suspects and _wrapped(f"Look for {suspects}."),
+        _wrapped(*filter(None, [_needs(needed), suspects and f"Look for {suspects}."])),
         _test(contract, law, violation.case),
     ]
     return "\n\n".join(filter(None, paragraphs))
+
+
+def _needs(needed: Sequence[Ingredient]) -> str:
+    if not needed:
+        return ""
+    *others, last = (each.name for each in needed)
+    if not others:
+        return f"The failure needs {last}: the case passes without it."
+    return f"The failure needs {', '.join(others)} and {last}: the case passes without any one."
+
+
+def _suspects(law: Law, needed: Sequence[Ingredient]) -> str:
+    """Give the causes of the first rank, with the law's own if those say little."""
+    rank = min((each.rank for each in needed if each.cause), default=Rank.ORDINARY_MOTION)
+    causes = [each.cause for each in needed if each.rank == rank]
+    if rank == Rank.ORDINARY_MOTION:
+        causes.insert(0, law.suspects)
+    return "; or for ".join(filter(None, causes))
 
 
 def _wrapped(*sentences: str) -> str:

@@ -10,13 +10,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, read_only
-from trailbed.core.calibration import ImuCalibration
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, WheelSample
 from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
 from trailbed.sim.motion import GRAVITY
 from trailbed.tools.testing.kinematics import States
-from trailbed.tools.testing.rig import WHEELBASE, Sensor
+from trailbed.tools.testing.rig import WHEELBASE, Rig
 
 NOISE_SHAPE = (3, 3)
 """Of the standard normal numbers that one measurement may use."""
@@ -28,13 +27,14 @@ _WHEEL_DEVIATION = 0.01
 
 
 def imu_samples(
-    stamps: list[int], states: States, noise: Floats, imu: Sensor, first_yaw: float
+    stamps: list[int], states: States, noise: Floats, rig: Rig, first_yaw: float
 ) -> list[Measurement]:
+    imu, densities = rig.imu, rig.imu_noise
     gyro_noise, force_noise, tilts = np.moveaxis(noise @ imu.body_from_sensor.rotation, 1, 0)
     per_sample = math.sqrt(imu.rate)
-    rates = states.angular_velocities + ImuCalibration.gyro_noise * per_sample * gyro_noise
+    rates = states.angular_velocities + densities.gyro_noise * per_sample * gyro_noise
     forces = states.accelerations + GRAVITY * states.rotations[:, 2]
-    forces += ImuCalibration.accelerometer_noise * per_sample * force_noise
+    forces += densities.accelerometer_noise * per_sample * force_noise
 
     rotations = states.rotations @ Rotation.from_rotvec(_ATTITUDE_DEVIATION * tilts).as_matrix()
     own_from_world = rotation_from_rpy(0.0, 0.0, first_yaw - rpy_from_rotation(rotations[0])[2])

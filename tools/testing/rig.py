@@ -1,6 +1,7 @@
 """The sensors that watch a motion, and where on Earth it happens."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -49,12 +50,27 @@ class Sensor(Value):
 
 
 @dataclass(frozen=True, repr=False)
+class ImuNoise(Value):
+    """Holds the noise densities that the calibration states, in the units of `ImuCalibration`."""
+
+    gyro_noise: float = ImuCalibration.gyro_noise
+    accelerometer_noise: float = ImuCalibration.accelerometer_noise
+    gyro_bias_walk: float = ImuCalibration.gyro_bias_walk
+    accelerometer_bias_walk: float = ImuCalibration.accelerometer_bias_walk
+
+    def __post_init__(self) -> None:
+        if not all(density >= 0 for density in asdict(self).values()):
+            raise InputError(f"{self}: no noise density may be negative")
+
+
+@dataclass(frozen=True, repr=False)
 class Rig(Value):
     imu: Sensor = Sensor()
     wheels: Sensor = Sensor()
     gps: Sensor = Sensor(rate=2)
     origin: tuple[float, float, float] = (45, 9, 0)
     """The world frame's latitude and longitude in degrees, and its altitude."""
+    imu_noise: ImuNoise = ImuNoise()
 
     def sensor(self, stream: str) -> Sensor:
         return getattr(self, stream)
@@ -62,6 +78,13 @@ class Rig(Value):
     def with_all(self, **changes: Any) -> Self:
         """The same change to every sensor."""
         changed: dict[str, Any] = {name: replace(self.sensor(name), **changes) for name in STREAMS}
+        return replace(self, **changed)
+
+    def with_rates(self, rates: Mapping[str, float]) -> Self:
+        """Return the rig with these rates, in Hz by stream."""
+        changed: dict[str, Any] = {
+            name: replace(self.sensor(name), rate=rate) for name, rate in rates.items()
+        }
         return replace(self, **changed)
 
     def axle_from(self, stream: str) -> Pose:
@@ -80,7 +103,7 @@ class Rig(Value):
             return {"body_from_sensor": pose, "rate": float(sensor.rate)}
 
         sensors = {
-            "imu": ImuCalibration(**mount(self.imu)),
+            "imu": ImuCalibration(**mount(self.imu), **asdict(self.imu_noise)),
             "wheels": WheelCalibration(**mount(self.wheels), wheelbase=WHEELBASE),
             "gps": SensorCalibration(**mount(self.gps)),
         }

@@ -72,8 +72,16 @@ class Subject:
         return play(lambda given: self.estimator(given, self.settings), case, deliveries)
 
     @cached_property
+    def _simplest_rig(self) -> Rig:
+        return find(self.rigs, lambda _: True, examples=1, seed=0) or Rig()
+
+    @cached_property
+    def _simplest_drive(self) -> Motion:
+        return find(self.drives(), lambda _: True, examples=1, seed=0) or Motion()
+
+    @cached_property
     def habits(self) -> Habits:
-        rig = find(self.rigs, lambda _: True, examples=1, seed=0) or Rig()
+        rig = self._simplest_rig
         for warm_up in _WARM_UPS:
             run = self.run(
                 Case(Motion((*warm_up, Segment(speed=warm_up[-1].speed if warm_up else 0))), rig)
@@ -107,6 +115,12 @@ class Subject:
         return self.motions.map(
             lambda motion: replace(motion, segments=drivable((*warm_up, *motion.segments, *ending)))
         )
+
+    def simplest_case(self, *ending: Segment) -> Case:
+        """Return the simplest of the user's motions and rigs, with `ending` and exact readings."""
+        segments = drivable((*self._simplest_drive.segments, *ending))
+        rig = self._simplest_rig.with_all(latency=0, phase=0)
+        return Case(replace(self._simplest_drive, segments=segments), rig)
 
     def cases(self, *ending: Segment, **fields: SearchStrategy[Any]) -> SearchStrategy[Case]:
         """With no faults or latency, and with or without noise, unless `fields` say otherwise."""

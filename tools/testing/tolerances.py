@@ -24,6 +24,12 @@ class Tolerances(Settings):
     rate_growth: float = Field(
         1.5, ge=1.0, description="times the variance, when sensors are four times as fast"
     )
+    step_growth: float = Field(
+        1.2, ge=1.0, description="times the growth of a variance, in steps four times as long"
+    )
+    bias_growth: float = Field(
+        1.1, ge=1.0, description="times the error that an ended bias caused, 20 s later"
+    )
     rounding: float = Field(
         1e-6, ge=0.0, description="of its size, by which a covariance or rotation may be malformed"
     )

@@ -13,9 +13,11 @@ from trailbed.core.errors import InputError
 from trailbed.sim.motion import GRAVITY
 from trailbed.tools import testing
 from trailbed.tools.testing import (
+    Bias,
     Case,
     Dropout,
     Duplicate,
+    ImuNoise,
     Late,
     Motion,
     OddVariance,
@@ -129,8 +131,10 @@ def test_drawn_motions_are_within_what_a_vehicle_can_do(motion):
     assert not truth.positions[:, 2].any()
 
 
-def test_noise_is_as_large_as_the_calibration_and_the_fixes_say():
-    case = Case(Motion((Segment(20),)), Rig(Sensor(100), gps=Sensor(100)), noise_seed=0)
+@pytest.mark.parametrize("noise", [ImuNoise(), ImuNoise(0.01, 0.2)])
+def test_noise_is_as_large_as_the_calibration_and_the_fixes_say(noise):
+    rig = Rig(Sensor(100), gps=Sensor(100), imu_noise=noise)
+    case = Case(Motion((Segment(20),)), rig, noise_seed=0)
     imu, samples = case.calibration().sensors["imu"], case.measurements(["imu"])
     densities = {"angular_velocity": imu.gyro_noise, "specific_force": imu.accelerometer_noise}
     for name, density in densities.items():
@@ -165,6 +169,13 @@ def test_faults_spoil_one_reading():
     assert np.argwhere(variances < 0).tolist() == [[2, 2, 2]]
 
 
+def test_a_bias_is_added_for_its_duration():
+    samples = struck(Bias(1, 0.5, gyro=(0, 0, 0.1), accelerometer=(0.2, 0, 0)))
+    biased = np.repeat([0, 1, 0], [10, 5, 16])
+    np.testing.assert_allclose(column(samples, "angular_velocity")[:, 2], 0.1 * biased)
+    np.testing.assert_allclose(column(samples, "specific_force")[:, 0], 0.2 * biased)
+
+
 @given(cases())
 def test_a_case_prints_as_the_code_that_makes_it(case):
     again = eval(repr(case), vars(testing).copy())
@@ -180,6 +191,7 @@ def test_a_case_prints_as_the_code_that_makes_it(case):
         (lambda: Motion((Segment(turn_deg=10),)), "cannot turn or tilt while it stands"),
         (lambda: Sensor(rate=0), "the rate must be above 0"),
         (lambda: Sensor(latency=-1), "neither phase nor latency"),
+        (lambda: ImuNoise(gyro_noise=-1), "no noise density may be negative"),
         (lambda: Duplicate("gsp", 1), 'Did you mean "gps"'),
         (lambda: Case().measurements(["wheel"]), 'Did you mean "wheels"'),
     ],

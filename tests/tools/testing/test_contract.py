@@ -41,7 +41,7 @@ def failure(tests, law, case=None):
 )
 def test_a_filter_that_never_gives_a_pose_passes_no_law(answer):
     tests = contract(answering(answer, needs=("gps",)), gated=("gps",))
-    for law in LAWS.keys() - {"imu_mounting"}:
+    for law in LAWS.keys() - {"imu_mounting", "imu_bias", "bias_stability"}:
         assert "It does not start tracking" in failure(tests, law)
 
 

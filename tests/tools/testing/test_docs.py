@@ -34,7 +34,7 @@ def test_the_filter_fails_as_shown(tmp_path):
 @pytest.mark.exhaustive
 def test_the_mended_filter_passes_that_case_and_the_further_properties(tmp_path):
     output = run_pytest(tmp_path, MENDED, TESTS + REPEAT, "-k", "not test_law")
-    assert output.splitlines()[-1].startswith("3 passed, 17 deselected")
+    assert output.splitlines()[-1].startswith(f"3 passed, {len(LAWS)} deselected")
 
 
 @pytest.mark.exhaustive
@@ -46,7 +46,7 @@ def test_the_mended_filter_passes_that_case_and_the_further_properties(tmp_path)
 def test_two_laws_fail_before_the_mend_and_none_after(tmp_path, estimator, failed):
     output = run_pytest(tmp_path, estimator, TESTS, "-k", "test_law")
     assert set(re.findall(r"^FAILED \S+\[(\w+)\]", output, re.MULTILINE)) == failed
-    assert f"{11 - len(failed)} passed, 6 skipped" in output
+    assert f"{14 - len(failed)} passed, 6 skipped" in output
 
 
 def test_the_example_is_the_mended_filter():

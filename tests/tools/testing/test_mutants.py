@@ -6,8 +6,19 @@ from typing import NamedTuple
 
 import pytest
 
-from tests.tools.testing import reference_ekf
-from trailbed.tools.testing import FilterContract, motions, rigs
+from examples.planar_ekf import PlanarEkf
+from tests.tools.testing import bias_ekfs, reference_ekf
+from trailbed.tools.testing import (
+    Case,
+    FilterContract,
+    Late,
+    Motion,
+    Rig,
+    Segment,
+    Sensor,
+    motions,
+    rigs,
+)
 from trailbed.tools.testing.laws import LAWS
 
 
@@ -24,10 +35,33 @@ class TestReferenceAtLength(TestReference):
     examples = 40
 
 
+class Planar(FilterContract):
+    estimator = PlanarEkf
+    motions = motions(slopes=False)
+    rigs = rigs(mounts=False)
+
+
+class PlanarWithBiases(Planar):
+    estimator = bias_ekfs.PlanarBiasEkf
+
+
+class ErrorState(Planar):
+    estimator = bias_ekfs.ErrorStateEkf
+
+
 class Mutant(NamedTuple):
     law: str
     right: str
     wrong: str
+    correct: type[FilterContract] = TestReference
+
+
+def squared_interval(density):
+    return Mutant("process_noise", f"{density}**2 * dt", f"{density}**2 * dt**2", ErrorState)
+
+
+def wrong_sign(law, entry, correct):
+    return Mutant(law, f"[{entry}] = -", f"[{entry}] = ", correct)
 
 
 MUTANTS = {
@@ -100,7 +134,46 @@ MUTANTS = {
     "history shared between instances": Mutant(
         "repeatable", "= [], [Belief()]", '= globals().setdefault("shared", ([], [Belief()]))'
     ),
+    "wheel lever arm ignored": Mutant(
+        "turning_round", 'mounts["wheels"].inverse()', "Pose.identity()"
+    ),
+    "dt^2 on all noise": Mutant("process_noise", "NOISE * dt", "NOISE * dt**2"),
+    "dt^2 on position noise": Mutant(
+        "process_noise", "NOISE * dt", "NOISE * [dt**2, dt**2, dt, dt]"
+    ),
+    "dt^2 on yaw noise": Mutant("process_noise", "NOISE * dt", "NOISE * [dt, dt, dt**2, dt]"),
+    "dt^2 on an odometry's yaw noise": Mutant(
+        "process_noise", "1e-4]) * dt", "1e-4 * dt]) * dt", Planar
+    ),
+    "dt^2 on gyro noise": squared_interval("gyro_noise"),
+    "dt^2 on accelerometer noise": squared_interval("accelerometer_noise"),
+    "dt^2 on the gyro bias walk": squared_interval("gyro_bias_walk"),
+    "dt^2 on the accelerometer bias walk": squared_interval("accelerometer_bias_walk"),
+    "planar gyro bias sign": wrong_sign("bias_stability", "2, 4", PlanarWithBiases),
+    "planar accelerometer bias sign": wrong_sign("bias_stability", "3, 5", PlanarWithBiases),
+    "gyro bias sign": wrong_sign("imu_bias", "ATTITUDE, GYRO_BIAS", ErrorState),
+    "accelerometer bias sign": wrong_sign("imu_bias", "VELOCITY, FORCE_BIAS", ErrorState),
 }
+
+# What the hint must tell the user to look for.
+CAUSES = {
+    "no angle wrap": "not wrapped",
+    "atan for atan2": "an atan that should be an atan2",
+    "variances taken on trust": "without a floor and a ceiling",
+    "stamps as float32 seconds": "stamps kept as floats",
+    "lever arm ignored": "a GPS lever arm",
+    "lever arm not rotated": "a GPS lever arm",
+    "IMU taken as upright": "not rotated by the IMU's body_from_sensor",
+    "late data taken as current": "a late measurement",
+    "degrees for radians": "a yaw rate with the wrong sign or unit",
+    "reversing taken as forward": "a speed whose sign is lost",
+    "a spherical Earth": "a spherical Earth",
+    "wheel lever arm ignored": "a wheel lever arm",
+    "planar gyro bias sign": "d(attitude)/d(gyro bias)",
+    "planar accelerometer bias sign": "d(velocity)/d(accelerometer bias)",
+    "gyro bias sign": "d(attitude)/d(gyro bias)",
+    "accelerometer bias sign": "d(velocity)/d(accelerometer bias)",
+} | {name: "scaled by dt^2" for name in MUTANTS if name.startswith("dt^2")}
 
 
 # These take longest to shrink, so they wait for `make exhaustive`.
@@ -115,21 +188,32 @@ SLOW = {
     "IMU taken as upright",
     "history shared between instances",
     "lever arm not rotated",
+    "wheel lever arm ignored",
+    "planar accelerometer bias sign",
+    "accelerometer bias sign",
+    *(name for name in MUTANTS if name.startswith("dt^2") and name != "dt^2 on all noise"),
 }
 
 
 def contract_for(mutant):
-    source = inspect.getsource(reference_ekf)
+    source = inspect.getsource(inspect.getmodule(mutant.correct.estimator))
     assert source.count(mutant.right) == 1
     module = {"__name__": "mutant"}
     exec(source.replace(mutant.right, mutant.wrong), module)
 
-    class TestMutant(TestReference):
-        estimator = module["ReferenceEkf"]
+    class TestMutant(mutant.correct):
+        estimator = module[mutant.correct.estimator.__name__]
         # Hypothesis's draws depend on what else is imported, so luck must not be needed.
         examples = 150
 
     return TestMutant
+
+
+def hint(failure):
+    """Return what the failure is said to need, and what the user is told to look for."""
+    paragraph = failure.partition("\n\n# To repeat")[0].rpartition("\n\n")[2]
+    needs, _, causes = " ".join(paragraph.split()).partition("Look for ")
+    return needs, causes
 
 
 def run_printed_test(failure, contract):
@@ -152,15 +236,57 @@ def test_a_mutant_is_caught_in_a_small_case_that_the_reference_passes(name):
     failure = str(caught.value)
     assert LAWS[mutant.law].statement in " ".join(failure.split())
     assert "It raised an error" not in failure
-    assert failure.partition("Case(")[2].count("=") <= 12, "the case has too many values"
+    # The outages of `process_noise` are fixed, and take more values to write down.
+    most = 24 if mutant.law == "process_noise" else 12
+    assert failure.partition("Case(")[2].count("=") <= most, "the case has too many values"
+    _, causes = hint(failure)
+    assert causes
+    assert CAUSES.get(name, "") in causes
+    assert ("not wrapped" in causes) == (name in ("no angle wrap", "a spherical Earth"))
 
     with pytest.raises(pytest.fail.Exception) as again:
         run_printed_test(failure, contract_for(mutant))
     assert str(again.value) == failure or mutant.law == "repeatable"
     # The mutant's arc gives a pose even in a case that is too short for the reference to start in.
     with pytest.raises(pytest.skip.Exception) if mutant.law == "valid_poses" else nullcontext():
-        run_printed_test(failure, TestReference)
+        run_printed_test(failure, mutant.correct)
 
 
 def test_every_law_has_a_mutant():
     assert {mutant.law for mutant in MUTANTS.values()} == set(LAWS)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("law", ["process_noise", "imu_bias", "bias_stability"])
+@pytest.mark.parametrize("contract", [PlanarWithBiases, ErrorState])
+def test_a_correct_filter_that_estimates_biases_passes(contract, law):
+    contract().test_law(law)
+
+
+def hint_for(name, law, case):
+    with pytest.raises(pytest.fail.Exception) as caught:
+        contract_for(MUTANTS[name]).check(law, case)
+    return hint(str(caught.value))
+
+
+@pytest.mark.parametrize("heading", [0, 90, 179])
+def test_a_wheel_lever_arm_is_not_blamed_on_wrapping_in_a_turn_through_180_degrees(heading):
+    motion = Motion((Segment(2, 3), Segment(1, 2), Segment(8, 2, 200)), heading_deg=heading)
+    case = Case(motion, Rig(wheels=Sensor(position=(-2, 0, 0))))
+    needs, causes = hint_for("wheel lever arm ignored", "turning_round", case)
+    assert "a wheel lever arm" in needs
+    assert "180" not in needs
+    assert causes.startswith("a wheel lever arm")
+    assert "wrap" not in causes
+
+
+def test_a_hint_leaves_out_what_the_case_has_but_the_failure_does_not_need():
+    rig = Rig(wheels=Sensor(position=(-0.5, 0, 0)), gps=Sensor(2, (1, 0, 0)))
+    motion = Motion((Segment(2, 3), Segment(4, 3, 40)))
+    case = Case(motion, rig, (Late("gps", 3, 0.2),), clock=1000, imu_yaw_deg=175)
+    needs, causes = hint_for("no angle wrap", "converges", case)
+    assert needs.startswith(
+        "The failure needs a heading that reaches 180 degrees, an initial IMU yaw other than 0 "
+        "and a turn:"
+    )
+    assert causes == "an angle, or a difference of angles, that is not wrapped."

@@ -35,12 +35,19 @@ class WithParticles(FilterContract):
     waived = {"late_data": "it keeps no history"}
 
 
-COVARIANCE_LAWS = {"valid_covariance", "updates_inform", "sample_rate", "honest_covariance"}
+COVARIANCE_LAWS = {
+    "valid_covariance",
+    "updates_inform",
+    "sample_rate",
+    "process_noise",
+    "honest_covariance",
+}
+BIAS_LAWS = {"imu_bias", "bias_stability"}
 GPS_LAWS = {"world_frame", "place_on_earth", "odd_variances"}
 ALWAYS_SKIPPED = {"imu_mounting", "gated_outlier"}
 SKIPPED = {
-    WithoutCovariance: COVARIANCE_LAWS | GPS_LAWS | {"heading_wrap", "late_data"},
-    WithoutAttitude: set(),
+    WithoutCovariance: COVARIANCE_LAWS | GPS_LAWS | BIAS_LAWS | {"heading_wrap", "late_data"},
+    WithoutAttitude: BIAS_LAWS,
     WithParticles: {"late_data"},
 }
 

@@ -1,6 +1,13 @@
 """What every filter of a ground vehicle's pose should obey, seen from outside."""
 
-from trailbed.tools.testing.laws import accuracy, robustness, soundness, symmetry
+from trailbed.tools.testing.laws import (
+    accuracy,
+    bias,
+    process_noise,
+    robustness,
+    soundness,
+    symmetry,
+)
 
 LAWS = {
     law.name: law
@@ -9,10 +16,13 @@ LAWS = {
         soundness.valid_covariance,
         soundness.updates_inform,
         soundness.sample_rate,
+        process_noise.process_noise,
         accuracy.converges,
         accuracy.turning_round,
         accuracy.standing_still,
         accuracy.honest_covariance,
+        bias.imu_bias,
+        bias.bias_stability,
         symmetry.repeatable,
         symmetry.clock_shift,
         symmetry.world_frame,

@@ -15,23 +15,24 @@ from trailbed.tools.testing.subject import Subject
 _SECONDS_TO_STOP = 1.0
 """What a filter is given to notice that the vehicle stands."""
 _CURVE_SAMPLES = 200
+_MODEL_ERRORS = "a wrong sign, unit or frame in the model"
 
 
 @law(
     "With exact measurements it converges to the truth.",
     lambda subject: subject.cases(noise_seed=st.none()),
-    suspects="a wrong sign, unit or frame in the model, or a lever arm that is left out",
+    suspects=_MODEL_ERRORS,
 )
 def converges(subject: Subject, case: Case) -> None:
     run = subject.run(case)
     if not len(run.track.rows):
         subject.require_a_start(case)
-    _require_true(subject, run, _tracked_to_the_end(subject, run))
+    require_true(subject, run, tracked_to_the_end(subject, run))
     if (final := run.final) is not None and len(final):
         rows = np.full(len(final), len(run.deliveries) - 1)
         track = Track(rows, final.stamps, final.positions, final.rotations)
         try:
-            _require_true(subject, run, track)
+            require_true(subject, run, track)
         except Violation as violation:
             # The table shows online poses, so it has nothing to hold against these.
             finding = f"Its final trajectory is wrong. {violation.finding}"
@@ -47,7 +48,7 @@ def _cases_that_turn_round(subject: Subject) -> SearchStrategy[Case]:
 @law(
     "It follows the truth through more than half a turn.",
     _cases_that_turn_round,
-    suspects="an angle that is not wrapped, or an atan that should be an atan2",
+    suspects=_MODEL_ERRORS,
 )
 def turning_round(subject: Subject, case: Case) -> None:
     """An odometry starts at a heading of 0, so only this takes it past 180 degrees."""
@@ -62,11 +63,11 @@ def turning_round(subject: Subject, case: Case) -> None:
 )
 def honest_covariance(subject: Subject, case: Case) -> None:
     run = subject.run(case)
-    track = _tracked_to_the_end(subject, run)
+    track = tracked_to_the_end(subject, run)
     if track.covariances is None:
         raise NoEvidence
-    doubt = subject.tolerances.sigmas * deviations(track.covariances)
-    _require_true(subject, run, track, doubt)
+    margins = subject.tolerances.sigmas * deviations(track.covariances)
+    require_true(subject, run, track, margins)
 
 
 def _cases_that_stop(subject: Subject) -> SearchStrategy[Case]:
@@ -82,7 +83,7 @@ def _cases_that_stop(subject: Subject) -> SearchStrategy[Case]:
 )
 def standing_still(subject: Subject, case: Case) -> None:
     run, motion = subject.run(case), case.motion
-    track, last = _tracked_to_the_end(subject, run), motion.segments[-1]
+    track, last = tracked_to_the_end(subject, run), motion.segments[-1]
     standing = run.seconds(track.stamps) >= motion.duration - last.duration + _SECONDS_TO_STOP
     if last.speed or motion.entry_speeds[-1] or len(np.unique(track.stamps[standing])) < 2:
         raise NoEvidence
@@ -96,7 +97,7 @@ def standing_still(subject: Subject, case: Case) -> None:
     require_close(run, track, parked, allowed, "where it stopped")
 
 
-def _tracked_to_the_end(subject: Subject, run: Run) -> Track:
+def tracked_to_the_end(subject: Subject, run: Run) -> Track:
     if not len(run.track.rows):
         raise NoEvidence
     due, newest = run.case.motion.duration - subject.habits.patience, run.track.stamps.max()
@@ -117,9 +118,9 @@ def _truth(subject: Subject, case: Case, track: Track) -> Track:
     return truth if subject.claims_world else truth.moved(track.pose(0) @ truth.pose(0).inverse())
 
 
-def _require_true(subject: Subject, run: Run, track: Track, doubt: Floats | float = 0.0) -> None:
+def require_true(subject: Subject, run: Run, track: Track, margins: Floats | float = 0.0) -> None:
     times = run.seconds(track.stamps)
-    allowed = _allowance(subject, run.case) + np.broadcast_to(doubt, (len(times), 2))
+    allowed = _allowance(subject, run.case) + np.broadcast_to(margins, (len(times), 2))
     judged = times >= min(times[0] + subject.tolerances.settling, times.max())
     limits = np.where(judged[:, None], allowed, np.inf)
     require_close(

@@ -7,7 +7,7 @@ import numpy as np
 from trailbed.core.arrays import Floats, Mask
 from trailbed.tools.testing.run import Run, Track, Violation
 
-_AXES = ("x", "y", "z", "rotation about x", "rotation about y", "heading")
+AXES = ("x", "y", "z", "rotation about x", "rotation about y", "heading")
 _NEGLIGIBLE_VARIANCE = 1e-12
 
 
@@ -76,5 +76,5 @@ def largest_entry(matrix: Floats) -> tuple[str, tuple[int, int]]:
     """Its name and place, in a matrix that is laid out as a covariance."""
     row, column = sorted(divmod(int(np.argmax(matrix)), len(matrix)))
     if row == column:
-        return f"variance of {_AXES[row]}", (row, column)
-    return f"covariance of {_AXES[row]} and {_AXES[column]}", (row, column)
+        return f"variance of {AXES[row]}", (row, column)
+    return f"covariance of {AXES[row]} and {AXES[column]}", (row, column)

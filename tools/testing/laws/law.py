@@ -20,14 +20,14 @@ class Law:
     name: str
     statement: str
     suspects: str
-    """The bugs that most often break it."""
+    """These bugs most often break it. A bug that needs an ingredient is listed with that."""
     check: Check
     cases: Cases
     obstacle: Obstacle
 
 
 def law(
-    statement: str, cases: Cases, *, suspects: str, unless: Obstacle = lambda _: None
+    statement: str, cases: Cases, *, suspects: str = "", unless: Obstacle = lambda _: None
 ) -> Callable[[Check], Law]:
     return lambda check: Law(check.__name__, statement, suspects, check, cases, unless)
 

@@ -31,7 +31,6 @@ def _cases_out_of_order(draw: DrawFn, subject: Subject) -> Case:
 @law(
     "Once late measurements have arrived, it gives the in-order result.",
     _cases_out_of_order,
-    suspects="a late measurement that is dropped or taken as current, with no rewinding",
 )
 def late_data(subject: Subject, case: Case) -> None:
     arrived = case.deliveries(subject.streams)
@@ -81,7 +80,6 @@ def _cases_with_odd_variances(draw: DrawFn, subject: Subject) -> Case:
     "A fix with a zero, negative, huge or missing variance leaves pose and covariance valid.",
     _cases_with_odd_variances,
     unless=without("gps"),
-    suspects="a reported variance that is used without a floor and a ceiling",
 )
 def odd_variances(subject: Subject, case: Case) -> None:
     valid_poses.check(subject, case)

@@ -1,7 +1,6 @@
 """Laws on the form of a filter's answers, and on how its covariance may change."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
@@ -46,7 +45,7 @@ def valid_poses(subject: Subject, case: Case) -> None:
     "The covariance stays finite, symmetric and positive semi-definite.",
     _any_cases,
     unless=no_covariance,
-    suspects="a missing transpose, a negative interval, or an update not in Joseph form",
+    suspects="a missing transpose, or an update not in Joseph form",
 )
 def valid_covariance(subject: Subject, case: Case) -> None:
     run = subject.run(case)
@@ -110,11 +109,8 @@ def updates_inform(subject: Subject, case: Case) -> None:
 )
 def sample_rate(subject: Subject, case: Case) -> None:
     """One-sided, since more measurements may rightly make a filter surer."""
-    faster: dict[str, Any] = {
-        name: replace(case.rig.sensor(name), rate=_SPEED_UP * case.rig.sensor(name).rate)
-        for name in subject.fast_streams
-    }
-    run, twin = subject.run(case), subject.run(replace(case, rig=replace(case.rig, **faster)))
+    faster = {name: _SPEED_UP * case.rig.sensor(name).rate for name in subject.fast_streams}
+    run, twin = subject.run(case), subject.run(replace(case, rig=case.rig.with_rates(faster)))
     slow, fast = (track.select(np.array([-1])) for track in paired(run, twin))
     sizes = [variances(_finite_covariances(run, track))[0] for track in (slow, fast)]
     for part, name in enumerate(("position", "attitude")):

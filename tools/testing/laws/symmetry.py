@@ -29,7 +29,6 @@ def repeatable(subject: Subject, case: Case) -> None:
 @law(
     "Shifting the clock changes nothing.",
     lambda subject: subject.cases(clock=st.sampled_from(strategies.CLOCKS)),
-    suspects="stamps kept as floats, or a first interval that counts from 0",
 )
 def clock_shift(subject: Subject, case: Case) -> None:
     twin = replace(case, clock=0)
@@ -40,7 +39,7 @@ def clock_shift(subject: Subject, case: Case) -> None:
     "Turning the world about gravity, or shifting it, moves the estimate likewise.",
     lambda subject: subject.cases(),
     unless=without("gps"),
-    suspects="a vector, such as a lever arm, that is not rotated, or a start taken as known",
+    suspects="a vector that is not rotated into the world frame",
 )
 def world_frame(subject: Subject, case: Case) -> None:
     twin = replace(case, motion=replace(case.motion, position=(0, 0, 0), heading_deg=0))
@@ -53,7 +52,6 @@ def world_frame(subject: Subject, case: Case) -> None:
     "It does not matter where on Earth the world frame is.",
     lambda subject: subject.cases(),
     unless=without("gps"),
-    suspects="a spherical Earth, UTM's scale or grid north, or a longitude that is not wrapped",
 )
 def place_on_earth(subject: Subject, case: Case) -> None:
     twin = replace(case, rig=replace(case.rig, origin=Rig().origin))
@@ -76,7 +74,6 @@ def _no_heading(subject: Subject) -> str | None:
     "Headings near 180 degrees are not special.",
     _cases_facing_west,
     unless=_no_heading,
-    suspects="a difference of angles that is not wrapped, or a heading taken as known",
 )
 def heading_wrap(subject: Subject, case: Case) -> None:
     twin = replace(case, motion=replace(case.motion, heading_deg=0), imu_yaw_deg=0)
@@ -96,7 +93,6 @@ def _always_upright(subject: Subject) -> str | None:
     "It does not matter which way up the IMU is mounted.",
     lambda subject: subject.cases(),
     unless=_always_upright,
-    suspects="a reading that is not rotated by the IMU's body_from_sensor",
 )
 def imu_mounting(subject: Subject, case: Case) -> None:
     twin = replace(case, rig=replace(case.rig, imu=replace(case.rig.imu, rpy_deg=(0, 0, 0))))

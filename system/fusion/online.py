@@ -40,10 +40,13 @@ class Outlook:
             return Estimate(stretch.end, None, None, status, diagnostics)
         reckoning, seconds = self._reckoner.reckon(self.link.node, stretch), stretch.duration
         node_from_hub = Pose(reckoning.path.rotations[-1], reckoning.path.positions[-1])
-        pose = self._frame_from_node @ node_from_hub @ self._hub_from_body
+        frame_from_hub = self._frame_from_node @ node_from_hub
+        pose = frame_from_hub @ self._hub_from_body
+        own_velocity = self._reckoner.body_velocity(self.link.node, stretch, reckoning)
+        velocity = frame_from_hub.rotation @ own_velocity
         covariance, mixed, of_velocity = self._terms
         if reckoning.basis != Basis.ODOMETRY:
             covariance = covariance + seconds * (mixed + seconds * of_velocity)
         if not reckoning.is_inertial:
             covariance = covariance + reckoning.unmeasured(seconds)
-        return Estimate(stretch.end, pose, covariance, diagnostics=diagnostics)
+        return Estimate(stretch.end, pose, covariance, diagnostics=diagnostics, velocity=velocity)

@@ -38,6 +38,12 @@ class Path(NamedTuple):
         """Along the hub's own axes there."""
         return self.velocities[-1] @ self.rotations[-1]
 
+    @property
+    def end_rates(self) -> Floats:
+        """The mean angular velocity between the last two knots, about the hub's own axes."""
+        turn = gtsam.Rot3(self.rotations[-2].T @ self.rotations[-1])
+        return gtsam.Rot3.Logmap(turn) / float(self.seconds[-1] - self.seconds[-2])
+
     def at(self, second: float) -> gtsam.Pose3:
         after = min(int(np.searchsorted(self.seconds, second)), len(self.seconds) - 1)
         if after == 0 or self.seconds[after] <= second:

@@ -82,6 +82,7 @@ class Reckoner:
             imu = calibration.sensor(settings.imu, ImuCalibration)
         self.imu = with_floors(imu)
         self.body_from_hub = Pose(np.eye(3), imu.body_from_sensor.translation)
+        self._lever_arm_cross = np.cross(np.eye(3), self.body_from_hub.translation)
         self._into_hub = np.kron(np.eye(2), imu.body_from_sensor.rotation).T
         self._longest_silence = longest_silence(1.0 / imu.rate)
         self._wheelbase = math.nan
@@ -95,6 +96,22 @@ class Reckoner:
             or self._by_odometry(node, stretch)
             or self._by_wheels(node, stretch)
         )
+
+    def body_velocity(self, node: Node, stretch: Stretch, reckoning: Reckoning) -> Floats:
+        """Give the velocity of the body's origin at the stretch's end, along the hub's axes."""
+        velocity = reckoning.path.end_velocity
+        rates: Floats = np.zeros(3)
+        if reckoning.readings is not None:
+            rates = reckoning.readings[-1, :3]
+        elif reckoning.basis == Basis.ODOMETRY:
+            rates = reckoning.path.end_rates
+        elif stretch.start == stretch.end:
+            # At the node itself, the graph's velocity is better than the raw wheel speed.
+            velocity = node.own_velocity
+            if (reading := self.last_reading(stretch)) is not None:
+                rates = (reading - node.offsets)[:3]
+        # A path by the wheels has their speed, which needs no correction for the IMU's lever arm.
+        return velocity + self._lever_arm_cross @ rates
 
     def last_reading(self, stretch: Stretch) -> Floats | None:
         if self._settings.imu is None or not (rows := stretch.runs[self._settings.imu].readings):

@@ -127,12 +127,12 @@ class LocalEkf(Estimator):
         if now is None or belief[CLOCK] == NEVER:
             return None
         self._plan_output()
-        rotation, position, covariance, counts = report(
+        rotation, position, velocity, covariance, counts = report(
             self._model, belief, float(now - self._epoch)
         )
         without_pose = Status.LOST if belief[WAS_LOST] else Status.INITIALIZING
         status = Status.TRACKING if counts else without_pose
-        return Estimate(now, Pose(rotation, position), covariance, status)
+        return Estimate(now, Pose(rotation, position), covariance, status, velocity=velocity)
 
 
 class GlobalEkf(LocalEkf):

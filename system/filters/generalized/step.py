@@ -43,6 +43,7 @@ from trailbed.system.filters.generalized.motion_model import (
     POSE_STATES,
     ROLL,
     STATES,
+    VX,
     YAW,
     X,
     Y,
@@ -110,8 +111,8 @@ def _replay(model: Model, epoch: int, steps: Steps, first: int, end: int, room: 
 
 
 @kernel
-def report(model: Model, belief: Floats, now: float) -> tuple[Floats, Floats, Floats, bool]:
-    """Rotation, position and covariance as an `Estimate` has them, and whether they count."""
+def report(model: Model, belief: Floats, now: float) -> tuple[Floats, Floats, Floats, Floats, bool]:
+    """Give an `Estimate`'s rotation, position, velocity and covariance, and whether they count."""
     if NEVER < belief[CLOCK] < now:
         belief = belief.copy()
         _predict_to(now, belief, model, empty_scratch())
@@ -120,7 +121,11 @@ def report(model: Model, belief: Floats, now: float) -> tuple[Floats, Floats, Fl
         copy_into(covariance[i], whole[i], POSE_STATES)
     transform_block(covariance, ROLL, turn_axes(belief[PITCH], belief[YAW]))
     rotation = rotation_from_rpy(belief[ROLL], belief[PITCH], belief[YAW])
-    return rotation, belief[:ROLL].copy(), covariance, is_placed(belief, model)
+    velocity = np.zeros(3)
+    for axis in range(3):
+        for along in range(3):
+            velocity[axis] += rotation[axis, along] * belief[VX + along]
+    return rotation, belief[:ROLL].copy(), velocity, covariance, is_placed(belief, model)
 
 
 @kernel

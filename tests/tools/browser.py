@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 LAPTOP = 1280
+_LOCAL_BUTTONS = {"Download plot as a PNG", "Zoom", "Pan", "Zoom in", "Zoom out", "Reset axes"}
 # Appended to a copy of the page, since a dump of the DOM holds no sizes.
 _MEASURE = """<script>setTimeout(() => {
   const page = document.documentElement;
@@ -38,4 +39,6 @@ def drawn_page(path):
     assert 'data-overflow="0"' in page
     assert page.count('class="plot js-plotly-plot"') == page.count("data-figure=")
     assert not re.search(r'<\w+ [^>]*(src|href)="(?!data:|#)', page)
+    assert set(re.findall(r'data-title="([^"]*)"', page)) <= _LOCAL_BUTTONS
+    assert "Content-Security-Policy\" content=\"default-src 'none';" in page
     return page

@@ -44,6 +44,8 @@ def test_a_browser_draws_every_part_from_the_one_file(folder):
     assert page.count("data-figure=") == 2 + 1 + 3 + 4
     assert page.count('<img src="data:') == 2 * 6
     assert 'class="voxels drawn"' in page
+    assert page.count('data-title="Zoom"') == page.count("data-figure=")
+    assert "Share chart" not in page
 
 
 def test_many_estimators_are_shared_out_among_tables_that_fit_the_page(tmp_path):

@@ -44,7 +44,7 @@ def new_figure(x_title: str, y_title: str, height: int) -> go.Figure:
             "template": "simple_white",
             "height": height,
             "margin": {"l": 60, "r": 40, "t": 10, "b": 45},
-            "modebar": {"orientation": "v", "remove": ["select", "lasso", "autoscale"]},
+            "modebar": {"orientation": "v"},
             "font": {"family": "system-ui, sans-serif", "size": 13},
             "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
             "showlegend": True,

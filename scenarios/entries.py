@@ -1,5 +1,6 @@
 """One item of a scenario's `estimators`: what runs, under which label, and with what settings."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from trailbed.scenarios.outside.settings import (
     PoseFileSettings,
     TrajectorySettings,
 )
+from trailbed.scenarios.setting_paths import map_paths, paths_in, with_texts_replaced
 from trailbed.system.estimator import Estimator, Frame
 from trailbed.system.localizer import Localizer, LocalizerSettings
 from trailbed.system.mapper import Mapper, MapperSettings
@@ -113,16 +115,31 @@ class Entry:
     def teacher_settings(self, sensors: SensorKinds) -> Settings:
         """For a teach drive with these sensors."""
         assert self.teacher is not None
-        kind = self.teacher.settings_type
+        return self.teacher.fitted(self._settings_for(self.teacher), sensors)
+
+    def _settings_for(self, teacher: type[Estimator]) -> Settings:
+        kind = teacher.settings_type
         shared = kind.model_fields.keys() & type(self.settings).model_fields.keys()
         settings = kind.model_construct(**{key: getattr(self.settings, key) for key in shared})
-        return self.teacher.fitted(settings, sensors)
+        return map_paths(settings, self.outside.path) if self.outside else settings
+
+    @property
+    def setting_paths(self) -> frozenset[Path]:
+        """The values of the type `Path` in its settings and its teacher's, which are absolute."""
+        teacher = self.teacher
+        return frozenset(paths_in([self.settings, teacher and self._settings_for(teacher)]))
+
+    def with_relative_paths(self, content: Any) -> Any:
+        """Make the paths in written settings start at its folder, so that a project can move."""
+        folder = self.outside.folder if self.outside else Path()
+        relative = {str(path): os.path.relpath(path, folder) for path in self.setting_paths}
+        return with_texts_replaced(content, relative)
 
     def sources(self) -> Sources:
         """The user's files that its results depend on."""
-        outside, found, named = self.outside, [], list(filter(None, [self.given_map]))
+        outside, found, named = self.outside, [], list(self.setting_paths)
         if outside is None:
-            return Sources(frozenset(named), frozenset())
+            return Sources(_files_in(named), frozenset())
         named += map(outside.path, outside.files)
         if isinstance(outside, TrajectorySettings):
             named.append(outside.path(outside.trajectory))
@@ -135,9 +152,8 @@ class Entry:
         else:
             found.append(sources_of(re.split("[.:]", self.name)[0], outside.folder))
         found += [sources_of(path, path.parent) for path in named if path.suffix.lower() == ".py"]
-        files = {file for path in named for file in (path, *path.rglob("*")) if _is_file(file)}
         return Sources(
-            frozenset(files.union(*(each.files for each in found))),
+            _files_in(named).union(*(each.files for each in found)),
             frozenset().union(*(each.roots for each in found)),
         )
 
@@ -185,7 +201,8 @@ def parse_entry(written: Any, context: Mapping[str, Any] | None = None) -> Entry
         entry = Entry(tidy_name(name), label, None, Settings(), outside)
     elif (kind := ESTIMATORS.get(tidy_name(name))) is not None:
         settings = kind.settings_type.model_validate(given, context=context)
-        entry = Entry(tidy_name(name), label, kind, settings)
+        beside = Outside.model_validate({}, context=context)
+        entry = Entry(tidy_name(name), label, kind, map_paths(settings, beside.path))
     else:
         entry = _class_entry(name, label, given, context)
     if not _LABEL.fullmatch(label):
@@ -214,6 +231,7 @@ def _class_entry(
         raise SettingError("the settings_type of a Localizer must derive from LocalizerSettings")
     theirs = {key: value for key, value in given.items() if key not in ours}
     settings = kind.settings_type.model_validate(theirs, context={"folder": outside.folder})
+    settings = map_paths(settings, outside.path)
     _refuse_invalid_defaults(settings, outside.folder)
     entry = Entry(reference, label, kind, settings, outside)
     if issubclass(kind, Localizer) and not entry.is_localizer and not entry.map_file:
@@ -256,6 +274,10 @@ def _as_mapping(written: object) -> Mapping[str, Any]:
 
 def _name_of(name: object) -> str:
     return f"{name.__module__}:{name.__qualname__}" if isinstance(name, type) else str(name).strip()
+
+
+def _files_in(paths: Iterable[Path]) -> frozenset[Path]:
+    return frozenset(file for path in paths for file in (path, *path.rglob("*")) if _is_file(file))
 
 
 def _is_file(path: Path) -> bool:

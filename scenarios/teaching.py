@@ -58,9 +58,10 @@ class Teaching:
     def _key(self, entry: Entry, settings: Settings) -> str:
         teacher = entry.teacher
         assert teacher is not None
-        code = contents(entry.sources().files, entry.outside.folder) if entry.outside else None
+        files = contents(entry.sources().files, entry.outside.folder if entry.outside else Path())
+        written = entry.with_relative_paths(settings.model_dump(mode="json"))
         name = teacher.__qualname__, entry.name
-        return digest([self._shared_key, name, code, settings.model_dump(mode="json")])
+        return digest([self._shared_key, name, files, written])
 
     @cached_property
     def _shared_key(self) -> str:

@@ -149,7 +149,7 @@ def test_a_cluster_gets_all_the_files(site, tmp_path):
     job, parcel, names = job_for(scenario), pack([scenario]), [f.name for f in scenario.site_files]
     shutil.rmtree(site.parent)
     parcel.unpack(tmp_path / "far")
-    there = validated(Scenario, YamlDocument(relocated(job, tmp_path / "far"), "job"))
+    there = validated(Scenario, YamlDocument(relocated(job, tmp_path / "far", ()), "job"))
     assert [file.name for file in there.site_files] == names
     assert (len(names), there.world.origin) == (5, scenario.world.origin)
 

@@ -33,6 +33,7 @@ class Fingerprints:
         ):
             # A project that is moved, or checked out elsewhere, is the same project.
             settings = {key: value for key, value in written.items() if key != "folder"}
+            settings = entry.with_relative_paths(settings)
             upstream = [found.get(stream) for stream in entry.inputs]
             found[entry.label] = digest([drive, settings, self._sources(entry), upstream])
         return found
@@ -41,7 +42,10 @@ class Fingerprints:
         """Runs read them anew, so the results of two versions would be mixed, and cached."""
         for path, before in self._as_read.items():
             if size_and_time(path) != before:
-                advice = "Start again. The runs that finished before are kept."
+                advice = (
+                    "Start again. The runs that finished before are kept. If an estimator writes "
+                    "this file, give the setting that names it the type str: a Path is an input."
+                )
                 raise InputError(f"changed while runs that use it were being made. {advice}", path)
 
     def _site_file(self, path: Path) -> dict[str, str]:
@@ -51,7 +55,7 @@ class Fingerprints:
         return self._of_site_files[path]
 
     def _sources(self, entry: Entry) -> dict[str, str]:
-        if (key := (entry.name, entry.outside, entry.given_map)) not in self._of_sources:
+        if (key := (entry.name, entry.outside, entry.setting_paths)) not in self._of_sources:
             files = entry.sources().files
             self._as_read |= {path: size_and_time(path) for path in files - self._as_read.keys()}
             self._of_sources[key] = contents(

@@ -15,6 +15,7 @@ from trailbed.scenarios import Scenario
 from trailbed.scenarios.entries import Entry
 from trailbed.scenarios.outside.settings import CommandSettings, Outside
 from trailbed.scenarios.paths import with_site_moved
+from trailbed.scenarios.setting_paths import with_texts_replaced
 from trailbed.tools.batch.job import Job
 
 MAX_BYTES = 1000 * MEGABYTE
@@ -26,6 +27,8 @@ class Parcel(NamedTuple):
     folders: list[str]
     roots: list[str]
     """For Python's search path."""
+    setting_paths: list[str]
+    """The files and folders that estimators' settings name, whether they exist or not."""
 
     @property
     def contents(self) -> set[tuple[str, str]]:
@@ -46,12 +49,13 @@ class Parcel(NamedTuple):
 def pack(scenarios: Iterable[Scenario]) -> Parcel:
     recordings: set[Path] = set()
     files: set[Path] = set()
-    entries: dict[tuple[str, Outside], Entry] = {}
+    entries: dict[tuple[str, Outside | None, frozenset[Path]], Entry] = {}
     for scenario in scenarios:
         recordings.update(scenario.recordings)
         files.update(scenario.site_files)
-        files.update(filter(None, (entry.given_map for entry in scenario.estimators)))
-        entries |= {(each.name, each.outside): each for each in scenario.estimators if each.outside}
+        entries |= {
+            (each.name, each.outside, each.setting_paths): each for each in scenario.estimators
+        }
     files |= {path for recording in recordings for path in files_of(recording)}
     roots: set[Path] = set()
     for entry in entries.values():
@@ -67,10 +71,14 @@ def pack(scenarios: Iterable[Scenario]) -> Parcel:
             f'MB can be sent to a cluster. The largest is "{largest}".',
             "--scheduler",
         )
+    named = {path for entry in entries.values() for path in entry.setting_paths}
+    folders = {outside.folder for _, outside, _ in entries if outside}
+    folders |= {each for path in named for each in (path, path.parent) if each.is_dir()}
     return Parcel(
         {str(path): (path.read_bytes(), os.access(path, os.X_OK)) for path in sorted(files)},
-        sorted(str(outside.folder) for _, outside in entries),
+        sorted(map(str, folders)),
         sorted(map(str, roots)),
+        sorted(map(str, named)),
     )
 
 
@@ -79,8 +87,11 @@ def without_home(job: Job) -> Job:
     return _with_paths(job, None)
 
 
-def relocated(job: Job, scratch: Path) -> Job:
-    return _with_paths(job, scratch)
+def relocated(job: Job, scratch: Path, setting_paths: Iterable[str]) -> Job:
+    """Point the job at the files of a parcel that was unpacked in `scratch`."""
+    job = _with_paths(job, scratch)
+    moves = {path: str(_under(scratch, path)) for path in setting_paths}
+    return job | {"estimators": with_texts_replaced(job["estimators"], moves)}
 
 
 def _with_paths(job: Job, scratch: Path | None) -> Job:
@@ -94,9 +105,7 @@ def _with_paths(job: Job, scratch: Path | None) -> Job:
         return content | {key: moved(content[key]) for key in keys if content.get(key)}
 
     entries = [
-        changed(entry, "name", "folder", "files", "trajectory")
-        if "folder" in entry
-        else changed(entry, "map")
+        changed(entry, "name", "folder", "files", "trajectory") if "folder" in entry else entry
         for entry in job["estimators"]
     ]
     teach = job["teach"] and changed(job["teach"], "recording")

@@ -12,13 +12,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from trailbed.core.interrupts import interrupts_deferred
+from trailbed.core.scratch import remove_abandoned
+
 _LONGEST_LOG = 200_000
 """Bytes. Of more, the start and the end are kept."""
 
 
 class Child:
-    """A program whose output is logged. When it ends, so does whatever it has started."""
+    """A program whose output is logged. When it ends, so does whatever it has started.
 
+    If this process dies first, even by SIGKILL, a watchdog ends them all.
+    """
+
+    _signal_when_orphaned = "KILL"
+
+    @interrupts_deferred()  # Until the watchdog runs, nothing would end the program.
     def __init__(
         self,
         command: Sequence[str],
@@ -40,6 +49,15 @@ class Child:
         except BaseException:
             self._log.close()
             raise
+        # The shell's read returns when this process is gone, since only that holds its pipe.
+        script = f"read _; kill -s {self._signal_when_orphaned} -- -{self._process.pid}"
+        self._watchdog = subprocess.Popen(
+            ["/bin/sh", "-c", script],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
         self._undertaker = threading.Thread(target=self._outlive, daemon=True)
         self._undertaker.start()
 
@@ -70,6 +88,7 @@ class Child:
     def close(self) -> str:
         """End it if it still runs, and return its log."""
         self.kill()
+        remove_abandoned()  # It may have been killed with a scratch folder of its own.
         for pipe in filter(None, (self._process.stdin, self._process.stdout)):
             with suppress(OSError):
                 pipe.close()
@@ -80,13 +99,12 @@ class Child:
         self._process.wait()
         # Its own children would hold the pipes open, and a reader would wait for ever.
         self._kill_group()
+        with self._watchdog:
+            self._watchdog.kill()
 
     def _kill_group(self) -> None:
         with suppress(OSError):
-            if hasattr(os, "killpg"):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            else:
-                self._process.kill()
+            os.killpg(self._process.pid, signal.SIGKILL)
 
 
 class ChildEnded(Exception):
@@ -95,6 +113,8 @@ class ChildEnded(Exception):
 
 class PythonChild(Child):
     """A module of ours that runs in a process of its own, and answers through a `Parent`."""
+
+    _signal_when_orphaned = "TERM"  # So that it removes its scratch folders.
 
     def __init__(self, module: str, environment: Mapping[str, str] | None = None) -> None:
         # It finds modules where this process does, and not in the working folder.

@@ -1,14 +1,13 @@
 """Getting each of a scenario's estimators ready, in this process or another."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from trailbed.core.calibration import Calibration
 from trailbed.core.recording import Recording
+from trailbed.core.scratch import remove_abandoned, scratch_folder
 from trailbed.core.settings import Settings
 from trailbed.core.threads import library_threads
 from trailbed.scenarios.entries import Entry
@@ -37,6 +36,7 @@ def started(
 
     Programs run now, on the drive `as_recorded`, with its images still distorted.
     """
+    remove_abandoned()
     trials, streams = {}, dict(recording.streams)
     with ExitStack() as stack, library_threads():
         for entry in entries:
@@ -80,7 +80,7 @@ def _contestant(
     if lesson is not None:
         if lesson.saved_map is None:
             return _untaught(entry.label, lesson)
-        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), entry.map_file or "map")
+        path = stack.enter_context(scratch_folder()) / (entry.map_file or "map")
         path.write_bytes(lesson.saved_map)
     if order := _order(entry, calibration, stack):
         return Hosted(order._replace(map=path), is_awaited)

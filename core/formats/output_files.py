@@ -1,11 +1,11 @@
 """Writing files that the user has named."""
 
-import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 from trailbed.core.errors import OutputError
+from trailbed.core.scratch import scratch_folder
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
@@ -17,8 +17,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 if path.exists() and not path.is_file():
                     raise OutputError(f"{path}: cannot be written: it is not an ordinary file")
                 path.parent.mkdir(parents=True, exist_ok=True)
-                scratch = tempfile.TemporaryDirectory(prefix=".trailbed-", dir=path.parent)
-                staged[path] = Path(stack.enter_context(scratch), path.name)
+                staged[path] = stack.enter_context(scratch_folder(path.parent)) / path.name
                 staged[path].write_bytes(content)
             for path, file in staged.items():
                 file.replace(path)

@@ -6,14 +6,14 @@ A manifest holds the digest of each file that Trailbed wrote. No other is replac
 
 import hashlib
 import json
-import signal
 import tempfile
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from trailbed.core.errors import OutputError
+from trailbed.core.interrupts import interrupts_deferred
+from trailbed.core.scratch import scratch_folder
 
 MANIFEST = ".trailbed-files.json"
 _FORMAT = 1
@@ -43,8 +43,8 @@ def replacing(folder: Path) -> Iterator[Path]:
     """Yield an empty folder. If the block completes, its files replace the earlier results."""
     with _explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".trailbed-", dir=folder) as scratch:
-            staged = Path(scratch) / "files"
+        with scratch_folder(folder) as scratch:
+            staged = scratch / "staged"
             staged.mkdir()
             yield staged
             _move_in(staged, folder)
@@ -63,7 +63,7 @@ def _move_in(staged: Path, folder: Path) -> None:
     for name in new:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
 
-    with _interrupts_deferred():
+    with interrupts_deferred():
         during.replace(folder / MANIFEST)
         for name in new:
             (staged / name).replace(folder / name)
@@ -126,23 +126,3 @@ def _explained(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise OutputError(f"{folder}: cannot write here: {error.strerror or error}") from None
-
-
-@contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    """Let Ctrl-C and a polite kill take effect only after the block."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, _: caught.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])

@@ -1,17 +1,18 @@
 """Making runs on a Dask cluster. Each of its threads hands its runs to a process of its own."""
 
 import logging
-import tempfile
 import threading
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from trailbed.core.errors import InputError
+from trailbed.core.interrupts import unwinding_on_termination
+from trailbed.core.scratch import scratch_folder
 from trailbed.scenarios import Scenario
 from trailbed.scenarios.digests import code_version
 from trailbed.tools.batch.crew import Crew
@@ -52,6 +53,9 @@ class Cluster:
         except BaseException:
             self._client.close()
             raise
+        self._until_closed = ExitStack()
+        self._until_closed.enter_context(unwinding_on_termination())
+        self._until_closed.callback(self._client.close)
 
     def answers(
         self, jobs: Sequence[Job], scenarios: Sequence[Scenario]
@@ -73,9 +77,9 @@ class Cluster:
                 raise InputError(problem, _OPTION) from None
 
     def close(self) -> None:
-        with suppress(Exception):  # The cluster may be gone, and then so are the crews.
+        # The cluster may be gone, and then so are the crews.
+        with self._until_closed, suppress(Exception):
             self._client.run(_dismiss, [sent.name for sent in self._sent], on_error="ignore")
-        self._client.close()
 
     def _send(self, parcel: Parcel) -> _Sent:
         """Each parcel costs every worker a process, so one that holds enough is used again."""
@@ -117,7 +121,13 @@ class _Sealed:
         return self._value
 
 
-_sites: dict[str, tuple[Crew, tempfile.TemporaryDirectory[str]] | None] = {}
+class _Site(NamedTuple):
+    crew: Crew
+    scratch: Path
+    cleanup: ExitStack
+
+
+_sites: dict[str, _Site | None] = {}
 """On a worker, by the parcel's name. None once it has been dismissed."""
 _sites_lock = threading.Lock()
 
@@ -127,22 +137,22 @@ def _answer(job: _Sealed, parcel: Parcel, name: str, version: str) -> Answer:
         raise _other_version("a worker that joined late")
     with _sites_lock:
         if name not in _sites:
-            scratch = tempfile.TemporaryDirectory(prefix="trailbed-")
-            folder = Path(scratch.name)
-            _sites[name] = Crew(folder / CACHE, parcel.unpack(folder)), scratch
+            with ExitStack() as cleanup:
+                scratch = cleanup.enter_context(scratch_folder())
+                crew = Crew(scratch / CACHE, parcel.unpack(scratch))
+                cleanup.callback(crew.dismiss)
+                _sites[name] = _Site(crew, scratch, cleanup.pop_all())
         if (site := _sites[name]) is None:
             raise RunFailed("it was interrupted", "")
-    crew, scratch = site
-    return crew.answer(relocated(job.open(), Path(scratch.name)))
+    return site.crew.answer(relocated(job.open(), site.scratch, parcel.setting_paths))
 
 
 def _dismiss(names: Sequence[str]) -> None:
     with _sites_lock:
         sites = [_sites.get(name) for name in names]
         _sites.update(dict.fromkeys(names))
-    for crew, scratch in filter(None, sites):
-        crew.dismiss()
-        scratch.cleanup()
+    for site in filter(None, sites):
+        site.cleanup.close()
 
 
 def _other_version(worker: str) -> InputError:

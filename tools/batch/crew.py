@@ -10,8 +10,6 @@ from pathlib import Path
 from trailbed.core.child import ChildEnded, PythonChild
 from trailbed.tools.batch.job import Answer, Job, RunFailed
 
-STARTER = "TRAILBED_STARTER"
-"""The variable that tells a worker the id of the process that started it."""
 _WORKER = "trailbed.tools.batch.worker"
 _ONE_THREAD = dict.fromkeys(
     ("TRAILBED_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
@@ -23,13 +21,14 @@ _GRACE = 5.0
 class Crew:
     """It has as many workers as threads have asked at once.
 
-    They keep taught maps in the folder `maps`, and import from `roots` first.
+    They keep taught maps in the folder `maps`, and import from `roots` first. A worker makes one
+    run after another, but is replaced after one with `isolate: false`.
     """
 
     def __init__(self, maps: Path | None, roots: Sequence[str] = ()) -> None:
         self._maps = maps
         search_path = os.pathsep.join(filter(None, [*roots, *sys.path]))
-        self._environment = _ONE_THREAD | {"PYTHONPATH": search_path, STARTER: str(os.getpid())}
+        self._environment = _ONE_THREAD | {"PYTHONPATH": search_path}
         self._idle: list[PythonChild] = []
         self._busy: set[PythonChild] = set()
         self._lock, self._is_dismissed = threading.Lock(), False
@@ -65,13 +64,18 @@ class Crew:
             raise _WorkerDied(f"its process {ending}", worker.close()) from None
         with self._lock:
             self._busy.remove(worker)
-            if self._is_dismissed:
+            if self._is_dismissed or _runs_users_code(job):
                 worker.close()
             else:
                 self._idle.append(worker)
         if isinstance(answer, RunFailed):
             raise answer
         return answer
+
+
+def _runs_users_code(job: Job) -> bool:
+    """Tell whether the worker itself does, so that state may be left in any of its modules."""
+    return any("folder" in entry and entry.get("isolate") is False for entry in job["estimators"])
 
 
 class _WorkerDied(RunFailed):

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
 from pathlib import Path
 
+from trailbed.core.interrupts import unwinding_on_termination
 from trailbed.core.threads import thread_count
 from trailbed.scenarios import Scenario
 from trailbed.tools.batch.crew import Crew
@@ -13,6 +15,8 @@ from trailbed.tools.batch.job import Answer, Job, RunFailed
 class LocalCores:
     def __init__(self, cores: int | None, maps: Path | None) -> None:
         self._crew, self._threads = Crew(maps), ThreadPoolExecutor(cores or thread_count())
+        self._until_closed = ExitStack()
+        self._until_closed.enter_context(unwinding_on_termination())
 
     def answers(
         self, jobs: Sequence[Job], scenarios: Sequence[Scenario]
@@ -26,6 +30,7 @@ class LocalCores:
                 yield indices[future], failure
 
     def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        self._crew.dismiss()
-        self._threads.shutdown()
+        with self._until_closed:
+            self._threads.shutdown(wait=False, cancel_futures=True)
+            self._crew.dismiss()
+            self._threads.shutdown()

@@ -1,9 +1,9 @@
 """Several of a benchmark's drives at once, each of which must run to its end."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from trailbed.core.scratch import scratch_folder
 from trailbed.scenarios import Scenario
 from trailbed.scenarios.outcome import Outcome
 from trailbed.scenarios.teaching import Teaching
@@ -18,6 +18,6 @@ def outcomes_of(scenarios: Sequence[Scenario], cache: Path | None = None) -> lis
 
 def outcomes_of_repeats(scenarios: Sequence[Scenario]) -> list[Outcome]:
     """Their one teach drive is made once, and not by each of the runs that start together."""
-    with tempfile.TemporaryDirectory() as scratch:
-        Teaching(scenarios[0]).lessons(Path(scratch), lambda _: None)
-        return outcomes_of(scenarios, Path(scratch))
+    with scratch_folder() as scratch:
+        Teaching(scenarios[0]).lessons(scratch, lambda _: None)
+        return outcomes_of(scenarios, scratch)

@@ -1,6 +1,5 @@
 """Running a localizer by hand, for the experiments that no scenario describes."""
 
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from trailbed.core.compiled import clock_without_compilation
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.metrics.alignment import Pairs, pair_interpolated
 from trailbed.core.recording import Recording
+from trailbed.core.scratch import scratch_folder
 from trailbed.scenarios import Result
 from trailbed.scenarios.entries import Entry
 from trailbed.scenarios.outcome import Outcome
@@ -22,7 +22,7 @@ from trailbed.tools.bench.figure import value_of
 def built(entry: Entry, recording: Recording, saved_map: bytes | None) -> Estimator:
     if entry.kind is None or saved_map is None:
         raise BenchmarkError(f"{entry.label} could not be taught")
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         (path := Path(scratch, "map")).write_bytes(saved_map)
         return with_map(entry.kind, recording.calibration, entry.settings, path)
 

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import tempfile
 import time
 import warnings
 from itertools import islice
@@ -20,6 +19,7 @@ from trailbed.core.metrics.accuracy import absolute_error, drift
 from trailbed.core.metrics.alignment import Alignment, aligned, pair_interpolated, pair_nearest
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.recording import Recording
+from trailbed.core.scratch import scratch_folder
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.slam.settings import StereoSlamSettings
@@ -57,8 +57,8 @@ class _Run(NamedTuple):
 def race(recording: Recording, peer_runs: int = 3) -> tuple[Showing, Showing]:
     """Ours and the peer's. Each figure is a median, since no two of the peer's runs are alike."""
     stereo = Recording({"stereo": recording.streams["stereo"]})
-    with tempfile.TemporaryDirectory(prefix="trailbed-") as scratch:
-        folder, pairs = Path(scratch), len(stereo.streams["stereo"])
+    with scratch_folder() as scratch:
+        folder, pairs = scratch, len(stereo.streams["stereo"])
         write_sequence(stereo, folder, lambda _: None)
         peers = [_run_peer(folder, pairs)]
         # Between the peer's runs, because a shared machine's speed drifts.

@@ -4,13 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from pathlib import Path
 from statistics import median
 
+from trailbed.core.scratch import scratch_folder
 from trailbed.tools.bench.completion import BenchmarkError
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.stack import stack_scenario
@@ -20,8 +20,8 @@ _HELP_RUNS = 9
 
 
 def measure_start() -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory(prefix="trailbed-") as scratch:
-        folder = Path(scratch)
+    with scratch_folder() as scratch:
+        folder = scratch
         waits = [_command(["--help"], folder, os.environ) for _ in range(_HELP_RUNS)]
         yield Figure("trailbed --help", median(waits), "s", below=0.3)
 

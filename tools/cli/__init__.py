@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from trailbed.core.errors import TrailbedError
+from trailbed.core.scratch import remove_abandoned
 from trailbed.tools.cli import experiments, mapping, recordings, utilities
 from trailbed.tools.exit_codes import ExitCode
 
@@ -55,6 +56,7 @@ def main() -> None:
     # A name must not stop a run because the terminal's encoding lacks one of its letters.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    remove_abandoned()
     try:
         app(prog_name="trailbed")
     except TrailbedError as error:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from pyproj.exceptions import CRSError
 from trailbed.core.arrays import Floats
 from trailbed.core.errors import InputError
 from trailbed.core.formats.text import MEGABYTE, read_text
+from trailbed.core.scratch import scratch_folder
 
 _ONE_CELL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
@@ -70,7 +70,7 @@ def _arcinfo_as_wkt(text: str) -> str:
     """GDAL reads ArcInfo's keywords only where they lie beside a grid."""
     import rasterio
 
-    with tempfile.TemporaryDirectory() as folder, rasterio.Env():
+    with scratch_folder() as folder, rasterio.Env():
         Path(folder, "grid.asc").write_text(_ONE_CELL)
         Path(folder, "grid.prj").write_text(text, "utf-8")
         with rasterio.open(Path(folder, "grid.asc"), driver="AAIGrid") as grid:

@@ -115,3 +115,40 @@ def test_a_killed_sweep_resumes_without_repeating_finished_runs(project, tmp_pat
     outcomes, counts = sweep(project.scenarios(range(8)), cache)
     assert counts == (16 - kept, kept)
     assert all(each.passed for each in outcomes)
+
+
+LEAKY = """
+import os
+import offsets
+from counted import Counted, Estimate, Pose
+
+class Leaky(Counted):
+    runs = 0
+
+    def update(self, said):
+        east = Leaky.runs + offsets.EAST + float(os.environ.get("LEAKED", 0))
+        return Estimate(said.stamp, Pose.from_rpy([east, 0, 0]) @ said.pose)
+
+    def finish(self):
+        Leaky.runs, offsets.EAST, os.environ["LEAKED"] = 10, 20, "40"
+"""
+
+
+@pytest.mark.regression
+def test_state_does_not_leak_from_seed_to_seed_without_isolation(project):
+    (project.folder / "leaky.py").write_text(LEAKY)
+    leaky = {"estimators": [{"name": "leaky.py:Leaky", "isolate": False}]}
+    with Batch(cores=1) as batch:
+        outcomes = batch.run(project.scenarios([1, 2], overrides=leaky))
+    errors = [each.estimators["leaky"].metrics["ate_mean"] for each in outcomes]
+    assert errors == pytest.approx([1.0, 1.0], abs=0.1)
+
+
+@pytest.mark.regression
+def test_built_in_and_isolated_runs_share_one_worker(project):
+    source = (path := project.folder / "counted.py").read_text()
+    path.write_text(source.replace("print(__file__", "print(__import__('os').getppid()"))
+    with Batch(cores=1) as batch:
+        batch.run(project.scenarios([1, 2]))
+    first, second = project.runs()
+    assert first == second

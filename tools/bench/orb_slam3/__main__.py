@@ -6,7 +6,6 @@ vocabulary for the next run, and gets `final.txt` and `cpu-seconds.txt`.
 
 import os
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ import numpy as np
 from pyorbslam3 import Sensor, Slam, TrackingState
 from scipy.spatial.transform import Rotation
 
+from trailbed.core.scratch import scratch_folder
 from trailbed.tools.bench.orb_slam3.vocabulary import train_vocabulary
 
 _TRAINING_IMAGES = 100
@@ -28,7 +28,7 @@ def track(sequence: Path, out: Path, folder: Path | None = None) -> None:
     """Write the left camera's pose, as it was given at the time, for each pair that is tracked."""
     times = np.loadtxt(sequence / "times.txt")
     lefts, rights = (sorted((sequence / name).iterdir()) for name in ("image_0", "image_1"))
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         words, settings = Path(folder or scratch, "words.txt"), Path(scratch, "settings.yaml")
         if not words.exists():
             stride = max(len(lefts) // _TRAINING_IMAGES, 1)

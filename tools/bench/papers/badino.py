@@ -1,7 +1,6 @@
 """The experiments of Badino, Huber and Kanade (2012): descriptors, kidnapping and seasons."""
 
 import math
-import tempfile
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trailbed.core.metrics.accuracy import position_errors
+from trailbed.core.scratch import scratch_folder
 from trailbed.scenarios import Scenario, run
 from trailbed.scenarios.teaching import Teaching
 from trailbed.sim.simulate import simulate
@@ -84,14 +84,14 @@ def measure_badino(length: float = 8000.0, teleports: int = 100) -> Iterator[Fig
     variants = with_published(_SENSORS)
     scenarios = {name: repeat_of(length, keys, variants) for name, keys in REPEATS.items()}
     kidnapped = scenarios["autumn sun"]
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         # Once, and not by each of the runs that start together.
-        lessons = Teaching(kidnapped).lessons(Path(scratch), lambda _: None)
+        lessons = Teaching(kidnapped).lessons(scratch, lambda _: None)
         sizes = {label: len(lesson.saved_map or b"") / 1e6 for label, lesson in lessons.items()}
         yield row("map", sizes.__getitem__, "both", None, "MB", below=_MAP_SIZE)
         recording = simulate(kidnapped).recording
         yield from measure_teleports(kidnapped, recording, lessons, list(_SENSORS), teleports)
-        found = on_all_cores(partial(errors_of, cache=Path(scratch)), scenarios.values())
+        found = on_all_cores(partial(errors_of, cache=scratch), scenarios.values())
     by_repeat = dict(zip(scenarios, found, strict=True))
     for (name, label), published in _TABLE_II.items():
         default, with_preset = by_repeat[name][label], by_repeat[name][as_published(label)]

@@ -7,12 +7,22 @@ import pytest
 
 from trailbed.system.registry import ESTIMATORS
 from trailbed.tools.testing import Case, FilterContract, Motion, Outlier, Rig, Segment, Sensor
+from trailbed.tools.testing.laws import LAWS
+
+# These drive for a minute.
+SLOW = {"process_noise", "imu_bias", "bias_stability"}
 
 
 class TestFusion(FilterContract):
     estimator = ESTIMATORS["fusion"]
     gated = ("gps",)
     examples = 2
+
+    @pytest.mark.parametrize(
+        "law", [pytest.param(law, marks=[pytest.mark.exhaustive] * (law in SLOW)) for law in LAWS]
+    )
+    def test_law(self, law):
+        super().test_law(law)
 
 
 def test_a_fix_that_never_comes_holds_up_no_node():

@@ -1,10 +1,11 @@
-"""Two correct filters that estimate IMU biases, for sensors at the body's origin."""
+"""Correct filters that estimate IMU biases, for sensors at the body's origin."""
 
 import math
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from trailbed.core.calibration import ImuCalibration
 from trailbed.core.measurements import Estimate, ImuSample
 from trailbed.core.pose import Pose
 from trailbed.core.rotations import rotation_from_rpy
@@ -131,3 +132,11 @@ class ErrorStateEkf(Estimator):
         correction, self.covariance = kalman_update(self.covariance, innovation, jacobian, noise)
         self.rotation = Rotation.from_rotvec(correction[ATTITUDE]).as_matrix() @ self.rotation
         self.state = self.state + correction
+
+
+class HardCodedErrorStateEkf(ErrorStateEkf):
+    """Its process noise is that of the default IMU, whatever the calibration states."""
+
+    def __init__(self, calibration, settings):
+        super().__init__(calibration, settings)
+        self.imu = ImuCalibration

@@ -49,6 +49,10 @@ class ErrorState(Planar):
     estimator = bias_ekfs.ErrorStateEkf
 
 
+class HardCodedErrorState(Planar):
+    estimator = bias_ekfs.HardCodedErrorStateEkf
+
+
 class Mutant(NamedTuple):
     law: str
     right: str
@@ -149,6 +153,9 @@ MUTANTS = {
     "dt^2 on accelerometer noise": squared_interval("accelerometer_noise"),
     "dt^2 on the gyro bias walk": squared_interval("gyro_bias_walk"),
     "dt^2 on the accelerometer bias walk": squared_interval("accelerometer_bias_walk"),
+    "dt^2 on hard-coded IMU noise": Mutant(
+        "process_noise", "np.repeat(noise, 3)", "np.repeat(noise, 3) * dt", HardCodedErrorState
+    ),
     "planar gyro bias sign": wrong_sign("bias_stability", "2, 4", PlanarWithBiases),
     "planar accelerometer bias sign": wrong_sign("bias_stability", "3, 5", PlanarWithBiases),
     "gyro bias sign": wrong_sign("imu_bias", "ATTITUDE, GYRO_BIAS", ErrorState),
@@ -236,8 +243,8 @@ def test_a_mutant_is_caught_in_a_small_case_that_the_reference_passes(name):
     failure = str(caught.value)
     assert LAWS[mutant.law].statement in " ".join(failure.split())
     assert "It raised an error" not in failure
-    # The outages of `process_noise` are fixed, and take more values to write down.
-    most = 24 if mutant.law == "process_noise" else 12
+    # An outage takes more values to write down, and so does a small lever arm with GPS aiding.
+    most = 24 if mutant.law == "process_noise" or name == "wheel lever arm ignored" else 12
     assert failure.partition("Case(")[2].count("=") <= most, "the case has too many values"
     _, causes = hint(failure)
     assert causes
@@ -258,7 +265,7 @@ def test_every_law_has_a_mutant():
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("law", ["process_noise", "imu_bias", "bias_stability"])
-@pytest.mark.parametrize("contract", [PlanarWithBiases, ErrorState])
+@pytest.mark.parametrize("contract", [PlanarWithBiases, ErrorState, HardCodedErrorState])
 def test_a_correct_filter_that_estimates_biases_passes(contract, law):
     contract().test_law(law)
 

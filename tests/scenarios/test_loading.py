@@ -140,7 +140,7 @@ def test_choosing_estimators_keeps_their_settings_sources_and_checks(load_text):
 
 
 def test_an_estimator_that_is_not_chosen_needs_no_sensor(load_text):
-    scenario = load_text(estimators=["ekf-global"], overrides={"rig.stereo": None})
+    scenario = load_text(estimators=["ekf-global"], overrides={"rig.stereo": None, "events": []})
     assert labels(scenario) == ["ekf-global"]
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import pickle
 import re
 import stat
 import sys
@@ -22,7 +23,8 @@ def keep_on_disk(compiled: Any) -> None:
     compiled.source_files = _source_files(compiled.py_func)
     if _has_found_a_place(compiled):
         _expire_with(compiled._cache._cache_file, compiled.source_files)
-        _expire_with_types(compiled._cache._cache_file)
+        _miss_if_unreadable(compiled._cache._cache_file)
+        _skip_failed_saves(compiled._cache)
 
 
 def _has_found_a_place(compiled: Any) -> bool:
@@ -78,15 +80,31 @@ def _expire_with(cache_file: Any, files: set[Path]) -> None:
     ]
 
 
-def _expire_with_types(cache_file: Any) -> None:
+def _miss_if_unreadable(cache_file: Any) -> None:
     # numba unpickles an index before it sees that it is stale. After an upgrade, an index can name
-    # a type that has moved.
-    load_index = cache_file._load_index
+    # a type that has moved, and a full disk can leave any file cut short.
+    def or_else(load: Any, missing: Any) -> Any:
+        def load_if_possible(*arguments: Any) -> Any:
+            try:
+                return load(*arguments)
+            except (ImportError, AttributeError, OSError, EOFError, pickle.UnpicklingError):
+                return missing()
 
-    def load_if_possible() -> Any:
+        return load_if_possible
+
+    cache_file._load_index = or_else(cache_file._load_index, dict)
+    cache_file._load_data = or_else(cache_file._load_data, lambda: None)
+
+
+def _skip_failed_saves(kernel_cache: Any) -> None:
+    save = kernel_cache.save_overload
+
+    def save_if_possible(*arguments: Any) -> None:
         try:
-            return load_index()
-        except (ImportError, AttributeError):
-            return {}
+            save(*arguments)
+        except OSError:
+            # The index is written first, and may now name a file of outdated machine code.
+            with suppress(OSError):
+                Path(kernel_cache._cache_file._index_path).unlink()
 
-    cache_file._load_index = load_if_possible
+    kernel_cache.save_overload = save_if_possible

@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar
 
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
@@ -16,7 +16,8 @@ def without_reference_counts(compiled: Function) -> Function:
 
     A kernel that returns an array must not be called from both such a kernel and a counting one.
     """
-    compiled.targetoptions["_nrt"] = False  # type: ignore[attr-defined]
+    if not config.DISABLE_JIT:
+        compiled.targetoptions["_nrt"] = False  # type: ignore[attr-defined]
     return compiled
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask
 from trailbed.core.compiled import kernel
+from trailbed.core.records import record_type
 from trailbed.core.vectors import cross, dot, vector
 from trailbed.sim.geometry import Faces, model_faces, solid_texels
 from trailbed.sim.lidar.rays import Hit, Ray, inverse, through_box
@@ -17,7 +18,7 @@ from trailbed.worlds.visit import Season
 
 _FACES_PER_LEAF = 4
 
-_NODE = np.dtype(
+_NODE = record_type(
     [
         ("low", np.float64, 3),
         ("high", np.float64, 3),
@@ -26,7 +27,7 @@ _NODE = np.dtype(
         ("face_count", np.int32),  # 0 unless it is a leaf
     ]
 )
-_FACE = np.dtype(
+_FACE = record_type(
     [
         ("base", np.float64, 3),
         ("across", np.float64, 3),

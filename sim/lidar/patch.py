@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
+from trailbed.core.records import record_type
 from trailbed.sim.geometry import models_of
 from trailbed.sim.lidar.models import Models
 from trailbed.sim.render.mesh import Records
@@ -17,7 +18,7 @@ SIDE = 32.0
 CELLS = 16
 CELL = SIDE / CELLS
 
-_MEMBER = np.dtype(
+_MEMBER = record_type(
     [
         ("low", np.float64, 3),  # of a box that holds the prop
         ("high", np.float64, 3),

@@ -80,3 +80,23 @@ def test_the_clock_stands_still_during_compilation_and_runs_otherwise():
     time.sleep(0.05)
     assert time.perf_counter() - clock_without_compilation() - lag >= 0.2
     assert clock_without_compilation() - started >= 0.05
+
+
+def test_a_kernel_runs_on_a_full_disk_and_leaves_no_outdated_code_behind(tmp_path):
+    def output(factor, largest_file="resource.RLIM_INFINITY"):
+        program = (
+            f"@kernel\ndef scaled(x): return FACTOR * x\nFACTOR = {factor}\n"
+            "import resource, sys\n"
+            "resource.setrlimit(resource.RLIMIT_FSIZE, (eval(sys.argv[1]),) * 2)\nprint(scaled(1))"
+        )
+        if not (file := tmp_path / "main.py").exists() or file.read_text() != HEADER + program:
+            file.write_text(HEADER + program)
+        return int(subprocess.check_output([sys.executable, file, largest_file]))
+
+    assert output(2) == 2
+    # There is room for the index, but not for the machine code.
+    assert output(30, largest_file="3000") == 30
+    assert output(30) == 30
+    (code,) = tmp_path.rglob("*.nbc")
+    code.write_bytes(b"")
+    assert output(30, largest_file="0") == 30

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import cv2
+import numba
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, Ints, Points
@@ -27,6 +28,8 @@ _CROWN_SHARE = 0.65
 """Of a prop's greatest radius, which few of its twigs reach."""
 _LARGEST_AREA_WITH_PROPS = 1000.0**2
 _CONTOURS = 10
+_PIXELS = 100 if numba.config.DISABLE_JIT else 700
+"""Interpreted, the full size would add minutes to every report."""
 _BLOCK = 64
 """px"""
 _SUBPIXEL_BITS = 4
@@ -54,7 +57,7 @@ class Area(NamedTuple):
         return self.north - self.south
 
 
-def terrain_picture(world: World, area: Area, pixels: int = 700) -> Image:
+def terrain_picture(world: World, area: Area, pixels: int = _PIXELS) -> Image:
     """Surfaces, props, shaded relief and contours. North is up. `pixels` is the longer side."""
     cell = max(area.width, area.height) / pixels
     heights, surfaces = _sampled(world, area, cell)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.records import record_type
 from trailbed.system.filters.generalized.motion_model import STATES
 from trailbed.system.filters.heading_search import SEARCH_SIZE
 from trailbed.system.filters.innovation_log import VERDICT_SIZE
@@ -18,7 +19,7 @@ from trailbed.system.filters.innovation_log import VERDICT_SIZE
 ABSOLUTE, RELATIVE, DIFFERENTIAL = range(3)
 NEVER = -math.inf
 
-INPUT = np.dtype(
+INPUT = record_type(
     [
         ("kind", np.int64),
         ("mode", np.int64),

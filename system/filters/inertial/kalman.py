@@ -11,13 +11,14 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.records import record_type
 from trailbed.system.filters.inertial.state import DRIVING, MOVING, STATES, Belief, add_error
 from trailbed.system.filters.innovation_log import ACCEPTED, DEGREES, NIS
 
 MOST_ROWS = 3
 
 Trace = Any
-TRACE = np.dtype(
+TRACE = record_type(
     [
         # The prediction's Jacobian: its first rows, and the diagonal of the others.
         ("has_moved", "i8"),

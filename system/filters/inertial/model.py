@@ -15,6 +15,7 @@ from trailbed.core.calibration import (
     SensorCalibration,
     WheelCalibration,
 )
+from trailbed.core.records import record_type
 from trailbed.system.filters.allowances import (
     GPS_QUICKNESS,
     Wander,
@@ -25,7 +26,7 @@ from trailbed.system.filters.inertial import state
 from trailbed.system.filters.inertial.settings import InertialEkfSettings
 
 Model = Any
-MODEL = np.dtype(
+MODEL = record_type(
     [
         ("body_from_imu", "f8", 4),
         ("wheels_from_body", "f8", 4),

@@ -10,10 +10,9 @@ not depend on `turn`, so they cannot seem to tell the heading. All other errors 
 
 from typing import Any
 
-import numpy as np
-
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.records import record_type
 from trailbed.core.vectors import (
     Vector,
     composed,
@@ -45,7 +44,7 @@ WAITING, LEVELLING, SEARCHING, TRACKING, LOST = range(5)
 NEVER = -(2**62)
 
 Belief = Any
-BELIEF = np.dtype(
+BELIEF = record_type(
     [
         ("verdict", "f8", VERDICT_SIZE),
         ("phase", "i8"),

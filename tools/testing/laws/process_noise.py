@@ -143,8 +143,7 @@ def _require_no_step_dependence(
 
     # A filter may model the unknown motion between samples, whose variance is quadratic in dt.
     _, pairs = _variances(subject, case, streams, burst=2)
-    growing = _outgrows(subject, bursts, even, complete=False)
-    limits = np.where(growing, _LINEAR_LIMIT, _STEADY_LINEAR_LIMIT)
+    limits = np.where(_keeps_growing(bursts), _LINEAR_LIMIT, _STEADY_LINEAR_LIMIT)
     broken &= (bursts - even)[-1] < limits * (pairs - even)[-1]
     # Scaling by dt squared is right for a variance per sample that follows the calibrated rate.
     rates = {name: case.rig.sensor(name).rate / _BURST for name in ("imu", *streams)}
@@ -161,15 +160,19 @@ def _require_no_step_dependence(
         raise Violation(finding, run, int(run.track.rows[-1]))
 
 
+def _keeps_growing(variances: Floats) -> Mask:
+    growth = np.diff(variances, axis=0)
+    return np.asarray(growth[-1] > _SUSTAINED * np.abs(growth[0]))
+
+
 def _outgrows(subject: Subject, variances: Floats, others: Floats, complete: bool) -> Mask:
     """Return for each axis whether `variances` always grow faster or, if `complete`, end larger."""
     limit = subject.tolerances.step_growth + subject.tolerances.covariance
     floor = _ROUNDING * np.abs(others[-1]) + np.finfo(float).eps
     growth = np.diff(variances, axis=0)
     faster = (growth > limit * np.abs(np.diff(others, axis=0)) + floor).all(axis=0)
-    sustained = growth[-1] > _SUSTAINED * growth[0]
     larger = variances[-1] > limit * others[-1] + floor
-    return np.asarray((faster & sustained) | (complete & larger))
+    return np.asarray((faster & _keeps_growing(variances)) | (complete & larger))
 
 
 def _variances(

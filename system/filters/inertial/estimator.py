@@ -115,13 +115,14 @@ class InertialEkf(Estimator):
     def _estimate(self, stamp: int) -> Estimate:
         reports: Report = np.empty(1, REPORT)
         step.report(self._history.catch_up(), self._models, reports)
-        phase, slip, wheel_scale, position, rotation, covariance = reports.item()
+        phase, slip, wheel_scale, position, velocity, rotation, covariance = reports.item()
         if phase != TRACKING:
             return Estimate(
                 stamp, None, None, Status.LOST if phase == LOST else Status.INITIALIZING
             )
         diagnostics = {"slip": slip, "wheel_scale": wheel_scale}
-        return Estimate(stamp, Pose(rotation, position), covariance, diagnostics=diagnostics)
+        pose = Pose(rotation, position)
+        return Estimate(stamp, pose, covariance, diagnostics=diagnostics, velocity=velocity)
 
     def _replay(self, steps: Steps, first: int, end: int) -> None:
         step.replay(*steps, self._traces, self._models, first, end)

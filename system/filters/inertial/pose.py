@@ -6,6 +6,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
+from trailbed.core.records import record_type
 from trailbed.core.vectors import (
     AXES,
     Vector,
@@ -21,15 +22,23 @@ from trailbed.core.vectors import (
 from trailbed.system.filters.allowances import MOUNT_OFFSET
 from trailbed.system.filters.inertial.kalman import inner, multiply
 from trailbed.system.filters.inertial.model import Model
-from trailbed.system.filters.inertial.state import MOVING, POSITION, TURN, Belief
+from trailbed.system.filters.inertial.state import (
+    MOVING,
+    POSITION,
+    TURN,
+    VELOCITY,
+    Belief,
+    angular_velocity,
+)
 
 Report = Any
-REPORT = np.dtype(
+REPORT = record_type(
     [
         ("phase", "i8"),
         ("slip", "f8"),
         ("wheel_scale", "f8"),
         ("position", "f8", 3),
+        ("velocity", "f8", 3),
         ("rotation", "f8", (3, 3)),
         ("covariance", "f8", (6, 6)),
     ]
@@ -63,6 +72,13 @@ def describe(belief: Belief, model: Model, report: Report, with_state: Floats) -
         # The filter follows the IMU, and cannot know better than its mount where the body is.
         covariance[row, row] += MOUNT_OFFSET**2 if row < 3 else model.mount_variance
     report.phase = belief.phase
+
+
+@kernel
+def body_velocity(belief: Belief, model: Model) -> Vector:
+    """Move the IMU's velocity along the lever arm to the body's origin."""
+    swing = cross(angular_velocity(belief), vector(model.to_body, 0))
+    return plus(vector(belief.state, VELOCITY), rotated(quaternion(belief.rotation), swing))
 
 
 @kernel

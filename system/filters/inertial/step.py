@@ -24,7 +24,13 @@ from trailbed.system.filters.inertial.imu import coast, take_imu
 from trailbed.system.filters.inertial.kalman import Trace
 from trailbed.system.filters.inertial.model import Model
 from trailbed.system.filters.inertial.placing import place
-from trailbed.system.filters.inertial.pose import Report, count_from, describe, mark_first_pose
+from trailbed.system.filters.inertial.pose import (
+    Report,
+    body_velocity,
+    count_from,
+    describe,
+    mark_first_pose,
+)
 from trailbed.system.filters.inertial.slip import FORWARD, is_slipping
 from trailbed.system.filters.inertial.state import (
     BELIEF,
@@ -129,5 +135,6 @@ def report(row: Floats, models: Model, reports: Report) -> None:
     describe(belief, models[0], said, np.empty((6, STATES)))
     if not models[0].has_gps:
         count_from(belief.first_position, belief.first_tilt_variance, reports)
+    put(said.velocity, 0, body_velocity(belief, models[0]))
     said.slip = belief.mean_residual[FORWARD] if is_slipping(belief) else 0.0
     said.wheel_scale = belief.state[WHEEL_SCALE]

@@ -1,12 +1,10 @@
 """Running an estimator so that its exceptions and wrong answers harm nothing else."""
 
-import tempfile
 import traceback
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +13,7 @@ from trailbed.core.compute_time import Meter
 from trailbed.core.errors import TrailbedError
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement
+from trailbed.core.scratch import scratch_folder
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.answers import Answer, checked_estimate, checked_final, checked_innovations
 from trailbed.system.estimator import Estimator
@@ -89,8 +88,8 @@ class Guard:
         if isinstance(estimator, Mapper):
             self.account.maps = estimator.maps()
         if estimator.map_file is not None:
-            with tempfile.TemporaryDirectory() as scratch:
-                estimator.save_map(path := Path(scratch, estimator.map_file))
+            with scratch_folder() as scratch:
+                estimator.save_map(path := scratch / estimator.map_file)
                 self.account.saved_map = path.read_bytes()
 
     def _guarded(self, call: Callable[..., Returned], *arguments: object) -> Returned | None:

@@ -2,7 +2,6 @@
 
 import re
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,6 +16,7 @@ from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.recording import Recording, Stream, rate_of
+from trailbed.core.scratch import scratch_folder
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios.outside.settings import (
     BODY,
@@ -27,6 +27,7 @@ from trailbed.scenarios.outside.settings import (
     PoseFileSettings,
     TrajectorySettings,
 )
+from trailbed.system.answers import Answer
 from trailbed.system.guard import Account
 
 _WRITERS = {"asl": write_asl, "kitti": write_sequence}
@@ -61,11 +62,11 @@ class Replay:
             lambda index: Estimate(int(poses.stamps[index]), poses.pose(index), stream=name),
         )
 
-    def feed(self, measurement: Measurement) -> Sequence[Estimate]:
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Answer]:
         assert isinstance(measurement, Estimate)
-        return (replace(measurement, stream=self._label),)
+        return (Answer(now, replace(measurement, stream=self._label)),)
 
-    def finish(self) -> Sequence[Estimate]:
+    def finish(self) -> Sequence[Answer]:
         return ()
 
     def close(self) -> None:
@@ -74,7 +75,7 @@ class Replay:
     def _run(
         self, settings: CommandSettings, recording: Recording, progress: Callable[[float], None]
     ) -> Trajectory:
-        with tempfile.TemporaryDirectory(prefix="trailbed-") as scratch:
+        with scratch_folder() as scratch:
             drive, output = Path(scratch, "recording"), Path(scratch, "poses.tum")
             try:
                 drive.mkdir()

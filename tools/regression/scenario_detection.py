@@ -28,7 +28,7 @@ TYPICAL_VALUES = {
     "expect": rf"{_CHECK}\s*\W?[<>]",
     "known_failures": _CHECK,
     "teach": r"\b(conditions|recording|events|drive)\b",
-    "scoring": r"\brecovery_",
+    "scoring": r"\b(recovery_|max_latency|startup|\w+_distance)",
     "extend": r"^\W*([\w-]+|\S+\.ya?ml)\W*$",
     "extends": None,
     "recording": None,

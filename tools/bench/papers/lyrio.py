@@ -1,18 +1,17 @@
 """Lyrio's (2014) chapter 5 on a loop as long as his, and what he left open."""
 
 import math
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from trailbed.core.metrics.accuracy import position_errors
-from trailbed.core.metrics.availability import recoveries
+from trailbed.core.metrics.recovery import recoveries
 from trailbed.core.metrics.repeatability import displacement, localization_noise
 from trailbed.core.metrics.scores import UndefinedError
+from trailbed.core.scratch import scratch_folder
 from trailbed.scenarios import Result, Scenario, run
 from trailbed.tools.bench.completion import completed
 from trailbed.tools.bench.figure import SEED, Figure
@@ -58,10 +57,10 @@ def measure_lyrio(
     yield from _tracking(repeat)
     yield from measure_speed(repeat, "vibgl-1", "vibpt")
     yield from measure_starts(repeat, "vibpt", starts)
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         with_maps = []
         for each in _TRACKERS:
-            path = Path(scratch, each["label"])
+            path = scratch / each["label"]
             path.write_bytes(repeat.estimators[each["label"]].saved_map or b"")
             with_maps.append(each | {"map": path})
         yield from _kidnappings(length, with_maps, kidnappings)
@@ -93,7 +92,8 @@ def _accuracy(result: Result) -> Iterator[Figure]:
 def _exact_share(result: Result, label: str) -> float:
     if (recognition := result.estimators[label].recognition) is None:
         return math.nan
-    true, found = map(recognition.places.nearest, pairs_of(result, label))
+    pairs = pairs_of(result, label)
+    true, found = map(recognition.places.nearest, (pairs.truth, pairs.estimate))
     return float(np.mean(true == found))
 
 
@@ -128,7 +128,9 @@ def _kidnappings(length: float, with_maps: Entries, count: int) -> Iterator[Figu
         truth, scoring = result.recording.truth, result.scenario.scoring
         assert truth is not None
         pairs = pairs_of(result, label)
-        found = recoveries(truth, pairs, scoring.recovery_radius, scoring.recovery_hold)
+        # The paper counts to the frame, and not to its hand-over.
+        frames = pairs.estimate.stamps
+        found = recoveries(truth, pairs, frames, scoring.recovery_radius, scoring.recovery_hold)
         return [each.distance for each in found if each and each.distance <= _RECOVERY_DISTANCE]
 
     for label in _REPEATABILITY:

@@ -17,6 +17,7 @@ from trailbed.scenarios.library import find
 from trailbed.scenarios.overrides import CHECK_KEYS, blame, drop_checks, override
 from trailbed.scenarios.rig_files import inline_recorded_rigs, inline_rig
 from trailbed.scenarios.schema import Scenario
+from trailbed.sim.events import WeatherEvent
 from trailbed.system.estimator import Estimator
 from trailbed.system.plugins.locating import names_code
 
@@ -61,8 +62,18 @@ def resolve_drive(
     document: YamlDocument, seed: int | None, overrides: Mapping[str, Any]
 ) -> Scenario:
     """A simulated drive alone. Estimators and checks are dropped, lest they object to the rig."""
-    dropped = dict.fromkeys(("estimators", *CHECK_KEYS))
-    scenario = resolve(document, seed, None, {**dropped, **overrides})
+
+    def resolved(changes: Mapping[str, Any]) -> Scenario:
+        dropped = dict.fromkeys(("estimators", *CHECK_KEYS))
+        return resolve(deepcopy(document), seed, None, {**dropped, **changes})
+
+    # To leave the cameras out is to leave out the light and the fog, which reach nothing else.
+    kept = {key: value for key, value in overrides.items() if value is not None}
+    if kept != overrides and not resolved({**overrides, "events": None}).rig.camera_streams:
+        events = [each for each in resolved(kept).events if not isinstance(each, WeatherEvent)]
+        if "events" not in overrides:
+            overrides = {**overrides, "events": [each.model_dump(mode="json") for each in events]}
+    scenario = resolved(overrides)
     if scenario.recording is not None:
         raise InputError("is a recording, and this needs a simulated drive", document.source)
     return scenario

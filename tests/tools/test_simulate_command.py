@@ -1,6 +1,7 @@
 """Exports are read back with other people's readers, and held against the recording."""
 
 import json
+from pathlib import Path
 from xml.etree import ElementTree
 
 import cv2
@@ -132,3 +133,10 @@ def test_someone_elses_sequence_is_not_overwritten(trailbed, blank_sequence):
     outcome = trailbed("simulate", "demo", "--format", "kitti", "--out", blank_sequence)
     assert outcome.code == 2
     assert "calib.txt: the results would replace this" in outcome.err
+
+
+def test_leaving_out_the_cameras_leaves_out_the_events_that_only_they_see(trailbed):
+    events = "[{type: fog}, {type: slip, from: 2 m, to: 6 m}]"
+    Path("foggy.yaml").write_text(f"route: {{shape: open, length: 10}}\nevents: {events}")
+    assert trailbed("simulate", "foggy.yaml", "--set", "rig.stereo=null", "--out", "out").code == 0
+    assert [event.type for event in load("out/scenario.yaml").events] == ["slip"]

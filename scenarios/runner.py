@@ -112,7 +112,9 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
             teach = teaching.recording if teaching and lesson else None
             frames = matched_frames(recognition, recording, teach)
         summary = _summary(trial, scores, final if len(maps) > 1 else online, maps, frames)
-        results[label] = replace(summary, checksums=_checksums_of(trial, of_streams, results))
+        taught = teaching.checksums() if teaching and lesson else {}
+        own = _checksums_of(trial, of_streams, results) | taught
+        results[label] = replace(summary, checksums=own)
     return Result(scenario, mishap, results, recording, world, tuple(album.snapshots))
 
 

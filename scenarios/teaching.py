@@ -10,6 +10,7 @@ from trailbed.core.recording import Recording
 from trailbed.core.settings import Settings
 from trailbed.core.threads import library_threads
 from trailbed.core.undistortion import undistorted
+from trailbed.scenarios.checksums import Checksums
 from trailbed.scenarios.digests import code_version, contents, digest, sizes_and_times
 from trailbed.scenarios.entries import Entry
 from trailbed.scenarios.map_cache import MapCache
@@ -26,15 +27,24 @@ class Teaching:
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.teach is not None
         self._scenario, self._teach = scenario, scenario.teach
+        self._checksums: Checksums | None = None
 
     @cached_property
     def recording(self) -> Recording:
         if self._teach.recording is not None:
-            return undistorted(self._teach.opened())
-        simulation = simulate(self._teach.plan(self._scenario))
-        if simulation.mishap is not None:
-            raise InputError(f"the teach drive did not finish: {simulation.mishap}")
-        return undistorted(simulation.recording)
+            recording = self._teach.opened()
+        else:
+            simulation = simulate(self._teach.plan(self._scenario))
+            if simulation.mishap is not None:
+                raise InputError(f"the teach drive did not finish: {simulation.mishap}")
+            recording = simulation.recording
+        self._checksums = Checksums(recording)
+        return undistorted(self._checksums.recording)
+
+    def checksums(self) -> dict[str, float]:
+        """Those of the streams that were read, which are none if all maps came from the cache."""
+        found = {} if self._checksums is None else self._checksums.by_stream()
+        return {f"teach.{stream}": value for stream, value in found.items()}
 
     def lessons(self, cache: Path | None, progress: Callable[[float], None]) -> dict[str, Account]:
         """By the label of each localizer that needs a teacher: how that fared, and its map."""

@@ -43,10 +43,9 @@ def coverage_fault(
 
     `scored` is the time for which there is truth.
     """
-    start, end = span
 
     def seconds(stamp: int) -> str:
-        return f"{(stamp - start) / NANOSECONDS:.1f}"
+        return f"{(stamp - span[0]) / NANOSECONDS:.1f}"
 
     def share_of(window: Intervals) -> float:
         return duration(intersection(missing, window)) / max(duration(window), 1)

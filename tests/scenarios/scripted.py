@@ -105,7 +105,7 @@ def run_scripts(drive, scripts, frame=Frame.WORLD, **keys):
     kinds = {label: scripted(script, frame) for label, script in scripts.items()}
     with (
         mock.patch.dict(ESTIMATORS, kinds),
-        mock.patch.object(runner, "simulate", lambda *_: simulated(drive)),
+        mock.patch.object(runner, "simulate", return_value=simulated(drive)),
     ):
         content = DRIVES[drive] | {"rig": RIG, "estimators": list(scripts)} | keys
         return run(Scenario.model_validate(content))

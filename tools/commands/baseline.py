@@ -12,7 +12,7 @@ from trailbed.tools import terminal
 from trailbed.tools.batch.batch import Batch
 from trailbed.tools.exit_codes import ExitCode
 from trailbed.tools.option_lists import parse_seeds
-from trailbed.tools.regression.baseline import case_of, measure, regressions
+from trailbed.tools.regression.baseline import case_of, data_change, measure, regressions
 from trailbed.tools.regression.baseline_file import (
     MAX_SEEDS,
     Baseline,
@@ -46,9 +46,13 @@ def check_baselines(
             old, now, file = stored[case.source], measured.baseline, path_beside(case.source)
             labels = () if old is None else old.estimators | now.estimators
             worse = [line for label in labels if old for line in regressions(label, old, now)]
-            crashes = [line for label in case.labels for line in measured.crash_report(label)]
+            crashes = [line for label in case.labels for line in measured.failure_report(label)]
             terminal.print_lines(*measured.mishap_report, *crashes, *worse)
-            if measured.is_hopeless:
+            if old is not None and not worse:
+                terminal.print_lines(
+                    *filter(None, (data_change(each, old, now) for each in labels))
+                )
+            if measured.is_hopeless(*case.labels):
                 code = ExitCode.CHECK_FAILED
                 log = shlex.join(["trailbed", "run", str(case.source)])
                 terminal.print_lines(f"FAILED, and nothing was stored. For the log: {log}")

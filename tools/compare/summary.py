@@ -63,14 +63,11 @@ def _too_few_seeds(sample: Sample, reference: str | None) -> Iterator[str]:
     if not sample.case.has_seeds or (pairs < 1 and not sample.twins):
         return
     needed = fewest_seeds(max(pairs, 1))
-    if seeds < fewest_seeds():
-        yield f"These are too few seeds for any verdict: there are {seeds}, and it takes {needed}."
-    elif seeds < needed:
-        yield (
-            f"With {pairs} pairs of estimators, {seeds} seeds can show a difference as likely, "
-            f"but not as real. That takes {needed}"
-            + (", or --against." if reference is None else ".")
-        )
+    if seeds < (least := fewest_seeds()):
+        yield f"These are too few seeds for any verdict: there are {seeds}, and it takes {least}."
+    if needed > max(seeds, least):
+        advice = ", or fewer with --against." if reference is None else "."
+        yield f"To call a difference real among {pairs} pairs takes {needed} seeds{advice}"
 
 
 def _metrics_left_out(samples: Sequence[Sample], wanted: Sequence[str]) -> Iterator[str]:

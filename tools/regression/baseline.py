@@ -1,28 +1,30 @@
 """Measuring a scenario over several seeds, and telling what has become worse since."""
 
 import math
-import statistics
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from trailbed.scenarios.metrics import COST_METRICS, FINAL, badness, format_value, worst_value
+from trailbed.scenarios import checksums
+from trailbed.scenarios.digests import contents, digest
+from trailbed.scenarios.metrics import COST_METRICS, FINAL, GPS_FIT, worst_value
 from trailbed.scenarios.outcome import Outcome
 from trailbed.tools.batch.batch import Batch
 from trailbed.tools.compare.design import Case, Design
-from trailbed.tools.compare.samples import values_of
 from trailbed.tools.regression.baseline_file import FORMAT, Baseline, Values
+from trailbed.tools.regression.changes import worsening
 
-_LEAST_SPREAD = 0.01
-"""Of the value. Where the seeds agree exactly, rounding must not raise an alarm."""
 _UNWATCHED = ("nis_", "rejected_", *COST_METRICS)
 """Tuning moves the first two either way, and speed depends on the machine."""
 
 
 class Measured(NamedTuple):
     baseline: Baseline
-    crashes: dict[str, list[str]]
-    """By label: the cause, for each seed on which it crashed or hung."""
+    failures: dict[str, list[str]]
+    """By label: the cause, for each seed on which it crashed, hung or gave no pose."""
     mishaps: list[str]
     """What ended the drive early, for each seed on which something did."""
 
@@ -31,14 +33,13 @@ class Measured(NamedTuple):
         count = f"{len(self.mishaps)} of {len(self.baseline.seeds)}"
         return [f"The drive ended early on {count} seeds: {each}" for each in self.mishaps[:1]]
 
-    def crash_report(self, label: str) -> list[str]:
-        causes, seeds = self.crashes.get(label, []), self.baseline.seeds
+    def failure_report(self, label: str) -> list[str]:
+        causes, seeds = self.failures.get(label, []), self.baseline.seeds
         return [f"{label} failed on {len(causes)} of {len(seeds)} seeds: {c}" for c in causes[:1]]
 
-    @property
-    def is_hopeless(self) -> bool:
-        """Stored like that, it could never get worse."""
-        troubles = self.mishaps, *self.crashes.values()
+    def is_hopeless(self, *labels: str) -> bool:
+        """Whether the drive or one of these fails on every seed, and so could never get worse."""
+        troubles = self.mishaps, *(self.failures.get(label, ()) for label in labels)
         return any(len(causes) == len(self.baseline.seeds) for causes in troubles)
 
 
@@ -48,56 +49,80 @@ def case_of(path: Path, seeds: Sequence[int]) -> Case:
 
 def measure(case: Case, batch: Batch, progress: Callable[[float], None] | None = None) -> Measured:
     outcomes = batch.run(case.runs, progress)
-    estimators = {label: dict(_watched(outcomes, label)) for label in case.labels}
-    crashes = {
-        label: list(filter(None, (each.estimators[label].failure for each in outcomes)))
-        for label in case.labels
+    runs = {label: [each.estimators[label] for each in outcomes] for label in case.labels}
+    baseline = Baseline(
+        format=FORMAT,
+        simulator=simulator_version(),
+        seeds=tuple(run.seed for run in case.runs),
+        estimators={label: dict(_watched(outcomes, label)) for label in case.labels},
+        checksums={
+            label: {
+                stream: tuple(found.checksums.get(stream) for found in own)
+                for stream in sorted({stream for found in own for stream in found.checksums})
+            }
+            for label, own in runs.items()
+        },
+    )
+    failures = {
+        label: list(filter(None, (found.failure or found.silence for found in own)))
+        for label, own in runs.items()
     }
-    seeds = tuple(run.seed for run in case.runs)
-    mishaps = [each.mishap for each in outcomes if each.mishap]
-    return Measured(Baseline(format=FORMAT, seeds=seeds, estimators=estimators), crashes, mishaps)
+    return Measured(baseline, failures, [each.mishap for each in outcomes if each.mishap])
+
+
+@cache
+def simulator_version() -> str:
+    """The release, and a digest of the simulator's source and presets."""
+    folders = [Path(*import_module(f"trailbed.{name}").__path__) for name in ("worlds", "sim")]
+    files = [[*folder.rglob("*.py"), *folder.rglob("*.yaml")] for folder in folders]
+    return f"{version('trailbed')}+{digest(list(map(contents, files, folders)))[:8]}"
 
 
 def regressions(label: str, stored: Baseline, now: Baseline) -> list[str]:
-    """A sentence for each."""
+    """A sentence for each, or one for all if the estimator was fed other data."""
     if label not in stored.estimators:
         return [f"{label} is not in the baseline"]
     if label not in now.estimators:
         return [f"{label} is in the baseline, but no longer in the scenario"]
     found = {
-        metric: _worsening(metric, values, now.estimators[label].get(metric))
+        metric: worsening(metric, stored.seeds, values, now.estimators[label].get(metric))
         for metric, values in stored.estimators[label].items()
+        # Beside a truth it adds nothing, and it moves with fixes that the estimator may not get.
+        if not (metric.endswith(GPS_FIT) and "ate_rmse" in stored.estimators[label])
     }
-    return [
-        f"{label}.{metric} {how}"
+    worse = {
+        metric: how
         for metric, how in found.items()
         if how and not (metric.startswith(FINAL) and found.get(metric.removeprefix(FINAL)) == how)
+    }
+    if worse and (change := data_change(label, stored, now)):
+        return [f"{change} So its other {', '.join(worse)} cannot be held against it."]
+    return [f"{label}.{metric} {how}" for metric, how in worse.items()]
+
+
+def data_change(label: str, stored: Baseline, now: Baseline) -> str | None:
+    """Say which of an estimator's sensors give other data than when the baseline was stored."""
+    before, after = stored.checksums.get(label, {}), now.checksums.get(label, {})
+    changed = [
+        stream
+        for stream in sorted(before.keys() & after.keys())
+        if any(
+            old is not None and new is not None and abs(old - new) > checksums.TOLERANCE
+            for old, new in zip(before[stream], after[stream], strict=True)
+        )
     ]
+    if not changed:
+        return None
+    cause = "The simulator is the same, so the scenario, its files or a library must differ."
+    if stored.simulator != now.simulator:
+        cause = f"The simulator was {stored.simulator}, and is {now.simulator}."
+    return f"The sensors' data for {label} have changed: {', '.join(changed)}. {cause}"
 
 
 def _watched(outcomes: Sequence[Outcome], label: str) -> Iterator[tuple[str, Values]]:
-    for metric in outcomes[0].estimators[label].metrics:
-        if not metric.startswith(_UNWATCHED) and (values := values_of(outcomes, label, metric)):
-            yield metric, tuple(float(f"{v:.6g}") if math.isfinite(v) else None for v in values)
-
-
-def _worsening(metric: str, stored: Values, now: Values | None) -> str | None:
-    if now is None:
-        return None if stored.count(None) == len(stored) else "no longer has a value"
-    if now.count(None) > stored.count(None):
-        return (
-            f"has no value on {now.count(None)} of {len(now)} seeds, up from {stored.count(None)}"
-        )
-    old, new = ([worst_value(metric) if v is None else v for v in each] for each in (stored, now))
-    was, has_become = ([badness(metric, value) for value in each] for each in (old, new))
-    typical = statistics.median(was)
-    if statistics.median(has_become) <= typical + max(_spread(was), _LEAST_SPREAD * abs(typical)):
-        return None
-    before, after = (format_value(metric, statistics.median(each)) for each in (old, new))
-    spread = format_value(metric, _spread(stored))
-    return f"went from {before} to {after}, where the seeds' spread is {spread}"
-
-
-def _spread(values: Sequence[float | None]) -> float:
-    finite = [value for value in values if value is not None and math.isfinite(value)]
-    return statistics.stdev(finite) if len(finite) > 1 else 0.0
+    runs = [outcome.estimators[label].metrics for outcome in outcomes]
+    for metric in runs[0]:
+        values = [metrics[metric] for metrics in runs]
+        if not metric.startswith(_UNWATCHED) and values.count(None) < len(values):
+            stored = [worst_value(metric) if value is None else value for value in values]
+            yield metric, tuple(float(f"{v:.6g}") if math.isfinite(v) else None for v in stored)

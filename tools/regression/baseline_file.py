@@ -10,7 +10,7 @@ from trailbed.core.formats.output_files import write_files
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
 from trailbed.core.settings import Seed, SettingError, Settings, tidy_name, validated
 
-FORMAT = 1
+FORMAT = 2
 MAX_SEEDS = 100
 
 Values = tuple[Annotated[float, Field(allow_inf_nan=False)] | None, ...]
@@ -19,9 +19,13 @@ Values = tuple[Annotated[float, Field(allow_inf_nan=False)] | None, ...]
 
 class Baseline(Settings):
     format: int = Field(ge=1)
+    simulator: str | None = None
+    """Its version. Format 1 has none, and no checksums."""
     seeds: tuple[Seed, ...] = Field(min_length=1, max_length=MAX_SEEDS)
     estimators: dict[str, dict[str, Values]]
     """By label, then by metric."""
+    checksums: dict[str, dict[str, Values]] = Field(default_factory=dict)
+    """By label, then by the stream that it was fed."""
 
     @field_validator("estimators")
     @classmethod
@@ -33,11 +37,12 @@ class Baseline(Settings):
 
     @model_validator(mode="after")
     def _has_a_value_for_each_seed(self) -> Self:
-        for label, metrics in self.estimators.items():
-            for metric, values in metrics.items():
-                if len(values) != len(self.seeds):
-                    problem = f"holds {len(values)} values for {len(self.seeds)} seeds"
-                    raise SettingError(problem, "estimators", label, metric)
+        for key, table in ("estimators", self.estimators), ("checksums", self.checksums):
+            for label, rows in table.items():
+                for name, values in rows.items():
+                    if len(values) != len(self.seeds):
+                        problem = f"holds {len(values)} values for {len(self.seeds)} seeds"
+                        raise SettingError(problem, key, label, name)
         return self
 
 
@@ -53,14 +58,12 @@ def read_baseline(path: Path) -> Baseline:
 
 def write_baseline(baseline: Baseline, path: Path) -> None:
     """A line for each metric, so that an update makes a readable diff."""
-    blocks = [
-        f"    {json.dumps(label)}: {{\n"
-        + ",\n".join(
-            f"      {json.dumps(name)}: {json.dumps(values)}" for name, values in metrics.items()
-        )
-        + "\n    }"
-        for label, metrics in baseline.estimators.items()
-    ]
-    heading = f'{{\n  "format": {FORMAT},\n  "seeds": {json.dumps(baseline.seeds)},\n'
-    text = heading + '  "estimators": {\n' + ",\n".join(blocks) + "\n  }\n}\n"
-    write_files({path: text.encode()})
+    write_files({path: f"{_formatted(baseline.model_dump(), '')}\n".encode()})
+
+
+def _formatted(value: object, indent: str) -> str:
+    if not isinstance(value, dict) or not value:
+        return json.dumps(value)
+    inner = indent + "  "
+    lines = [f"{inner}{json.dumps(key)}: {_formatted(part, inner)}" for key, part in value.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"

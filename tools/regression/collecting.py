@@ -62,16 +62,24 @@ class ScenarioFile(pytest.File):
         except TrailbedError as error:
             return error
         failed = [check for check in result.checks if not check.passed]
+        # Its test would otherwise vouch for an estimator that does nothing.
+        known, expect = self._scenario.known_failures, self._scenario.expect
+        failed += [
+            Check(label, None, "gives a pose", None, False, found.silence, known.get(label))
+            for label, found in result.estimators.items()
+            if found.silence and f"{label}.coverage" not in expect
+        ]
         return {check.name: (check, f"{explain(check, result)}\n{footer}") for check in failed}
 
     def _compare(self, label: str, stored: Baseline) -> None:
         if self._measured is None:
             with Batch() as batch:
                 self._measured = measure(case_of(self.path, stored.seeds), batch)
-        if worse := regressions(label, stored, self._measured.baseline):
+        worse = regressions(label, stored, self._measured.baseline)
+        if worse or self._measured.is_hopeless(label):
             advice = f"If that is meant: {self._command('baseline', '--update')}"
-            troubles = *self._measured.mishap_report, *self._measured.crash_report(label)
-            raise _Failed("\n".join([*troubles, *worse, advice]))
+            troubles = *self._measured.mishap_report, *self._measured.failure_report(label)
+            raise _Failed("\n".join([*troubles, *worse, *[advice] * bool(worse)]))
 
     def _command(self, *words: str) -> str:
         start = self.config.invocation_params.dir

@@ -91,6 +91,20 @@ def test_the_tables_find_the_offsets_that_were_put_in(out):
     assert statistics.median(float(row["ate_rmse"]) for row in twins) == pytest.approx(2, abs=0.05)
 
 
+def test_a_quitter_is_behind_and_no_fault_is_said_to_cost_it_nothing(trailbed, tmp_path):
+    drive = write_project(tmp_path)
+    quits = "\nclass Quits(Offset):\n    def update(self, said):\n"
+    quits += "        return super().update(said) if said.stamp < 2e9 else None\n"
+    (tmp_path / "offset.py").write_text(OFFSET + quits)
+    lineup = ["--estimators", "offset.py:Quits,swept,fixed", "--against", "fixed"]
+    printed = trailbed("compare", drive, *lineup, "--seeds", "1-2", "--out", "out").out
+    summary = (out := Path("out")).joinpath("summary.md").read_text()
+    assert cells(out, "ate_rmse (m)", "fixed", "quits") == ["-inf", "2 of 2", "too few seeds"]
+    assert cells(out, "gps-offset", "quits", "ate_rmse (m)")[-1] == "both failed"
+    assert summary.count("| ate_rmse (m) | ") == 1 + 2 + 3
+    assert "too few seeds for any verdict: there are 2, and it takes 6" in printed
+
+
 def test_failed_runs_are_counted_and_their_logs_kept(out):
     assert cells(out, "10", "swept")[0] == "failed"
     assert cells(out, "10", "swept", "6 of 6 (54 to 100 %)")[-1].endswith("too far east")
@@ -145,6 +159,7 @@ def test_only_a_changed_estimator_runs_again(trailbed, tmp_path):
         ("--sweep seed=1,2", "there is --seeds"),
         ("--sweep estimators=[ekf-local] --estimators swept", "no effect"),
         ("--metrics ate", "--metrics: "),
+        ("--against fixd", '--against: unknown estimator "fixd". Did you mean "fixed"'),
         ("--estimators nothing", "--estimators: "),
     ],
 )

@@ -1,38 +1,47 @@
+import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
-from trailbed.tools.regression.baseline import regressions
+from trailbed.tools.batch.batch import Batch
+from trailbed.tools.regression.baseline import case_of, measure, regressions
 from trailbed.tools.regression.baseline_file import Baseline, read_baseline, write_baseline
 
 DRIVE = "route: {shape: open, length: 12}\nrig: {stereo: null}\nestimators: [%s]\n"
+ERRORS = (1.6, 2.1, 3.4, 1.9, 2.6)
 
 
 def holding(**metrics):
-    return Baseline(format=1, seeds=(1, 2, 3), estimators={"it": metrics})
+    seeds = range(1, len(next(iter(metrics.values()), "abc")) + 1)
+    return Baseline(format=2, seeds=tuple(seeds), estimators={"it": metrics})
 
 
 @pytest.mark.parametrize(
     ("metric", "stored", "now", "finding"),
     [
-        ("drift", (1, 2, 3), (1.9, 2.9, 3.9), None),
-        (
-            "drift",
-            (1, 2, 3),
-            (2.1, 3.1, 4.1),
-            "from 2.00 % to 3.10 %, where the seeds' spread is 1",
-        ),
-        ("drift", (1, 2, 3), (0.1, 0.1, 0.1), None),
-        ("drift", (1, 2, 3), (1, 2, None), "no value on 1 of 3 seeds, up from 0"),
+        ("ate_rmse", ERRORS, (1.6, 300, 3.4, 1.9, 2.6), "broke on seed 2: 2.10 m to 300 m"),
+        ("ate_rmse", ERRORS, (1.6, 1e3, 3.4, 1.9, 1e3), "broke on seeds 2,5"),
+        ("ate_rmse", (1.6, 2.1, 900, 1.9, 2.6), (30, 2.1, 900, 1.9, 2.6), "broke on seed 1"),
+        ("ate_rmse", ERRORS, [1.15 * each for each in ERRORS], "changed on every seed"),
+        ("ate_rmse", ERRORS, (3.5, 4.4, 3.3, 4.1, 5.5), "got worse on most seeds"),
+        ("ate_rmse", ERRORS, [1.01 * each for each in ERRORS], None),
+        ("ate_rmse", ERRORS, (2.4, 1.7, 3.0, 2.5, 2.7), None),
+        ("ate_rmse", ERRORS, [0.1] * 5, None),
+        ("ate_rmse", [2.0], [2.3], "got worse: 2.00 m to 2.30 m"),
+        ("drift", (1, 2, 3), (1, 2, None), "no longer has a value on seed 3"),
+        ("drift", (None, 2, 3), (1, 2, None), "no longer has a value on seed 3"),
         ("drift", (None, None, 3), (None, None, 3), None),
         ("coverage", (1, 1, 1), (1, 0.999, 0.999), None),
-        ("coverage", (1, 1, 1), (1, 0.9, 0.9), "from 1.00 to 0.900"),
+        ("coverage", (1, 1, 1), (1, 1, 0.8), "broke on seed 3"),
+        ("false_closures", (0, 0, 0), (0, 1, 0), "broke on seed 2: 0 to 1"),
         ("nees", (2, 3, 4), (0.9, 1, 1.1), None),
-        ("nees", (0.9, 1, 1.1), (0.1, 0.1, 0.1), "from 1.00 to 0.100"),
+        ("nees", (0.9, 1, 1.1), (0.1, 0.1, 0.1), "changed on every seed"),
+        ("nees", (0.66, 1.71, 0.5, 1, 0.8), (1.73, 2.95, 1.2, 2, 1.5), "changed on every seed"),
     ],
 )
-def test_only_what_is_worse_by_more_than_the_spread_is_flagged(metric, stored, now, finding):
+def test_a_seed_that_breaks_and_a_shift_on_all_are_flagged(metric, stored, now, finding):
     found = regressions("it", holding(**{metric: stored}), holding(**{metric: now}))
     assert [finding in sentence for sentence in found] == ([True] if finding else [])
 
@@ -61,7 +70,7 @@ def test_the_command_stores_flags_and_updates(trailbed):
 
     scenario.write_text(DRIVE % "{name: 'my_filter.py:MyFilter', speed_scale: 1.2}")
     ending = trailbed("baseline", scenario)
-    assert (ending.code, "my-filter.ate_rmse went from" in ending.out) == (1, True)
+    assert (ending.code, "my-filter.ate_rmse changed on every seed" in ending.out) == (1, True)
     assert Path("drive.baseline.json").read_text() == stored
     assert trailbed("baseline", scenario, "--update").code == 0
     assert read_baseline(Path("drive.baseline.json")).seeds == (1, 2, 3)
@@ -75,6 +84,83 @@ def test_an_estimator_that_always_crashes_is_not_stored(trailbed):
     assert not Path("drive.baseline.json").exists()
 
 
+def test_an_estimator_without_poses_is_not_stored(trailbed):
+    Path("mute.py").write_text(
+        "from trailbed.system.estimator import Estimator\n"
+        "class Mute(Estimator):\n    needs = ('imu',)\n    def update(self, sample): pass\n"
+    )
+    Path("drive.yaml").write_text(DRIVE % "'mute.py:Mute'")
+    ending = trailbed("baseline", "drive.yaml", "--update", "--seeds", "1")
+    assert (ending.code, "it never gave a pose" in ending.out) == (1, True)
+    assert not Path("drive.baseline.json").exists()
+
+
+def test_other_sensor_data_are_not_blamed_on_the_estimator(tmp_path):
+    def measured(rig):
+        (path := tmp_path / "drive.yaml").write_text(DRIVE.replace("null", rig) % "ekf-local")
+        return measure(case_of(path, [1]), batch).baseline
+
+    with Batch(cores=1) as batch:
+        stored = measured("null")
+        other_gps = measured("null, gps: {rate: 5}")
+        worn = measured("null, wheels: {radius_error: 0.2}")
+    assert other_gps.checksums == stored.checksums
+    assert regressions("ekf-local", stored, other_gps) == []
+    (finding,) = regressions("ekf-local", stored, worn)
+    assert "data for ekf-local have changed: wheels. The simulator is the same" in finding
+    (finding,) = regressions("ekf-local", stored.model_copy(update={"simulator": "0.0.1"}), worn)
+    assert f"The simulator was 0.0.1, and is {worn.simulator}" in finding
+
+
+def test_a_baseline_of_format_1_opens_whole_and_still_holds(trailbed):
+    shutil.copytree(Path(__file__).parents[2] / "stored/format-1", ".", dirs_exist_ok=True)
+    stored = read_baseline(path := Path("kidnapping.baseline.json"))
+    assert stored.model_dump(mode="json", exclude_unset=True) == json.loads(path.read_text())
+    ending = trailbed("baseline", "kidnapping.yaml")
+    assert (ending.code, "nothing is worse" in ending.out) == (0, True), ending.out
+
+
+NUDGED = {
+    "inertial-ekf": {
+        "slip_gate": 3.5,
+        "gps_gate": 4.0,
+        "mount_error": 0.003,
+        "wheel_scale_error": 0.02,
+        "gps_correlation_time": 60.0,
+    },
+    "fusion": {"gate": 4.0, "window": 1.0, "gyro_scale_error": 0.001, "wheel_scale_error": 0.02},
+    "ekf-global": {"rate": 50.0},
+}
+
+
+@pytest.mark.regression
+def test_twenty_harmless_changes_raise_at_most_one_alarm(tmp_path):
+    changes = {
+        f"{name}-{index}-{percent}": {"name": name, key: value * percent / 100}
+        for name, settings in NUDGED.items()
+        for index, (key, value) in enumerate(settings.items())
+        for percent in (99, 101)
+    }
+    events = [
+        {"type": "slip", "from": "40 m", "to": "60 m"},
+        {"type": "kidnap", "at": "100 m", "to": "70 m"},
+    ]
+    estimators = [*NUDGED, *({"label": label} | entry for label, entry in changes.items())]
+    drive = {"route": {"shape": "loop", "length": 150}, "rig": {"stereo": None}, "events": events}
+    (path := tmp_path / "drive.yaml").write_text(json.dumps(drive | {"estimators": estimators}))
+    with Batch() as batch:
+        now = measure(case_of(path, range(1, 6)), batch).baseline
+
+    def alarms(label):
+        stored = {label: now.estimators[changes[label]["name"]]}
+        return regressions(label, now.model_copy(update={"estimators": stored}), now)
+
+    raised = list(filter(None, map(alarms, changes)))
+    print(f"{len(raised)} alarms in {len(changes)} changes: {raised}")
+    assert len(changes) == 20
+    assert len(raised) <= 1
+
+
 def test_a_drive_that_never_finishes_is_not_stored(trailbed):
     too_weak = DRIVE.replace("stereo: null", "stereo: null, vehicle: {power: 10, mass: 9000}")
     Path("drive.yaml").write_text(too_weak % "ekf-local" + "world: {relief: 0}")
@@ -86,7 +172,7 @@ def test_a_drive_that_never_finishes_is_not_stored(trailbed):
 @pytest.mark.parametrize(
     ("stored", "problem"),
     [
-        ('{"format": 2, "other": 1}', "drive.baseline.json:1: format: this is format 2"),
+        ('{"format": 3, "other": 1}', "drive.baseline.json:1: format: this is format 3"),
         ('{"format": 1, "seeds": [1],\n"estimators": {"a": {"drift": [1, 2]}}}', ":2: .*2 values"),
         ('{"format": 1,\n"seeds": [1', "drive.baseline.json:2: "),
     ],

@@ -63,6 +63,19 @@ def test_a_failure_says_what_was_expected_and_where_to_look(session):
     assert "_pytest" not in printed
 
 
+def test_an_estimator_that_gives_no_pose_is_red_even_without_a_check(tmp_path):
+    (tmp_path / "mute.py").write_text(
+        "from trailbed.system.estimator import Estimator\n"
+        "class Mute(Estimator):\n    needs = ('imu',)\n    def update(self, sample): pass\n"
+    )
+    (tmp_path / "test_it.yaml").write_text(
+        "route: {shape: open, length: 12}\nrig: {stereo: null}\n"
+        "estimators: [{name: 'mute.py:Mute', isolate: false}]"
+    )
+    _, cases = pytest_in(tmp_path)
+    assert "it never gave a pose" in cases["mute"].text
+
+
 def test_a_mistake_in_a_named_file_is_one_line(tmp_path):
     (tmp_path / "any.yaml").write_text("seed: 1\nworld: forrest")
     printed, _ = pytest_in(tmp_path, "any.yaml")

@@ -135,10 +135,8 @@ def _require_no_step_dependence(
 ) -> None:
     run, even = _variances(subject, case, streams, burst=1)
     twin, bursts = _variances(subject, case, streams, burst=_BURST)
-    # A filter that limits its output rate may report before the last burst's updates are all in.
-    unreported = twin.deliveries[twin.track.rows[-1] + 1 :]
-    complete = not any(each.measurement.stream in streams for each in unreported)
-    if not (broken := axes & _outgrows(subject, bursts, even, complete)).any():
+    comparable = _ends_comparably(subject, twin, streams)
+    if not (broken := axes & _outgrows(subject, bursts, even, comparable)).any():
         return
 
     # A filter may model the unknown motion between samples, whose variance is quadratic in dt.
@@ -148,7 +146,7 @@ def _require_no_step_dependence(
     # Scaling by dt squared is right for a variance per sample that follows the calibrated rate.
     rates = {name: case.rig.sensor(name).rate / _BURST for name in ("imu", *streams)}
     _, slow = _variances(subject, replace(case, rig=case.rig.with_rates(rates)), streams, burst=1)
-    broken &= _outgrows(subject, slow, even, complete)
+    broken &= _outgrows(subject, slow, even, comparable)
     if broken.any():
         axis, step = int(np.argmax(broken)), 1.0 / case.rig.sensor(streams[0]).rate
         small, large = (each[-1, axis] - each[0, axis] for each in (even, bursts))
@@ -160,19 +158,30 @@ def _require_no_step_dependence(
         raise Violation(finding, run, int(run.track.rows[-1]))
 
 
+def _ends_comparably(subject: Subject, run: Run, streams: tuple[str, ...]) -> bool:
+    """Return whether bursts leave the last pose as well aided as even samples do.
+
+    They do not if it is reported before the last burst ends, or if the wheels outpace the bursts.
+    """
+    rig, unreported = run.case.rig, run.deliveries[run.track.rows[-1] + 1 :]
+    if "wheels" in _remaining(subject, run.case) and _BURST * rig.wheels.rate > rig.imu.rate:
+        return False
+    return not any(each.measurement.stream in streams for each in unreported)
+
+
 def _keeps_growing(variances: Floats) -> Mask:
     growth = np.diff(variances, axis=0)
     return np.asarray(growth[-1] > _SUSTAINED * np.abs(growth[0]))
 
 
-def _outgrows(subject: Subject, variances: Floats, others: Floats, complete: bool) -> Mask:
-    """Return for each axis whether `variances` always grow faster or, if `complete`, end larger."""
+def _outgrows(subject: Subject, variances: Floats, others: Floats, comparable: bool) -> Mask:
+    """Return by axis whether `variances` always grow faster or, if `comparable`, end larger."""
     limit = subject.tolerances.step_growth + subject.tolerances.covariance
     floor = _ROUNDING * np.abs(others[-1]) + np.finfo(float).eps
     growth = np.diff(variances, axis=0)
     faster = (growth > limit * np.abs(np.diff(others, axis=0)) + floor).all(axis=0)
     larger = variances[-1] > limit * others[-1] + floor
-    return np.asarray((faster & _keeps_growing(variances)) | (complete & larger))
+    return np.asarray((faster & _keeps_growing(variances)) | (comparable & larger))
 
 
 def _variances(

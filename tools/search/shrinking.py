@@ -69,7 +69,7 @@ class Shrinker:
         scenario, content = narrowed(scenario_of(content), [self._label]), deepcopy(content)
         needed = {entry.label for entry in scenario.estimators}
         listed = value_of(content, "estimators") or [self._label]
-        # A check on the coverage lets errors be judged on less than half of the drive.
+        # A check on the coverage decides whether outages fail a check on an error.
         kept = (self._check.name, f"{self._label}.coverage", f"{self._label}.final_coverage")
         for key in ("estimators", "expect", "known_failures"):
             content.pop(spelling_of(content, key), None)

@@ -11,6 +11,8 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 
+_NO_COVARIANCE = np.zeros((6, 6))
+
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
@@ -18,8 +20,10 @@ class Delivery:
 
     online: Trajectory
     """The poses that came in time, and were its newest when they came."""
+    claimed: Trajectory
+    """The same, with a covariance of zero for those that lack one while others have one."""
     lost: Stamps
-    """The stamps at which it reported in time that it had no pose."""
+    """The stamps for which its last word in time was that it had no pose."""
     delivered: Trajectory
     """A pose for every stamp that got one: the online pose, or else the first."""
     handovers: Stamps
@@ -75,24 +79,28 @@ class AnswerLog:
             order = order[np.lexsort((preference[order], stamps[order]))]
             return order[np.diff(stamps[order], append=np.iinfo(np.int64).min) != 0]
 
-        online = delivered = latest = self._poses(
-            rows := one_per_stamp(has_pose & is_online, turns)
-        )
+        rows = one_per_stamp(has_pose & is_online, turns)
+        claimed = online = self._poses(rows)
+        if online.covariances is not None and not online.covariances.any(axis=(1, 2)).all():
+            online = replace(online, covariances=None)
+        delivered = latest = online
         if (has_pose & ~is_online).any():
             latest = self._poses(one_per_stamp(has_pose, turns))
             rows = one_per_stamp(has_pose, np.where(is_online, turns, -turns))
             delivered = self._poses(rows)
-        lost = np.setdiff1d(stamps[is_online], online.stamps)
+        last_words = one_per_stamp(is_online, turns)
+        lost = stamps[last_words[~has_pose[last_words]]]
         counts = (int(np.sum(has_pose & which)) for which in (is_late, is_superseded, has_pose))
-        return Delivery(online, lost, delivered, handovers[rows], latest, max_latency, *counts)
+        return Delivery(
+            online, claimed, lost, delivered, handovers[rows], latest, max_latency, *counts
+        )
 
     def _poses(self, rows: Ints) -> Trajectory:
-        """A covariance or a velocity counts only if every pose has one."""
-
-        def stacked(column: int) -> Floats | None:
-            values = [state[column] for state in states]
-            return np.array(values) if values and all(v is not None for v in values) else None
-
         states = list(filter(None, (self._states[row] for row in rows.tolist())))
-        poses = Trajectory.from_poses(self.stamps[rows], [state[0] for state in states])
-        return replace(poses, covariances=stacked(1), velocities=stacked(2))
+        poses = Trajectory.from_poses(self.stamps[rows], [pose for pose, _, _ in states])
+        if any(covariance is not None for _, covariance, _ in states):
+            covariances = [_NO_COVARIANCE if each is None else each for _, each, _ in states]
+            poses = replace(poses, covariances=np.array(covariances))
+        if states and all(velocity is not None for _, _, velocity in states):
+            poses = replace(poses, velocities=np.array([velocity for _, _, velocity in states]))
+        return poses

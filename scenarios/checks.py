@@ -119,17 +119,18 @@ def without_removed_failures(content: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**content, spellings["known_failures"]: kept}
 
 
-def judge(label: str, found: "EstimatorOutcome", expectations: Mapping[str, str]) -> list[Check]:
-    """The checks on one estimator."""
-    limits, checks = limits_of(label, expectations), []
-    for metric, limit in limits.items():
+def judge(
+    label: str, found: "EstimatorOutcome", expectations: Mapping[str, str], source: str
+) -> list[Check]:
+    """The checks on one estimator. `source` labels the one that gives the poses, often itself."""
+    checks, stated = [], limits_of(source, expectations)
+    for metric, limit in limits_of(label, expectations).items():
         value, reason = found.metrics[metric], found.reasons.get(metric)
-        if reason is None and (fault := coverage_fault(metric, found, limits)) is not None:
+        if reason is None and (fault := coverage_fault(metric, found, stated)) is not None:
             name = FINAL * metric.startswith(FINAL) + "coverage"
-            reason = f"{fault}. To accept that, add a check on {label}.{name}."
-        checks.append(
-            Check(label, metric, limit, value, holds(metric, value, limit) and not reason, reason)
-        )
+            reason = f"{fault}. To accept that, add a check on {source}.{name}."
+        passed = holds(metric, value, limit) and not reason
+        checks.append(Check(label, metric, limit, value, passed, reason))
     return checks
 
 

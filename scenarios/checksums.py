@@ -61,12 +61,13 @@ class Checksums:
 
 
 def _log_moments(rows: Floats) -> float:
-    """Of each column, the mean square and the mean squared step, so that noise counts as well."""
+    """Sum each column's signed mean, mean square and mean squared step, which follows its noise."""
     rows = np.nan_to_num(rows, posinf=0.0, neginf=0.0)
     parts = np.stack([rows, np.diff(rows, axis=0, prepend=rows[:1])])
+    squares = np.mean(parts**2, axis=1) + _NEGLIGIBLE**2
+    columns = np.log(squares).sum(axis=0) + rows.mean(axis=0) / np.sqrt(squares[0])
     # Weighted by column, or two that swap would leave the sum as it is.
-    weights = np.linspace(1.0, 2.0, rows.shape[1])
-    return float(np.sum(weights * np.log(np.mean(parts**2, axis=1) + _NEGLIGIBLE**2)))
+    return float(np.linspace(1.0, 2.0, len(columns)) @ columns)
 
 
 def _numbers(value: object) -> Iterator[float]:

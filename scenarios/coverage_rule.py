@@ -8,7 +8,7 @@ from trailbed.core.arrays import Stamps
 from trailbed.core.metrics import availability
 from trailbed.core.metrics.alignment import truth_gaps
 from trailbed.core.metrics.availability import Intervals, complement, intersection
-from trailbed.core.metrics.sampling import usual_period
+from trailbed.core.metrics.sampling import SHORTEST_GAP, usual_period
 from trailbed.core.recording import Recording
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.scenarios.schema import Scenario
@@ -41,25 +41,36 @@ def max_latency(scenario: Scenario, reference: Recording) -> float:
 class CoverageRule:
     """Decides whether an estimator had fresh poses for enough of a drive that its errors count."""
 
-    def __init__(self, recording: Recording, startup: float | None) -> None:
-        self.recording, self.span, self._startup = recording, recording.span, startup
-        truth, (start, end) = recording.truth, self.span
+    def __init__(self, scenario: Scenario, recording: Recording) -> None:
+        self.recording, self.span = recording, recording.span
+        self._startup, truth = scenario.scoring.startup, recording.truth
+        if scenario.recording is None and truth is not None:
+            # A sensor whose clock is off has stamps outside the drive.
+            self.span = int(truth.stamps[0]), int(truth.stamps[-1])
+        start, end = self.span
         self._truth_period = 0 if truth is None else usual_period(truth.stamps, end - start)
 
-    def outages(self, poses: Stamps, lost: Stamps | None = None) -> Intervals:
-        stamps = poses if lost is None else np.union1d(poses, lost)
-        return availability.outages(stamps, np.isin(stamps, poses), self.span, self._truth_period)
+    def coverage(self, poses: Stamps, lost: Stamps | None = None) -> float:
+        return availability.coverage(self._outages(poses, lost, SHORTEST_GAP), self.span)
 
-    def fault(self, outages: Intervals, excused: Intervals | None = None) -> str | None:
+    def fault(
+        self, poses: Stamps, lost: Stamps | None = None, excused: Intervals | None = None
+    ) -> str | None:
         """Say where the outages are too long, beyond the start-up and the `excused` times."""
+        # A pose that is accepted so late is not stale at that age either.
+        outages = self._outages(poses, lost, to_stamp(_MAX_LATENCY))
         if len(outages) and outages[0, 0] == self.span[0]:
-            outages = outages.copy()
             outages[0, 0] = min(outages[0, 1], self._startup_end)
         if excused is not None:
             outages = intersection(outages, complement(excused, self.span))
         return availability.coverage_fault(
             outages, self.span, self.recording.episodes, self._scored
         )
+
+    def _outages(self, poses: Stamps, lost: Stamps | None, shortest: int) -> Intervals:
+        stamps = poses if lost is None else np.union1d(poses, lost)
+        tracking = ~np.isin(stamps, () if lost is None else lost)
+        return availability.outages(stamps, tracking, self.span, self._truth_period, shortest)
 
     @cached_property
     def _startup_end(self) -> int:

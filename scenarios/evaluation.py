@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trailbed.core.arrays import Points
 from trailbed.core.errors import InputError
 from trailbed.core.formats.trajectories import in_body_axes, read_trajectory
 from trailbed.core.metrics.alignment import PAIRING_TOLERANCE, Alignment, pair_nearest
@@ -47,6 +48,8 @@ def evaluate(
         )
     scores = Scores()
     score_errors(scores, _ERRORS, lambda: pairs, alignment, settings)
+    if not _is_in_body_axes(pairs.truth):
+        scores.decline(["heading_rmse", "lateral_rmse"], "it needs poses with x forward and z up")
     span = int(truth.stamps[0]), int(truth.stamps[-1])
     paired, period = pairs.estimate.stamps, usual_period(truth.stamps, span[1] - span[0])
     missing = outages(paired, np.ones(len(paired), bool), span, period)
@@ -82,8 +85,16 @@ def _comparable(
 
 
 def _travels_along_z(trajectory: Trajectory) -> bool:
-    steps = np.diff(trajectory.positions, axis=0)
-    return bool(np.vecmat(steps, trajectory.rotations[:-1]).sum(axis=0).argmax() == 2)
+    return bool(_own_steps(trajectory).sum(axis=0).argmax() == 2)
+
+
+def _is_in_body_axes(trajectory: Trajectory) -> bool:
+    is_upright = np.abs(trajectory.rotations[:, 2, :].mean(axis=0)).argmax() == 2
+    return bool(is_upright and np.abs(_own_steps(trajectory)).sum(axis=0).argmax() == 0)
+
+
+def _own_steps(trajectory: Trajectory) -> Points:
+    return np.vecmat(np.diff(trajectory.positions, axis=0), trajectory.rotations[:-1])
 
 
 def _span(trajectory: Trajectory) -> str:

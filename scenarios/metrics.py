@@ -8,7 +8,7 @@ from trailbed.system.estimator import Estimator
 from trailbed.system.mapper import MapperSettings
 
 NO_POSE = "it never gave a pose"
-GPS_FIT = "gps_fit"
+GPS_FIT, LATENCY = "gps_fit", "latency"
 _TRAJECTORY_ERRORS = {
     "ate_rmse": "m",
     "ate_mean": "m",
@@ -27,7 +27,7 @@ _TRAJECTORY_ERRORS = {
 }
 _ONLINE_ERRORS = {"velocity_rmse": "m/s", "max_jump": "m", "misleading_time": "s"}
 ERROR_METRICS = _TRAJECTORY_ERRORS | _ONLINE_ERRORS
-_ONLINE_METRICS = ERROR_METRICS | {"coverage": "", "latency": "s"}
+_ONLINE_METRICS = ERROR_METRICS | {"coverage": "", LATENCY: "s"}
 RECOVERY_METRICS = {"recovery_time": "s", "recovery_distance": "m"}
 MAP_METRICS = {"map_precision": "", "map_recall": "", "map_false_free": "", "map_error": "m"}
 DISPARITY_METRICS = {"disparity_good": "", "disparity_wrong": "", "disparity_error": "px"}
@@ -87,7 +87,7 @@ MEANINGS = {
     "velocity_rmse": "The RMS error of the velocity, in the body's axes",
     "max_jump": "The largest change of the position error from one pose to the next",
     "misleading_time": "The time spent beyond both scoring.misleading_distance and five sigmas",
-    "latency": "The 95th percentile of the time from a pose's stamp to its hand-over",
+    LATENCY: "The 95th percentile of the time from a pose's stamp to its hand-over",
     "recovery_time": "From a kidnapping until the estimate is right again",
     "recovery_distance": "The same as a distance",
     f"{SETTLED}METRIC": "ate_rmse or nees, without the time until it has recovered",
@@ -169,7 +169,7 @@ def badness(metric: str, value: float) -> float:
         return abs(math.log(value)) if value > 0.0 else math.inf
     if is_share(metric):
         return 1.0 - value
-    return 1.0 / (1.0 + value) if plain_name(metric) in _HIGHER_IS_BETTER else value
+    return 1.0 / (1.0 + value) if plain_name(metric) in _HIGHER_IS_BETTER else max(value, 0.0)
 
 
 def worst_value(metric: str) -> float:

@@ -24,7 +24,7 @@ class EstimatorOutcome:
     coverage_faults: Mapping[str, str] = field(default_factory=dict)
     """By metric, where the estimator had no fresh pose for too long for that to count."""
     subsamples: Mapping[str, Subsample] = field(default_factory=dict)
-    """By the prefix of the metrics that it serves, or by the name of a `gps_fit`."""
+    """By the prefix of the metrics that it serves, or by the name of a `gps_fit` or `latency`."""
     checksums: Mapping[str, float] = field(default_factory=dict)
     """By stream, of the sensor data that it depends on."""
 
@@ -51,9 +51,15 @@ class Outcome:
         for label, found in self.estimators.items():
             if found.failure is not None:
                 checks.append(Check(label, None, "runs to the end", None, False, found.failure))
-            checks += judge(label, found, self.scenario.expect)
+            checks += judge(label, found, self.scenario.expect, self.source_of_poses(label))
         known = self.scenario.known_failures
         return tuple(replace(check, known_failure=known.get(check.name)) for check in checks)
+
+    def source_of_poses(self, label: str) -> str:
+        """The estimator whose coverage counts for this one: itself, or the one that it maps on."""
+        entry = next(entry for entry in self.scenario.estimators if entry.label == label)
+        sources = [name for name in entry.inputs if entry.is_mapper and name in self.estimators]
+        return next(iter(sources), label)
 
     @property
     def passed(self) -> bool:

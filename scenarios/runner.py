@@ -17,7 +17,7 @@ from trailbed.scenarios.checksums import Checksums
 from trailbed.scenarios.coverage_rule import CoverageRule, max_latency
 from trailbed.scenarios.loading import load
 from trailbed.scenarios.map_scoring import ScoredMap, map_scores, score_map
-from trailbed.scenarios.metrics import metrics_of
+from trailbed.scenarios.metrics import MAP_METRICS, metrics_of, plain_name
 from trailbed.scenarios.outcome import Outcome
 from trailbed.scenarios.playback import play
 from trailbed.scenarios.result import EstimatorResult, Result
@@ -93,7 +93,7 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
     for each in surveys.values():
         each.fill_gaps()
 
-    rule = CoverageRule(replace(reference, episodes=recording.episodes), scenario.scoring.startup)
+    rule = CoverageRule(scenario, replace(reference, episodes=recording.episodes))
     results: dict[str, EstimatorResult] = {}
     of_streams = checksums.by_stream()
     for label, trial in trials.items():
@@ -107,6 +107,8 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
         online, final = _placements(trial, trials, reference)
         maps = _scored_maps(trial, online, final, survey)
         scores = _score(trial, maps, survey, rule, scenario)
+        if maps:
+            _inherit_coverage_fault(scores, trial, results)
         frames: tuple[MatchedFrames, ...] = ()
         if takes_snapshots and (recognition := trial.account.recognition) is not None:
             teach = teaching.recording if teaching and lesson else None
@@ -129,6 +131,16 @@ def _fail_with_sources(trial: Trial, trials: Mapping[str, Trial]) -> None:
     for source in trial.entry.inputs:
         if source in trials and trials[source].account.failure and not trial.account.failure:
             trial.account.failure = f"{source}, which gives it poses, did not run to the end"
+
+
+def _inherit_coverage_fault(
+    scores: PoseScores, trial: Trial, earlier: Mapping[str, EstimatorResult]
+) -> None:
+    """A map gains from its source's outages as an error does."""
+    for source in earlier.keys() & trial.inputs:
+        if (fault := earlier[source].coverage_faults.get("ate_rmse")) is not None:
+            names = [name for name in scores.values if plain_name(name) in MAP_METRICS]
+            scores.coverage_faults |= dict.fromkeys(names, f"on the poses of {source}: {fault}")
 
 
 def _checksums_of(

@@ -16,7 +16,7 @@ from trailbed.core.metrics.alignment import (
     pair_interpolated,
     truth_from_first_pose,
 )
-from trailbed.core.metrics.availability import Intervals, contains, coverage
+from trailbed.core.metrics.availability import Intervals, contains
 from trailbed.core.metrics.closures import count_false
 from trailbed.core.metrics.gps_track import fit_to_track, gps_track, pair_with_track
 from trailbed.core.metrics.places import shares_within
@@ -30,7 +30,7 @@ from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import metrics
 from trailbed.scenarios.coverage_rule import CoverageRule
-from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, GPS_FIT, SETTLED, metrics_of
+from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, GPS_FIT, LATENCY, SETTLED, metrics_of
 from trailbed.scenarios.schema import ScoringSettings
 from trailbed.scenarios.trial import Trial
 from trailbed.system.estimator import Frame
@@ -122,54 +122,47 @@ class PoseScorer:
         self._trial, self._delivery, self._settings = trial, trial.delivery, settings
         self._rule, self._recording = rule, rule.recording
         self._alignment, self._scores = alignment_of(trial.entry.frame), PoseScores()
-        self._outages = rule.outages(trial.online.stamps, trial.delivery.lost)
-        self._online = cache(partial(self._paired, trial.online, trial.delivery.lost))
+        self._online = cache(partial(self._paired, trial.delivery.claimed, trial.delivery.lost))
 
     def scores(self) -> PoseScores:
         trial, scores = self._trial, self._scores
-        self._score_trajectory("", trial.online, self._online, self._outages)
+        self._score_trajectory("", trial.online, self._online, self._delivery.lost)
         if trial.final is trial.online:
             self._repeat_as_final()
         else:
             final = cache(partial(self._paired, trial.final))
-            self._score_trajectory(
-                FINAL, trial.final, final, self._rule.outages(trial.final.stamps)
-            )
+            self._score_trajectory(FINAL, trial.final, final, None)
         self._score_latency()
         self._score_kidnappings()
         for stream, names in metrics.innovation_metrics(trial.entry).items():
             innovations = trial.account.innovations.get(stream)
             scores.measure(names, partial(consistency.surprise, innovations))
+            self._blame(names, scores.coverage_faults.get("ate_rmse"))
         if trial.account.sparse_map is not None:
             self._score_closures(trial.account.sparse_map)
         self._score_places()
         return scores
 
     def _score_trajectory(
-        self, prefix: str, estimate: Trajectory, pairs: Callable[[], Pairs], outages: Intervals
+        self, prefix: str, estimate: Trajectory, pairs: Callable[[], Pairs], lost: Stamps | None
     ) -> None:
         def on_fixes() -> Pairs:
             return pair_with_track(gps_track(self._recording), estimate)
 
-        fault = self._fault(estimate, outages)
+        fault, coverage = self._fault(estimate, lost), self._rule.coverage
         names = [name for name in metrics.errors_under(prefix) if not name.endswith(GPS_FIT)]
-        self._score_errors(prefix, names, pairs, outages, fault)
-        self._score_errors(prefix + GPS_FIT, [prefix + GPS_FIT], cache(on_fixes), outages, fault)
-        self._scores.measure_one(f"{prefix}coverage", lambda: coverage(outages, self._rule.span))
+        self._score_errors(prefix, names, pairs, fault)
+        self._score_errors(prefix + GPS_FIT, [prefix + GPS_FIT], cache(on_fixes), fault)
+        self._scores.measure_one(f"{prefix}coverage", lambda: coverage(estimate.stamps, lost))
 
     def _score_errors(
-        self,
-        key: str,
-        names: list[str],
-        pairs: Callable[[], Pairs],
-        outages: Intervals,
-        fault: str | None,
+        self, key: str, names: list[str], pairs: Callable[[], Pairs], fault: str | None
     ) -> None:
         score_errors(self._scores, names, pairs, self._alignment, self._settings)
         self._blame(names, fault)
         with suppress(UndefinedError):
-            if len(pairs()):
-                self._scores.subsamples[key] = Subsample.of(pairs(), outages, self._rule.span)
+            errors = accuracy.position_errors(aligned(pairs(), self._alignment))
+            self._scores.subsamples[key] = Subsample.of_pairs(pairs(), errors, self._rule.span)
 
     def _repeat_as_final(self) -> None:
         scores = self._scores
@@ -184,12 +177,15 @@ class PoseScorer:
                 raise UndefinedError(_MADE_BEFOREHAND)
             if not len(stamps):
                 raise UndefinedError(metrics.NO_POSE)
-            delays = (self._delivery.handovers - stamps) / NANOSECONDS
+            self._scores.subsamples[LATENCY] = Subsample.of_values(
+                stamps, delays, lost, self._rule.span
+            )
             return weighted_quantile(delays, time_weights(stamps), _LATENCY_QUANTILE)
 
-        stamps = self._delivery.delivered.stamps
-        self._scores.measure_one("latency", latency)
-        self._blame(["latency"], self._rule.fault(self._rule.outages(stamps, self._delivery.lost)))
+        stamps, lost = self._delivery.delivered.stamps, self._delivery.lost
+        delays = (self._delivery.handovers - stamps) / NANOSECONDS
+        self._scores.measure_one(LATENCY, latency)
+        self._blame([LATENCY], self._rule.fault(stamps, lost))
 
     def _score_kidnappings(self) -> None:
         """To be lost until a recovery is as good as to be wrong, so that time is excused."""
@@ -203,10 +199,10 @@ class PoseScorer:
         self._scores.measure(names, lambda: worst_recovery(self._truth, self._recoveries))
         spans = [(each.kidnapped, each.recovered) for each in self._recoveries if each]
         recovering = np.array(spans, np.int64).reshape(-1, 2)
-        fault = self._fault(self._trial.online, self._outages, recovering)
+        fault = self._fault(self._trial.online, self._delivery.lost, recovering)
         self._blame(names, fault)
         errors = metrics.errors_under(SETTLED)
-        self._score_errors(SETTLED, errors, cache(settled), self._outages, fault)
+        self._score_errors(SETTLED, errors, cache(settled), fault)
 
     @cached_property
     def _recoveries(self) -> list[Recovery | None]:
@@ -237,7 +233,7 @@ class PoseScorer:
         scores.measure_one("closures", lambda: len(sparse.closures))
         scores.measure_one("false_closures", lambda: count_false(sparse.closures, self._truth))
         score_errors(scores, names, cache(pairs), self._alignment, self._settings)
-        self._blame(names, scores.coverage_faults.get("ate_rmse"))
+        self._blame([*names, "false_closures"], scores.coverage_faults.get("ate_rmse"))
 
     def _score_places(self) -> None:
         def shares() -> list[float]:
@@ -256,9 +252,9 @@ class PoseScorer:
             self._scores.measure_one(metrics.MAP_SIZE, lambda: size / 1e6)
 
     def _fault(
-        self, estimate: Trajectory, outages: Intervals, excused: Intervals | None = None
+        self, estimate: Trajectory, lost: Stamps | None, excused: Intervals | None = None
     ) -> str | None:
-        truth, fault = self._recording.truth, self._rule.fault(outages, excused)
+        truth, fault = self._recording.truth, self._rule.fault(estimate.stamps, lost, excused)
         if fault and self._delivery.late and estimate is self._trial.online:
             return f"{fault}: {self._delivery.lateness}"
         is_laid_on_truth = self._alignment == Alignment.ORIGIN and len(estimate)

@@ -9,7 +9,8 @@ from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.metrics.availability import Span
 from trailbed.scenarios.answer_log import AnswerLog
 from trailbed.scenarios.entries import Entry
-from trailbed.system.answers import Answer, implausibility, stray_stamp
+from trailbed.scenarios.outside.settings import TrajectorySettings
+from trailbed.system.answers import Answer, implausibility, is_outside, stray_stamp
 from trailbed.system.guard import Account
 
 
@@ -58,7 +59,7 @@ class Trial:
         log, self._log = self._log, AnswerLog()
         delivery, account = log.delivery(limits.max_latency), self.account
         final = delivery.latest if account.final is None else account.final
-        is_file = self.entry.kind is None
+        is_file = isinstance(self.entry.outside, TrajectorySettings)
         fault = (
             stray_stamp(log.stamps, limits.span, may_run_on=is_file)
             or stray_stamp(final.stamps, limits.span, may_run_on=is_file)
@@ -70,6 +71,8 @@ class Trial:
         else:
             self.delivery, self.online, self.final = delivery, delivery.online, final
             account.warnings += tuple(delivery.warnings())
+            if outside := int(is_outside(final.stamps, limits.span).sum()):
+                account.warnings += (f"{outside:,} of its poses lie outside the drive, unscored.",)
 
     def close(self) -> None:
         self._contestant.close()

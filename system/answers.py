@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Stamps
+from trailbed.core.arrays import Floats, Mask, Stamps
 from trailbed.core.errors import TrailbedError
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Revisit, Status
@@ -83,6 +83,10 @@ def checked_innovations(innovations: Any) -> Innovations:
     return Innovations(*columns)
 
 
+def is_outside(stamps: Stamps, span: tuple[int, int]) -> Mask:
+    return (stamps < span[0] - LONGEST_PREDICTION) | (stamps > span[1] + LONGEST_PREDICTION)
+
+
 def stray_stamp(stamps: Stamps, span: tuple[int, int], may_run_on: bool) -> str | None:
     """Name a stamp that cannot belong to the drive.
 
@@ -90,7 +94,7 @@ def stray_stamp(stamps: Stamps, span: tuple[int, int], may_run_on: bool) -> str 
     only one that is a whole drive away from all others is impossible.
     """
     start, end = span
-    is_stray = (stamps < start - LONGEST_PREDICTION) | (stamps > end + LONGEST_PREDICTION)
+    is_stray = is_outside(stamps, span)
     if may_run_on and not is_stray.all():
         is_far = np.diff(stamps) > end - start
         is_stray &= np.append(False, is_far) | np.append(is_far, False)

@@ -22,6 +22,10 @@ from trailbed.system.recognition import Recognition
 from trailbed.system.sparse_map import SparseMap
 
 Returned = TypeVar("Returned")
+_COPY_IT = (
+    ". The arrays that it is handed are read-only: copy one with np.array() before you change it, "
+    "or pass it to SciPy's Rotation."
+)
 
 
 @dataclass
@@ -67,7 +71,7 @@ class Guard:
         self.account.slow_update = max(tails, default=None)
         self._guarded(self._finish, self._estimator)
         if self._estimator is not None:
-            self.account.warnings = tuple(map(str, self._estimator.warnings))
+            self.account.warnings = tuple(map(str, self._estimator.warnings or ()))
         return ()
 
     def close(self) -> None:
@@ -101,7 +105,8 @@ class Guard:
                 return call(*arguments)
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, TrailbedError) else f"{type(error).__name__}: "
-            account.failure, account.log = f"{kind}{error}", traceback.format_exc()
+            hint = _COPY_IT * ("read-only" in str(error))
+            account.failure, account.log = f"{kind}{error}{hint}", traceback.format_exc()
             return None
         finally:
             account.seconds += self._meter.seconds

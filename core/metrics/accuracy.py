@@ -65,7 +65,7 @@ def velocity_rmse(pairs: Pairs) -> float:
     """The RMS velocity error in the body's axes, where an odometry's yaw drift does not count."""
     truth, estimate = pairs.truth, pairs.estimate
     if estimate.velocities is None:
-        raise UndefinedError("the estimator gives no velocity")
+        raise UndefinedError("not all of its poses have a velocity")
     if truth.velocities is None:
         raise UndefinedError("the truth has no velocity")
     errors = np.vecmat(estimate.velocities, estimate.rotations)

@@ -85,12 +85,13 @@ def pair_interpolated(truth: Trajectory, estimate: Trajectory, lost: Stamps | No
     is_paired = is_covered(estimate.stamps, truth.stamps, gaps)
     lone = truth.stamps[np.append(True, gaps) & np.append(gaps, True)]
     lone = lone[is_covered(lone, estimate.stamps, gaps_after(estimate.stamps))]
-    unscored = np.union1d(_or_none(lost), estimate.stamps[~is_paired])
     if len(lone):
         estimate = estimate.at(np.union1d(estimate.stamps[is_paired], lone))
     else:
         estimate = estimate.select(is_paired)
-    return Pairs(truth.at(estimate.stamps), estimate, unscored, _resumptions(truth))
+    if lost is not None:
+        lost = lost[is_covered(lost, truth.stamps, gaps)]
+    return Pairs(truth.at(estimate.stamps), estimate, lost, _resumptions(truth))
 
 
 def pair_nearest(truth: Trajectory, estimate: Trajectory) -> Pairs:

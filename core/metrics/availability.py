@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trailbed.core.arrays import Mask, Stamps
-from trailbed.core.metrics.sampling import LONGEST_PERIOD, gaps_after, usual_period
+from trailbed.core.metrics.sampling import LONGEST_PERIOD, SHORTEST_GAP, gaps_after, usual_period
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.recording import Episode
 from trailbed.core.time import NANOSECONDS
@@ -20,11 +20,16 @@ MOST_OF_AN_EVENT = 0.5
 """The share of an event that may pass without a fresh pose."""
 
 
-def outages(stamps: Stamps, tracking: Mask, span: Span, truth_period: int = 0) -> Intervals:
-    """The parts of `span` in which the latest report was no fresh pose."""
+def outages(
+    stamps: Stamps, tracking: Mask, span: Span, truth_period: int = 0, shortest: int = SHORTEST_GAP
+) -> Intervals:
+    """The parts of `span` in which the latest report was no fresh pose.
+
+    A silence of up to `shortest` is none.
+    """
     longest = max(LONGEST_PERIOD, truth_period)
     ends = stamps + usual_period(stamps, longest)
-    ends[:-1] = np.where(gaps_after(stamps, longest), ends[:-1], stamps[1:])
+    ends[:-1] = np.where(gaps_after(stamps, longest, shortest), ends[:-1], stamps[1:])
     return complement(np.column_stack([stamps, ends])[tracking], span)
 
 

@@ -33,6 +33,8 @@ class Surprise(NamedTuple):
 
 def nees(pairs: Pairs) -> Floats:
     """Each pose's normalised estimation error squared, over its 6 degrees of freedom."""
+    if not _covariances(pairs).any(axis=(1, 2)).all():
+        raise UndefinedError("some of its poses have no covariance")
     try:
         roots = np.linalg.cholesky(_covariances(pairs))
     except np.linalg.LinAlgError:

@@ -8,7 +8,7 @@ import numpy as np
 from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.metrics.accuracy import position_errors
 from trailbed.core.metrics.alignment import Pairs
-from trailbed.core.metrics.sampling import gaps_after
+from trailbed.core.metrics.sampling import gaps_after, time_weights
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.recording import Episode
 from trailbed.core.time import NANOSECONDS, to_stamp
@@ -24,7 +24,7 @@ _HORIZON = 20.0
 _FAR = 2.0
 """Radii of error. Beyond one, so that noise about the radius does not undo a recovery."""
 _MOST_FAR = 0.25
-"""The share of the horizon's time that may be spent that far off."""
+"""The share of the horizon's time that may be spent that far off, or without a pose."""
 
 
 class Recovery(NamedTuple):
@@ -56,13 +56,17 @@ def recoveries(
     stations = np.interp(stamps, truth.stamps, travelled)
     onsets = np.array([*truth.jumps, *(episode.start for episode in episodes)], np.int64)
 
+    true_weights = time_weights(truth.stamps)
+
     def lasts(first: int) -> bool:
-        """A lost estimate may cross the true path, but then leaves it again."""
-        until = onsets[onsets > stamps[first] + to_stamp(hold)].min(initial=stamps[-1] + 1)
-        horizon = np.searchsorted(stations, stations[first] + _HORIZON * radius, side="right")
-        ahead = slice(first, min(horizon, np.searchsorted(stamps, until)))
-        is_far = errors[ahead] > _FAR * radius
-        return bool(np.average(is_far, weights=pairs.weights[ahead]) <= _MOST_FAR)
+        """A lost estimate may cross the true path, but then leaves it again, or falls silent."""
+        start, latency = stamps[first], max(handovers[first] - stamps[first], 0)
+        reached = np.searchsorted(travelled[:-1], stations[first] + _HORIZON * radius, "right")
+        end = min(truth.stamps[reached], truth.stamps[-1] - latency)
+        window = start, onsets[onsets > start + to_stamp(hold)].min(initial=end)
+        ahead, true = (slice(*np.searchsorted(each, window)) for each in (stamps, truth.stamps))
+        near = pairs.weights[ahead][errors[ahead] <= _FAR * radius].sum()
+        return bool(near >= (1.0 - _MOST_FAR) * true_weights[true].sum())
 
     found: dict[int, Recovery] = {}
     for first, last in _stretches(pairs, errors, radius, hold):

@@ -17,11 +17,22 @@ def usual_period(stamps: Stamps, longest: int = LONGEST_PERIOD) -> int:
     return min(int(np.median(np.diff(stamps))), longest) if len(stamps) > 1 else 0
 
 
+def long_steps(
+    stamps: Stamps, longest_period: int = LONGEST_PERIOD, shortest_gap: int = SHORTEST_GAP
+) -> Mask:
+    """For each stamp but the last, whether the next comes well after the usual period."""
+    return np.diff(stamps) > max(_GAP_PERIODS * usual_period(stamps, longest_period), shortest_gap)
+
+
 def gaps_after(
     stamps: Stamps, longest_period: int = LONGEST_PERIOD, shortest_gap: int = SHORTEST_GAP
 ) -> Mask:
-    """For each stamp but the last, whether the next is too late to count as following it."""
-    return np.diff(stamps) > max(_GAP_PERIODS * usual_period(stamps, longest_period), shortest_gap)
+    """The long steps, but for those where the series goes on steadily at a lower rate."""
+    steps = np.diff(stamps)
+    padded = np.pad(steps, 2)
+    nearby = np.max([padded[at : at + len(steps)] for at in (0, 1, 3, 4)], axis=0)
+    is_steady = steps <= _GAP_PERIODS * np.minimum(nearby, LONGEST_PERIOD)
+    return long_steps(stamps, longest_period, shortest_gap) & ~is_steady
 
 
 def is_covered(instants: Stamps, stamps: Stamps, gaps: Mask) -> Mask:
@@ -37,21 +48,28 @@ def is_covered(instants: Stamps, stamps: Stamps, gaps: Mask) -> Mask:
 def time_weights(stamps: Stamps) -> Floats:
     """The seconds that each sample stands for: half of the step to either neighbour.
 
-    The ends, and a step that is a gap at any rate, count as one period. So evenly spaced samples
-    weigh the same.
+    The ends and a long gap count as one period, so evenly spaced samples weigh the same.
     """
-    period, steps = usual_period(stamps), np.diff(stamps)
-    steps = np.where(steps > _GAP_PERIODS * LONGEST_PERIOD, period, steps)
-    padded = np.concatenate([[period], steps, [period]]) / NANOSECONDS
-    return (padded[:-1] + padded[1:]) / 2.0 if len(stamps) > 1 else np.ones(len(stamps))
+    if len(stamps) < 2:
+        return np.ones(len(stamps))
+    steps = np.diff(stamps)
+    period = np.median(steps)
+    is_gap = np.pad(steps > _GAP_PERIODS * max(period, LONGEST_PERIOD), 1)
+    padded = np.where(is_gap, period, np.pad(steps, 1, constant_values=period))
+    weights = (padded[:-1] + padded[1:]) / 2.0
+    is_lone = is_gap[:-1] & is_gap[1:]
+    return np.where(is_lone, max(period, LONGEST_PERIOD), weights) / NANOSECONDS
 
 
 def is_evenly_spaced(stamps: Stamps) -> bool:
-    """Whether the count of samples keeps within 2 % of the time passed, in spite of jitter."""
+    """Whether the rate never changes, but for jitter and a few lone dropped samples."""
     if len(stamps) < 2:
         return False
     elapsed = (stamps - stamps[0]) / (stamps[-1] - stamps[0])
-    return bool(np.abs(elapsed - np.linspace(0.0, 1.0, len(stamps))).max() <= _EVEN_WITHIN)
+    is_long = long_steps(stamps, shortest_gap=0)
+    slows_down = (is_long[:-2] & is_long[1:-1] & is_long[2:]).any()
+    lag = np.abs(elapsed - np.linspace(0.0, 1.0, len(stamps))).max()
+    return bool(lag <= _EVEN_WITHIN and not slows_down)
 
 
 def weighted_rms(values: Floats, weights: Floats) -> float:

@@ -7,7 +7,7 @@ from trailbed.scenarios.outcome import EstimatorOutcome
 def passes(values, limits, reasons=None, faults=None):
     found = EstimatorOutcome(values, reasons or {}, None, "", (), coverage_faults=faults or {})
     expectations = {f"a.{metric}": limit for metric, limit in limits.items()}
-    return [check.passed for check in judge("a", found, expectations)]
+    return [check.passed for check in judge("a", found, expectations, "a")]
 
 
 @pytest.mark.parametrize(

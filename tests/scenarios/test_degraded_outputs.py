@@ -1,5 +1,7 @@
 """The law: degrading an estimator's output never helps it, beyond docs/metrics.md's allowances."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,7 +21,11 @@ from tests.scenarios.scripted import (
 )
 from trailbed.scenarios.checks import judge
 from trailbed.system.estimator import Frame
+from trailbed.tools.compare.choice import Choice
+from trailbed.tools.compare.design import Case
 from trailbed.tools.compare.ranking import rankings
+from trailbed.tools.compare.samples import Sample
+from trailbed.tools.compare.tables import tables_of
 
 METRICS = ["ate_rmse", "ate_mean", "ate_max", "lateral_rmse", "aligned_ate_rmse", "drift", "rpe"]
 STARTUP = 5.0
@@ -90,7 +96,8 @@ def test_no_degradation_passes_a_check_or_wins_a_comparison(error, changes, fram
     assert found.failure is None
 
     def passes(metric, limit):
-        return judge("it", found, {f"it.{metric}": f"< {limit * (1 - SAMPLING):.9f}"})[0].passed
+        expect = {f"it.{metric}": f"< {limit * (1 - SAMPLING):.9f}"}
+        return judge("it", found, expect, "it")[0].passed
 
     if frame == Frame.WORLD:
         assert not passes("ate_rmse", best_allowed_rmse(error))
@@ -120,3 +127,32 @@ def test_a_better_estimator_stays_ahead_in_spite_of_an_outage():
     result = run_scripts("mud", {"poor": poor, "good": silent(good, 44, 49)})
     (ranking,) = rankings([result], ["poor", "good"], "ate_rmse", None)
     assert (ranking.ahead, ranking.difference.leads) == ("good", (pytest.approx(0.1),))
+
+
+def test_a_later_start_does_not_hide_the_others_spike():
+    good = shifted(true_answers("mud"), lambda _: [0.4, 0, 0])
+    spiky = shifted(good, lambda time: [30 * (20.1 <= time < 20.2), 0, 0])
+    result = run_scripts("mud", {"spiky": spiky, "good": silent(good, 0, 1)})
+    for metric in ("ate_rmse", "ate_max"):
+        (ranking,) = rankings([result], ["spiky", "good"], metric, None)
+        assert (ranking.ahead, ranking.difference.wins) == ("good", 1)
+
+
+def test_dropping_the_slow_answers_wins_nothing_on_latency():
+    slow = delayed(true_answers("mud")[::2], 40, 45, 0.3)
+    scripts = {"drops": silent(slow, 40, 45), "slow": slow, "all": delayed(slow, 0, 99, 0.1)}
+    found = rankings([run_scripts("mud", scripts)], list(scripts), "latency", "drops")
+    assert [(each.ahead, each.difference.wins) for each in found] == [("slow", 0), ("drops", 1)]
+
+
+def test_a_fault_that_causes_an_outage_is_not_said_to_cost_nothing():
+    sound, faulty = (
+        run_scripts("mud", {"it": script})
+        for script in (true_answers("mud"), lost(true_answers("mud"), 31, 33.5))
+    )
+    case = Case("mud", Path(), {}, [faulty.scenario], {}, [])
+    *_, costs = tables_of(
+        [Sample(case, [faulty], {"slip": [sound]})], Choice(["ate_rmse"], [], None)
+    )
+    error, coverage = costs.rows
+    assert (error[-1], coverage[2:5]) == ("hidden by an outage", ["coverage", "1.00", "0.960"])

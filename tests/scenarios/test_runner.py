@@ -169,3 +169,30 @@ def test_a_drive_that_ends_early_is_scored_that_far_and_fails():
     assert [(check.name, check.passed) for check in result.checks] == [("drive", False)]
     assert "along the route" in result.checks[0].reason
     assert result.estimators["ekf-local"].metrics["coverage"] > 0.99
+
+
+@pytest.mark.parametrize(("stated", "passes"), [({}, False), ({"subject.coverage": "> 0"}, True)])
+def test_a_map_gains_nothing_from_a_source_that_quits(run_with, stated, passes):
+    class Quitter(Echo):
+        def update(self, measurement):
+            return measurement if measurement.stamp < 4e9 else None
+
+    expect = {"octomap.map_precision": "> 0.1"} | stated
+    result = run_with(Quitter, {"name": "octomap", "poses": "subject"}, expect=expect)
+    assert result.passed == passes
+    assert passes or "add a check on subject.coverage" in result.checks[0].reason
+
+
+def test_a_sensors_clock_offset_does_not_lengthen_the_drive():
+    rig = {"stereo": None, "rtk": {"clock_offset": 5}}
+    result = run(Scenario.model_validate(DRIVE | {"rig": rig, "estimators": ["ekf-local"]}))
+    assert result.estimators["ekf-local"].metrics["coverage"] > 0.99
+
+
+@pytest.mark.parametrize("kind", ["command", "trajectory"])
+def test_poses_after_the_drive_fail_a_program_and_are_told_of_for_a_file(tmp_path, kind):
+    (path := tmp_path / "poses.tum").write_text("".join(f"{t} 0 0 0 0 0 0 1\n" for t in range(15)))
+    given = {"command": ["cp", str(path), "{output}"], "trajectory": str(path)}[kind]
+    content = DRIVE | {"rig": {"stereo": None}, "estimators": [{"name": "it", kind: given}]}
+    found = run(Scenario.model_validate(content)).estimators["it"]
+    assert "outside the drive" in (found.failure if kind == "command" else found.warnings[0])

@@ -45,9 +45,9 @@ def checked(script, metric="ate_rmse", limit="< 10", drive="mud", expect=None, *
 
 @pytest.mark.parametrize("keep", [1, 2, 10, 20])
 def test_thinning_the_bad_half_leaves_the_error_as_it_is(keep):
-    check, _ = checked(thinned(slipping(), MUD[0], END, keep), expect={"it.coverage": "> 0"})
+    check, _ = checked(thinned(slipping(), MUD[0], END, keep))
     assert check.value == pytest.approx(20 * np.sqrt(1 - MUD[0] / duration("mud")), rel=0.02)
-    assert not check.passed
+    assert (check.passed, check.reason) == (False, None)
 
 
 @pytest.mark.parametrize("quit_by", [silent, lost])
@@ -200,3 +200,24 @@ def test_an_odometry_cannot_sit_out_a_kidnapping():
         "only after the kidnapping"
         in recovery(script, frame=Frame.ODOMETRY, scoring=scoring).reason
     )
+
+
+def test_going_lost_does_not_make_a_recovery_of_a_chance_pass():
+    script = shifted(true_answers("kidnap"), lambda time: [30 * (15 <= time < 23), 0, 0])
+    assert recovery(lost(script, 15, 18)).value == recovery(script).value == pytest.approx(11.02)
+
+
+def test_a_pose_without_a_covariance_spoils_only_its_own_moment():
+    script = shifted(true_answers("mud"), lambda _: [3, 0, 0])
+    script[1:] = [(turn, replace(said, covariance=9 * np.eye(6))) for turn, said in script[1:]]
+    check, found = checked(script, "nees")
+    assert check.reason == "some of its poses have no covariance"
+    assert found.metrics["misleading_time"] == pytest.approx(1 / RATE)
+
+
+def test_a_retracted_pose_is_an_outage_but_its_error_counts():
+    script = shifted(true_answers("mud"), lambda time: [30 * (time >= 40), 0, 0])[::2]
+    retractions = [(turn + 1, said) for turn, said in lost(script, 40, END) if seconds(said) >= 40]
+    check, found = checked(script + retractions)
+    assert found.metrics["ate_max"] == pytest.approx(30)
+    assert "no fresh pose" in check.reason

@@ -68,3 +68,12 @@ def test_a_kitti_file_agrees_with_the_same_drive_in_tum_form(trailbed, tmp_path,
     (tmp_path / "truth.txt").write_text(format_kitti(drive.of_attached(LEVEL_FROM_OPTICAL)))
     (tmp_path / "same.tum").write_text(format_tum(drive.of_attached(axes).moved(axes.inverse())))
     assert json.loads(trailbed("eval", "truth.txt", "same.tum", "--json").out)["ate_max"] < 1e-5
+
+
+@pytest.mark.parametrize(("axes", "error"), [(Pose.identity(), 1), (LEVEL_FROM_OPTICAL, None)])
+def test_the_lateral_error_is_given_only_for_body_axes(trailbed, tmp_path, axes, error):
+    for name, left in {"truth.tum": 0, "aside.tum": 1}.items():
+        poses = arc(10).moved(Pose.from_rpy([0, left, 0])).of_attached(axes)
+        (tmp_path / name).write_text(format_tum(poses))
+    printed = trailbed("eval", "truth.tum", "aside.tum", "--json").out
+    assert json.loads(printed)["lateral_rmse"] == error

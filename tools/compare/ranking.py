@@ -5,15 +5,20 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from trailbed.core.metrics.alignment import Pairs
-from trailbed.core.metrics.availability import duration, intersection
+import numpy as np
+
+from trailbed.core.metrics.alignment import Alignment, Pairs
+from trailbed.core.metrics.availability import duration
 from trailbed.core.metrics.sampling import SHORTEST_GAP
 from trailbed.core.metrics.scores import Scores
-from trailbed.scenarios.metrics import ERROR_METRICS, GPS_FIT, plain_name
+from trailbed.scenarios.metrics import ERROR_METRICS, GPS_FIT, LATENCY, plain_name
 from trailbed.scenarios.outcome import Outcome
 from trailbed.scenarios.scoring import alignment_of, score_errors
 from trailbed.tools.compare.samples import values_of
 from trailbed.tools.compare.statistics import Difference, difference_of, lead_of
+
+_POWERS = {"ate_mean": 1.0, "ate_rmse": 2.0, "ate_max": math.inf}
+"""Of the mean that each is. These are bounded exactly, since a few instants may miss a spike."""
 
 
 class Ranking(NamedTuple):
@@ -61,22 +66,47 @@ def _fair(outcome: Outcome, metric: str, values: dict[str, float]) -> list[float
 
 
 def _lead_holds(outcome: Outcome, metric: str, ahead: str, behind: str) -> bool:
-    """Whether it skipped nothing that the other covered, or also leads where both have poses."""
+    """Whether it skipped nothing that the other covered, or would have led without that."""
     name = plain_name(metric)
-    key = metric if name == GPS_FIT else metric.removesuffix(name)
+    key = metric if name in (GPS_FIT, LATENCY) else metric.removesuffix(name)
     ours, theirs = (outcome.estimators[label].subsamples.get(key) for label in (ahead, behind))
-    if name not in ERROR_METRICS or ours is None or theirs is None:
+    if name not in (*ERROR_METRICS, LATENCY) or ours is None or theirs is None:
         return True
-    skipped = duration(ours.outages) - duration(intersection(ours.outages, theirs.outages))
-    if skipped < SHORTEST_GAP // 2:
+    skipped = ours.skipped_beside(theirs)
+    if duration(skipped) < SHORTEST_GAP // 2:
         return True
+    is_skipped = ours.slices_in(skipped)
+    if name == LATENCY:
+        is_shared = ~is_skipped & np.isfinite(ours.peaks + theirs.peaks)
+        tails = [
+            np.percentile(each.peaks[is_shared], 95) for each in (ours, theirs) if is_shared.any()
+        ]
+        return bool(tails) and lead_of(name, *map(float, tails)) > 0.0
+
+    scenario = outcome.scenario
+    alignments = {each.label: alignment_of(each.frame) for each in scenario.estimators}
+    # An odometry that starts later is also aligned later, which no filling in makes up for.
+    is_aligned_later = alignments[ahead] == Alignment.ORIGIN and skipped[0, 1] <= ours.skipped[0, 1]
+    if name in _POWERS and not is_aligned_later:
+        value, other = (outcome.estimators[label].metrics[metric] for label in (ahead, behind))
+        assert value is not None
+        assert other is not None
+        share = duration(skipped) / (ours.edges[-1] - ours.edges[0])
+        worst = float(np.fmax.reduce(theirs.peaks[is_skipped], initial=value))
+        if lead_of(name, _filled(name, value, worst, share), other) > 0.0:
+            return True
 
     def on_shared_time(label: str, pairs: Pairs) -> float | None:
-        scenario, scores = outcome.scenario, Scores()
-        frame = next(entry.frame for entry in scenario.estimators if entry.label == label)
-        score_errors(scores, [name], lambda: pairs, alignment_of(frame), scenario.scoring)
+        score_errors(scores := Scores(), [name], lambda: pairs, alignments[label], scenario.scoring)
         return scores.values[name]
 
     first = on_shared_time(ahead, ours.shared_with(theirs))
     second = on_shared_time(behind, theirs.shared_with(ours))
     return first is not None and second is not None and lead_of(name, first, second) > 0.0
+
+
+def _filled(name: str, value: float, worst: float, share: float) -> float:
+    """The ATE, had the error been the `worst` for that further share of the drive."""
+    if math.isinf(power := _POWERS[name]):
+        return worst
+    return float((value**power + share * worst**power) ** (1.0 / power))

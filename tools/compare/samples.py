@@ -55,8 +55,9 @@ def _coverage_fault(outcome: Outcome, label: str, metric: str) -> str | None:
     found = outcome.estimators[label]
     if metric not in found.coverage_faults:
         return None
-    limits = limits_of(label, outcome.scenario.expect).items()
-    met = {name: limit for name, limit in limits if holds(name, found.metrics[name], limit)}
+    source = outcome.source_of_poses(label)
+    limits, values = limits_of(source, outcome.scenario.expect), outcome.estimators[source].metrics
+    met = {name: limit for name, limit in limits.items() if holds(name, values[name], limit)}
     return coverage_fault(metric, found, met)
 
 

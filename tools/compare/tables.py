@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from trailbed.scenarios.metrics import format_number, heading_of
 from trailbed.scenarios.outcome import Outcome
@@ -10,6 +11,7 @@ from trailbed.tools.compare.choice import Choice
 from trailbed.tools.compare.ranking import rankings
 from trailbed.tools.compare.samples import Sample, breakdown_of, values_of
 from trailbed.tools.compare.statistics import (
+    RESOLUTION,
     Difference,
     Median,
     difference_of,
@@ -22,7 +24,6 @@ from trailbed.tools.tables import Table, table_of
 
 Row = dict[str, str]
 
-_FAILED = "failed"
 _MEDIANS = (
     "Over the seeds, with 95 % confidence intervals from six seeds on. A failed run counts as the "
     "worst of all. realtime_factor is the cost: seconds of driving for a second of computing."
@@ -110,33 +111,52 @@ def _failed_checks(outcome: Outcome, label: str) -> list[str]:
 
 def _fault_costs(sample: Sample, choice: Choice) -> Iterator[Row]:
     for fault, twins in sample.twins.items():
-        found = (_cost(sample.outcomes, twins, label, choice) for label in sample.case.labels)
-        costs = [cost for cost in found if cost is not None]
-        words = plain_words([difference for _, difference in costs])
-        for (row, difference), word in zip(costs, words, strict=True):
-            both_failed = not row["Difference"] and not any(difference.leads)
-            yield {"Fault": fault, **row, "Is it real?": "both failed" if both_failed else word}
+        costs = [
+            cost
+            for label in sample.case.labels
+            for cost in _costs(sample.outcomes, twins, label, choice)
+        ]
+        words = plain_words([cost.difference for cost in costs])
+        for cost, word in zip(costs, words, strict=True):
+            yield {"Fault": fault, **cost.row, "Is it real?": cost.remark or word}
 
 
-def _cost(
+class _Cost(NamedTuple):
+    row: Row
+    difference: Difference
+    remark: str = ""
+    """In place of the test's verdict."""
+
+
+def _costs(
     outcomes: Sequence[Outcome], twins: Sequence[Outcome], label: str, choice: Choice
-) -> tuple[Row, Difference] | None:
-    for metric in choice.ranked:
+) -> list[_Cost]:
+    """The cost in the first ranked metric that it has, and in coverage if the fault takes that."""
+
+    def cost_in(metric: str) -> _Cost | None:
         faulty, sound = values_of(outcomes, label, metric), values_of(twins, label, metric)
         if faulty is None or sound is None:
-            continue
+            return None
         difference = difference_of(metric, faulty, sound)
+        both_failed = all(map(math.isinf, (*faulty, *sound)))
         row = {
             "Estimator": label,
             "Metric": heading_of(metric),
             "Without": _number(median_of(sound).value),
             "With": _number(median_of(faulty).value),
-            "Difference": _with_interval(difference.median, signed=True),
+            "Difference": "" if both_failed else _with_interval(difference.median, signed=True),
         }
-        if row["Without"] == row["With"] == _FAILED and not difference.median.value:
-            row["Difference"] = ""
-        return row, difference
-    return None
+        return _Cost(row, difference, "both failed" * both_failed)
+
+    first = next(filter(None, map(cost_in, choice.ranked)), None)
+    outage = cost_in("coverage")
+    if first is None or outage is None or outage.difference.median.value > -RESOLUTION:
+        return [first] if first else []
+    if first.row == outage.row:
+        return [first]
+    if not first.remark and first.difference.losses <= first.difference.wins:
+        first = first._replace(remark="hidden by an outage")
+    return [first, outage]
 
 
 def _share(happened: Sequence[bool]) -> str:
@@ -151,6 +171,6 @@ def _with_interval(median: Median, signed: bool = False) -> str:
 
 def _number(value: float, signed: bool = False) -> str:
     if math.isinf(value) and not signed:
-        return _FAILED
+        return "failed"
     text = str(value) if math.isinf(value) else format_number(value)
     return f"+{text}" if signed and value > 0.0 else text

@@ -15,7 +15,7 @@ from trailbed.scenarios.outcome import Outcome
 from trailbed.tools.batch.batch import Batch
 from trailbed.tools.compare.design import Case, Design
 from trailbed.tools.regression.baseline_file import FORMAT, Baseline, Values
-from trailbed.tools.regression.changes import worsening
+from trailbed.tools.regression.changes import named_seeds, worsening
 
 _UNWATCHED = ("nis_", "rejected_", *COST_METRICS)
 """Tuning moves the first two either way, and speed depends on the machine."""
@@ -53,8 +53,17 @@ def measure(case: Case, batch: Batch, progress: Callable[[float], None] | None =
     baseline = Baseline(
         format=FORMAT,
         simulator=simulator_version(),
+        scoring=case.runs[0].scoring,
         seeds=tuple(run.seed for run in case.runs),
         estimators={label: dict(_watched(outcomes, label)) for label in case.labels},
+        outages={
+            label: tuple(
+                run.seed
+                for run, found in zip(case.runs, own, strict=True)
+                if "ate_rmse" in found.coverage_faults
+            )
+            for label, own in runs.items()
+        },
         checksums={
             label: {
                 stream: tuple(found.checksums.get(stream) for found in own)
@@ -95,8 +104,13 @@ def regressions(label: str, stored: Baseline, now: Baseline) -> list[str]:
         for metric, how in found.items()
         if how and not (metric.startswith(FINAL) and found.get(metric.removeprefix(FINAL)) == how)
     }
+    if label in stored.outages and (seeds := {*now.outages[label]} - {*stored.outages[label]}):
+        how = "had no fresh pose for a tenth of the drive or most of an event"
+        worse.setdefault("coverage", f"broke on {named_seeds(sorted(seeds))}: it {how}")
+    if worse and stored.scoring not in (None, now.scoring):
+        return [f"The scenario's scoring has changed, so {label}'s metrics cannot be compared."]
     if worse and (change := data_change(label, stored, now)):
-        return [f"{change} So its other {', '.join(worse)} cannot be held against it."]
+        return [f"{change} So it is not to blame for its worse {', '.join(worse)}."]
     return [f"{label}.{metric} {how}" for metric, how in worse.items()]
 
 

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from trailbed.core.formats.output_files import write_files
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
 from trailbed.core.settings import Seed, SettingError, Settings, tidy_name, validated
+from trailbed.scenarios.schema import ScoringSettings
 
 FORMAT = 2
 MAX_SEEDS = 100
@@ -20,10 +21,13 @@ Values = tuple[Annotated[float, Field(allow_inf_nan=False)] | None, ...]
 class Baseline(Settings):
     format: int = Field(ge=1)
     simulator: str | None = None
-    """Its version. Format 1 has none, and no checksums."""
+    """Its version. Format 1 has only `seeds` and `estimators`."""
+    scoring: ScoringSettings | None = None
     seeds: tuple[Seed, ...] = Field(min_length=1, max_length=MAX_SEEDS)
     estimators: dict[str, dict[str, Values]]
     """By label, then by metric."""
+    outages: dict[str, tuple[Seed, ...]] = Field(default_factory=dict)
+    """By label, the seeds on which it had too many for its errors to count."""
     checksums: dict[str, dict[str, Values]] = Field(default_factory=dict)
     """By label, then by the stream that it was fed."""
 

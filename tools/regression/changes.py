@@ -24,6 +24,8 @@ _BREAK = 3.0
 """The least factor by which a single seed must worsen."""
 _BREAK_SIGMAS = 3.0
 """It must also do so by this many sigmas of the stored seeds. For most seeds, one is enough."""
+_SHARE_BREAK = 0.1
+"""A share breaks if it falls by this much, whatever it lacked before."""
 _FLOORS = {
     "recovery_time": 1.0,
     "recovery_distance": 5.0,
@@ -45,7 +47,7 @@ def worsening(metric: str, seeds: Sequence[int], stored: Values, now: Values | N
         return None if stored.count(None) == len(stored) else "no longer has a value"
     by_seed = list(zip(seeds, stored, now, strict=True))
     if gone := [seed for seed, old, new in by_seed if new is None and old is not None]:
-        return f"no longer has a value on {_named(gone)}"
+        return f"no longer has a value on {named_seeds(gone)}"
     paired = [(seed, old, new) for seed, old, new in by_seed if old is not None and new is not None]
     if not paired:
         return None
@@ -62,8 +64,10 @@ def worsening(metric: str, seeds: Sequence[int], stored: Values, now: Values | N
         return f"{how}: {steps(np.ones(len(kept), bool))}"
     sigma = stats.median_abs_deviation(was, scale="normal")
     is_broken = has_become > np.maximum(_BREAK * was, was + _BREAK_SIGMAS * sigma)
+    if is_share(metric):
+        is_broken |= has_become > was + _SHARE_BREAK
     if is_broken.any():
-        return f"broke on {_named(kept[is_broken].tolist())}: {steps(is_broken)}"
+        return f"broke on {named_seeds(kept[is_broken].tolist())}: {steps(is_broken)}"
     is_worse = has_become > np.maximum(_MOST * was, was + sigma)
     if is_worse.mean() > 0.5:
         return (
@@ -90,5 +94,5 @@ def _losses(metric: str, values: Floats) -> Floats:
     return np.array([badness(metric, value) for value in values]) + floor
 
 
-def _named(seeds: Sequence[int]) -> str:
+def named_seeds(seeds: Sequence[int]) -> str:
     return f"seed{'s' * (len(seeds) > 1)} {format_seeds(seeds)}"

@@ -134,3 +134,24 @@ def test_a_jump_counts_across_an_outage_but_a_kidnapping_does_not():
     estimate.positions[300:, 2] += 1.5
     truth = replace(truth, jumps=(int(truth.stamps[500]),))
     assert max_jump(pair_interpolated(truth, estimate.select(np.r_[0:280, 320:601]))) == 1.5
+
+
+@pytest.mark.parametrize(
+    "kept", [np.r_[0:600, 600:1201:10], np.r_[0:1201:40]], ids=["slows", "sparse"]
+)
+@pytest.mark.parametrize(
+    "answered", [np.r_[0:1201], np.r_[0:600:20, 600:1201]], ids=["all", "thinned"]
+)
+def test_a_true_pose_weighs_the_time_that_it_stands_for(kept, answered):
+    truth, estimate = arc(60, rate=20), arc(60, rate=20)
+    estimate.positions[600:, 1] += 10.0
+    pairs = pair_interpolated(truth.select(kept), estimate.select(answered))
+    assert absolute_error(pairs).rmse == pytest.approx(10 / np.sqrt(2), rel=0.02)
+    assert pairs.weights.sum() == pytest.approx(60, rel=0.04)
+
+
+def test_a_file_that_slows_down_briefly_is_not_evenly_spaced():
+    truth, estimate = arc(100, rate=20), arc(100, rate=20)
+    estimate.positions[1000:1080, 1] += 20.0
+    thinned = estimate.select(np.r_[0:1000, 1000:1080:5, 1080:2001])
+    assert absolute_error(pair_nearest(truth, thinned)).rmse == pytest.approx(4, rel=0.03)

@@ -34,3 +34,9 @@ def test_intervals_combine_as_sets_do(some, others):
 
     assert duration(intersection(intervals(some), intervals(others))) == len(some & others)
     assert duration(complement(intervals(some), (5, 15))) == len({*range(5, 15)} - some)
+
+
+@pytest.mark.parametrize("period", [0.2, 1.0])
+def test_a_steady_lower_rate_is_no_outage(period):
+    times = np.r_[np.arange(0, 3, 0.01), np.arange(3, 7, period), np.arange(7, 10, 0.01)]
+    assert covered(times, np.ones(len(times), bool)) == pytest.approx(1)

@@ -35,6 +35,7 @@ def holding(**metrics):
         ("drift", (None, None, 3), (None, None, 3), None),
         ("coverage", (1, 1, 1), (1, 0.999, 0.999), None),
         ("coverage", (1, 1, 1), (1, 1, 0.8), "broke on seed 3"),
+        ("coverage", (0.85, 0.85, 0.85), (0.85, 0.56, 0.85), "broke on seed 2"),
         ("false_closures", (0, 0, 0), (0, 1, 0), "broke on seed 2: 0 to 1"),
         ("nees", (2, 3, 4), (0.9, 1, 1.1), None),
         ("nees", (0.9, 1, 1.1), (0.1, 0.1, 0.1), "changed on every seed"),
@@ -44,6 +45,15 @@ def holding(**metrics):
 def test_a_seed_that_breaks_and_a_shift_on_all_are_flagged(metric, stored, now, finding):
     found = regressions("it", holding(**{metric: stored}), holding(**{metric: now}))
     assert [finding in sentence for sentence in found] == ([True] if finding else [])
+
+
+def test_a_seed_that_newly_skips_an_event_is_flagged():
+    stored, now = (
+        holding(coverage=(0.9, 0.9, 0.9)).model_copy(update={"outages": {"it": seeds}})
+        for seeds in ((1,), (1, 3))
+    )
+    (finding,) = regressions("it", stored, now)
+    assert finding.startswith("it.coverage broke on seed 3")
 
 
 def test_a_metric_that_has_gone_is_flagged():

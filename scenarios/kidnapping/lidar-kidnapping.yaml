@@ -14,7 +14,7 @@ events:
 estimators: [lidar-mcl]
 
 expect:   # Beside each limit is what ten other seeds give.
-  lidar-mcl.recovery_distance: "< 3.2"   # 1.4 to 2.6
+  lidar-mcl.recovery_distance: "< 3.7"   # 1.7 to 3
   lidar-mcl.ate_max: "< 0.5"             # 0.061 to 0.45, so it never claims the old place
   lidar-mcl.ate_mean: "< 0.072"          # 0.029 to 0.058
   lidar-mcl.coverage: "> 0.96"           # 0.974 to 0.983

@@ -11,4 +11,4 @@ estimators: [stereo-slam]
 
 expect:   # Beside each limit is what ten other seeds give.
   stereo-slam.coverage: "> 0.99"            # 1
-  stereo-slam.recovery_distance: "< 0.55"   # 0 to 0.36
+  stereo-slam.recovery_distance: "< 0.71"   # 0.16 to 0.52

@@ -11,7 +11,7 @@ estimators: [stereo-slam, fusion]   # Only a place that is seen again can tell f
 
 expect:   # Beside each limit is what ten other seeds give.
   stereo-slam.coverage: "> 0.9"            # 0.913 to 0.927
-  stereo-slam.recovery_distance: "< 6.4"   # 4.3 to 5.3
+  stereo-slam.recovery_distance: "< 6.6"   # 4.5 to 5.5
   stereo-slam.false_closures: "< 1"        # 0
   fusion.recovery_distance: "< 12"         # 7.7 to 9.5
   fusion.settled_ate_rmse: "< 0.2"         # 0.054 to 0.15

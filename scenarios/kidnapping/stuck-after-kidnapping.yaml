@@ -16,7 +16,7 @@ estimators:
 
 expect:   # Beside each limit is what ten other seeds give.
   paper.within_5_places: "> 0.55"   # 0.56 to 0.57, up to the kidnapping
-  vibpt.recovery_distance: "< 30"   # 6 to 21
+  vibpt.recovery_distance: "< 30"   # 6.3 to 22
   paper.recovery_distance: "< 50"
 
 known_failures:

@@ -15,7 +15,7 @@ events:
 estimators: [topometric, keyframe-pnp]   # the first gives the second its prior
 
 expect:   # Beside each limit is what ten other seeds give.
-  topometric.recovery_distance: "< 41"     # 8.9 to 30
-  keyframe-pnp.recovery_distance: "< 41"   # 8.9 to 30
+  topometric.recovery_distance: "< 41"     # 9.1 to 30
+  keyframe-pnp.recovery_distance: "< 41"   # 9.1 to 30
   keyframe-pnp.ate_mean: "< 0.17"          # 0.018 to 0.15
   keyframe-pnp.coverage: "> 0.8"           # 0.84 to 0.953

@@ -12,3 +12,4 @@ estimators:
 expect:   # Beside each limit is what ten other seeds give.
   octomap.map_precision: "> 0.98"   # 0.994 to 0.999
   octomap.map_recall: "> 0.98"      # 0.994 to 0.999
+  octomap.map_error: "< 0.069"      # 0.035 to 0.057

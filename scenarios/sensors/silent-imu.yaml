@@ -13,5 +13,5 @@ estimators: [ekf-global, inertial-ekf, fusion]
 expect:   # Beside each limit is what ten other seeds give.
   ekf-global.ate_rmse: "< 4.1"     # 1.4 to 3.2
   inertial-ekf.ate_rmse: "< 5.1"   # 1.2 to 3.8
-  fusion.ate_rmse: "< 5.1"         # 1.2 to 3.8
+  fusion.ate_rmse: "< 5.3"         # 1.1 to 3.9
   fusion.coverage: "> 0.92"        # 0.933

@@ -14,6 +14,7 @@ from trailbed.system.filters.history import History
 from trailbed.system.filters.inertial.estimator import InertialEkf
 from trailbed.system.fusion import course
 from trailbed.system.fusion.sources import absolute
+from trailbed.system.mapping import range_sensors
 from trailbed.system.mapping.octomap import OctoMapper
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.places.loop_closing import LoopCloser
@@ -119,6 +120,16 @@ def relocalization_is_off(patch):
 @caught_by("lidar-map", "octomap.map_recall")
 def a_hit_has_a_probability_of_055_and_not_07(patch):
     override(patch, OctoMapper, hit=0.55)
+
+
+@caught_by("lidar-map", "octomap.map_error")
+def a_sweep_is_not_deskewed(patch):
+    build = range_sensors._Lidar.__init__
+
+    def building(self, lidar, settings):
+        build(self, replace(lidar, sweep_time=0.0), settings)
+
+    patch.setattr(range_sensors._Lidar, "__init__", building)
 
 
 @pytest.mark.regression

@@ -5,6 +5,7 @@ it has no zone borders, no scale error and no grid north.
 """
 
 from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -14,15 +15,21 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Points
 from trailbed.core.pose import Pose
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 
 
 class GeodeticOrigin(Settings):
     """Where on Earth the world frame's origin is."""
 
-    latitude: float = Field(ge=-90.0, le=90.0, description="deg, north of the equator")
-    longitude: float = Field(ge=-180.0, le=180.0, description="deg, east of Greenwich")
-    altitude: float = Field(0.0, ge=-1e4, le=1e5, description="m, above the ellipsoid")
+    latitude: Annotated[float, Unit("deg")] = Field(
+        ge=-90.0, le=90.0, description="Latitude north of the equator."
+    )
+    longitude: Annotated[float, Unit("deg")] = Field(
+        ge=-180.0, le=180.0, description="Longitude east of Greenwich."
+    )
+    altitude: Annotated[float, Unit("m")] = Field(
+        0.0, ge=-1e4, le=1e5, description="Height above the ellipsoid."
+    )
 
     def to_world(self, geodetic: Floats) -> Points:
         """(..., 3) latitude, longitude and altitude to east, north and up."""

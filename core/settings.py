@@ -4,6 +4,7 @@ import os
 import re
 import reprlib
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
 from types import NoneType, UnionType
@@ -31,6 +32,21 @@ _MAX_PRESET_DEPTH = 8
 _WORDS_FOR_ABSENT = ("false", "none", "no", "off")
 
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A setting's unit, as in `Annotated[float, Unit("m")]`. A file may repeat it: `300 m`."""
+
+    symbol: str
+
+
+def unit_of_field(field: FieldInfo) -> str:
+    """The symbol of a field's `Unit`, or an empty string if it has none."""
+    marks = list(field.metadata)
+    for part in get_args(field.annotation) if _is_union(field.annotation) else ():
+        marks += getattr(part, "__metadata__", ())
+    return next((mark.symbol for mark in marks if isinstance(mark, Unit)), "")
 
 
 def tidy_name(spelling: object) -> str:
@@ -96,11 +112,11 @@ ExistingPath = Annotated[Path, AfterValidator(_found)]
 
 
 class Settings(BaseModel):
-    """A field's description starts with its unit, which a file may repeat: `length: 300 m`.
+    """The base of every group of settings.
 
-    Keys and choices are read in any letter case. A subclass that names a `preset_folder` can also
-    be given as a preset's name, as a YAML file's path, or as a mapping that has either under
-    `preset` and changes some of it.
+    Keys and choices are read in any letter case, and a number may repeat its `Unit`. A subclass
+    that names a `preset_folder` can also be given as a preset's name, as a YAML file's path, or as
+    a mapping that has either under `preset` and changes some of it.
     """
 
     model_config = ConfigDict(
@@ -183,7 +199,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 def _tidy_value(key: str, value: Any, field: FieldInfo) -> Any:
     kind = _plain_type(field.annotation)
     if kind in (int, float) and not any(isinstance(m, BeforeValidator) for m in field.metadata):
-        return _tidy_number(key, value, field.description or "")
+        return _tidy_number(key, value, unit_of_field(field))
     if get_origin(kind) is Literal:
         choices = list(get_args(kind))
     elif isinstance(kind, type) and issubclass(kind, Enum):
@@ -198,17 +214,21 @@ def _tidy_value(key: str, value: Any, field: FieldInfo) -> Any:
     raise SettingError(unknown(key.replace("_", " "), value, choices), key)
 
 
-def _tidy_number(key: str, value: Any, description: str) -> Any:
+def _tidy_number(key: str, value: Any, expected: str) -> Any:
     if isinstance(value, bool):
         raise SettingError(f"expected a number, not {str(value).lower()}", key)
     quantity = _NUMBER_WITH_UNIT.fullmatch(value.strip()) if isinstance(value, str) else None
     if quantity is None or quantity[2].lower().startswith("e"):
         return value
     number, unit = quantity.groups()
-    if unit.lower() == re.split("[,;:]", description)[0].lower():
+    if unit.lower() == expected.lower():
         return number
-    meaning = f" ({description})" if description else ""
-    raise SettingError(f'wrong unit "{unit}" in "{value}". Give a plain number{meaning}.', key)
+    advice = f"Give it in {expected}." if expected else "Give a plain number."
+    raise SettingError(f'wrong unit "{unit}" in "{value}". {advice}', key)
+
+
+def _is_union(annotation: Any) -> bool:
+    return get_origin(annotation) in (Union, UnionType)
 
 
 def _plain_type(annotation: Any) -> Any:
@@ -216,7 +236,7 @@ def _plain_type(annotation: Any) -> Any:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _plain_type(arguments[0])
-    if origin in (Union, UnionType):
+    if _is_union(annotation):
         others = [argument for argument in arguments if argument is not NoneType]
         if len(others) == 1:
             return _plain_type(others[0])

@@ -11,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from trailbed.core.formats.rig_sources import Source
 from trailbed.core.formats.terrain.settings import SUFFIXES
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, unit_of_field
 from trailbed.scenarios.entries import parse_entry
 from trailbed.scenarios.extending import EXTEND, INHERITED
 from trailbed.scenarios.library import bundled
@@ -67,7 +67,10 @@ def _scenario_keys(schemas: dict[Any, Schema]) -> Schema:
     }
     events = [_event(name, schemas[kind]) for name, kind in EVENT_TYPES.items()]
     return keys | {
-        EXTEND: {"anyOf": [{"enum": [*bundled()]}, _TEXT], "description": "a scenario to change"},
+        EXTEND: {
+            "anyOf": [{"enum": [*bundled()]}, _TEXT],
+            "description": "A scenario to start from.",
+        },
         "rig": {"anyOf": [keys["rig"], recorded_rig, _NULL]},
         "events": _list_of(events),
         "estimators": _list_of(_entries(schemas)),
@@ -108,6 +111,11 @@ class _WithShortForms(GenerateJsonSchema):
     def model_schema(self, schema: Any) -> Schema:
         model: type[Settings] = schema["cls"]
         mapping = super().model_schema(schema)
+        for name, field in model.model_fields.items():
+            # Editors show a key's description and nothing else.
+            key = mapping["properties"].get(field.alias or name, {})
+            if unit := unit_of_field(field):
+                key["description"] = f"{field.description} [{unit}]"
         if issubclass(model, Source):
             return {"anyOf": [mapping, {"type": "string", "pattern": r"^/|\.\w+$"}]}
         if model.preset_folder is None:

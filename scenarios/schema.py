@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -15,7 +15,7 @@ from trailbed.core.formats.recordings import (
 )
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.formats.yaml_document import format_yaml, tidy_key
-from trailbed.core.settings import SettingError, Settings
+from trailbed.core.settings import SettingError, Settings, Unit
 from trailbed.scenarios.checks import (
     tidy_expectations,
     tidy_known_failures,
@@ -35,50 +35,62 @@ _HEADING_KEYS = ("format", "name", "description")
 
 
 class ScoringSettings(Settings):
-    max_latency: float | None = Field(
+    max_latency: Annotated[float | None, Unit("s")] = Field(
         None,
         ge=0.0,
         le=3600.0,
-        description="s, after its stamp, beyond which a pose is not online. "
-        "By default 0.5, or 0.25 more than the slowest sensor takes.",
+        description="Latency beyond which a pose is not online. By default 0.5, or 0.25 more than "
+        "the slowest sensor's.",
     )
-    startup: float | None = Field(
+    startup: Annotated[float | None, Unit("s")] = Field(
         None,
         ge=0.0,
         le=1e6,
-        description="s, that an estimator may take for its first pose. "
-        "By default the first 25 m and at least 5 s, but at most a third of the drive.",
+        description="Time allowed for the first pose. By default the first 25 m and at least 5 s, "
+        "but at most a third of the drive.",
     )
-    misleading_distance: float = Field(
-        2.0, gt=0.0, le=1e6, description="m, of error, below which no pose is misleading"
+    misleading_distance: Annotated[float, Unit("m")] = Field(
+        2.0, gt=0.0, le=1e6, description="Position error below which no pose is misleading."
     )
-    rpe_distance: float = Field(
-        10.0, gt=0.0, le=1e6, description="m, of travel, over which the rpe is taken"
+    rpe_distance: Annotated[float, Unit("m")] = Field(
+        10.0, gt=0.0, le=1e6, description="Travel over which the relative pose error is taken."
     )
-    recovery_radius: float = Field(
-        5.0, gt=0.0, description="m, of error, within which a kidnapped estimator has recovered"
+    recovery_radius: Annotated[float, Unit("m")] = Field(
+        5.0, gt=0.0, description="Position error within which a kidnapped estimator has recovered."
     )
-    recovery_hold: float = Field(2.0, ge=0.0, le=3600.0, description="s, that it must stay there")
+    recovery_hold: Annotated[float, Unit("s")] = Field(
+        2.0, ge=0.0, le=3600.0, description="Time for which it must stay within that radius."
+    )
 
 
 class Scenario(Plan):
-    format: int = Field(FORMAT, ge=1, description="the version of the scenario format")
-    name: str = Field("scenario", min_length=1, max_length=200, description="by default the file's")
-    description: str = Field("", description="what it probes, for lists and the report")
-    recording: Path | None = Field(None, description="a real drive, in place of a simulated one")
-    recorded_rig: RecordedRig | None = Field(
-        None, exclude=True, description="the recording's rig, with all that was found in the log"
+    format: int = Field(FORMAT, ge=1, description="Version of the scenario format.")
+    name: str = Field(
+        "scenario",
+        min_length=1,
+        max_length=200,
+        description="Name of the scenario. By default the file's.",
     )
-    teach: TeachSettings | None = Field(None, description="an earlier drive, for localizers")
+    description: str = Field("", description="What it probes, for lists and the report.")
+    recording: Path | None = Field(None, description="A real drive, in place of a simulated one.")
+    recorded_rig: RecordedRig | None = Field(
+        None, exclude=True, description="The recording's rig, with all that was found in the log."
+    )
+    teach: TeachSettings | None = Field(
+        None, description="An earlier drive, for localizers to map."
+    )
     scoring: ScoringSettings = ScoringSettings()
     estimators: tuple[EntrySetting, ...] = Field(
-        (), validate_default=True, description="by default those that suit the sensors"
+        (),
+        validate_default=True,
+        description="Estimators to run. By default those that suit the sensors.",
     )
     expect: dict[str, str] = Field(
-        default_factory=dict, description='limits by ESTIMATOR.METRIC, such as "< 3"'
+        default_factory=dict, description='Limits by ESTIMATOR.METRIC, such as "< 3".'
     )
     known_failures: dict[str, str] = Field(
-        default_factory=dict, description="by check, why it fails. These do not fail the run."
+        default_factory=dict,
+        description="Why a check fails, by its name. These do not fail the run.",
     )
 
     @property

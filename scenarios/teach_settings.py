@@ -26,14 +26,14 @@ _FAULTS_SEED = -1
 
 class TeachSettings(Settings):
     drive: DriveSettings | None = Field(
-        None, description="by default one lap, at the speed of `drive`"
+        None, description="How it is driven. By default one lap, at the speed of `drive`."
     )
     conditions: Conditions = Conditions()
-    events: Events = Field((), description="what goes wrong on the teach drive")
+    events: Events = Field((), description="What goes wrong on the teach drive.")
     recording: RecordingPath | None = Field(
-        None, description="a real drive, in place of a simulated one"
+        None, description="A real drive, in place of a simulated one."
     )
-    rig: RecordedRig | None = Field(None, description="that recording's")
+    rig: RecordedRig | None = Field(None, description="That recording's rig.")
 
     def plan(self, repeat: Plan) -> Plan:
         """The same world, route and sensor units, with a line and noise of its own."""

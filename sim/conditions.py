@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer
 
+from trailbed.core.settings import Unit
 from trailbed.worlds.visit import Visit
 
 
@@ -33,8 +34,12 @@ Visibility = Annotated[float, Field(ge=1.0, le=300_000.0)]
 
 
 class Conditions(Visit):
-    time_of_day: TimeOfDay = Field(14.0, description="h, local solar time")
-    clouds: CloudCover = Field(0.2, description="share of the sky, from clear to overcast")
-    visibility: Visibility = Field(25_000.0, description="m, through haze or fog")
-    wind: float = Field(2.0, ge=0.0, le=30.0, description="m/s, which moves the leaves")
+    time_of_day: Annotated[TimeOfDay, Unit("h")] = Field(14.0, description="Local solar time.")
+    clouds: CloudCover = Field(0.2, description="Share of the sky that clouds cover.")
+    visibility: Annotated[Visibility, Unit("m")] = Field(
+        25_000.0, description="Visibility through haze or fog."
+    )
+    wind: Annotated[float, Unit("m/s")] = Field(
+        2.0, ge=0.0, le=30.0, description="Wind speed, which moves the leaves."
+    )
     headlights: bool = False

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from trailbed.core.arrays import Floats, Mask
 from trailbed.core.quantities import Angle
-from trailbed.core.settings import SettingError, Settings, StreamName
+from trailbed.core.settings import SettingError, Settings, StreamName, Unit
 from trailbed.sim.conditions import CloudCover, Conditions, TimeOfDay, Visibility
 from trailbed.sim.marks import Mark, MarkSetting
 from trailbed.worlds.surfaces import Surface
@@ -39,11 +39,16 @@ class LastingEvent(Event):
     """Holds for a time, or whenever the vehicle is on a stretch of the route."""
 
     start: MarkSetting | None = Field(
-        None, alias="from", description="m or s. By default the start."
+        None,
+        alias="from",
+        description="Where or when it begins, in m or s. By default at the start.",
     )
-    end: MarkSetting | None = Field(None, alias="to", description="m or s. By default the end.")
+    end: MarkSetting | None = Field(
+        None, alias="to", description="Where or when it ends, in m or s. By default at the end."
+    )
     ramp: MarkSetting | None = Field(
-        None, description="m or s, over which it sets in after `from`, and fades before `to`"
+        None,
+        description="Distance or time over which it sets in after `from`, and fades before `to`.",
     )
 
     @model_validator(mode="after")
@@ -95,13 +100,13 @@ class Slip(LastingEvent):
     type: Literal["slip"] = "slip"
     surface: Surface = Surface.MUD
     friction: float | None = Field(
-        None, gt=0.0, le=2.0, description="replaces the surface's own coefficient"
+        None, gt=0.0, le=2.0, description="Friction coefficient, in place of the surface's own."
     )
     overrun: float | None = Field(
         None,
         ge=-1.0,
         le=10.0,
-        description="share by which a recording's wheels turn too fast, in place of the surface's",
+        description="Share by which a recording's wheels turn too fast, in place of the surface's.",
     )
 
 
@@ -110,7 +115,9 @@ class Deflation(LastingEvent):
 
     type: Literal["deflation"] = "deflation"
     wheel: Wheel = "rear-left"
-    radius_loss: float = Field(0.08, gt=0.0, le=0.3, description="share of the tyre's radius")
+    radius_loss: float = Field(
+        0.08, gt=0.0, le=0.3, description="Share of the tyre's radius that is lost."
+    )
 
 
 class WeatherEvent(LastingEvent, ABC):
@@ -122,11 +129,13 @@ class Lighting(WeatherEvent):
     """The light changes. On a ramp the sun moves, the shorter way round the clock."""
 
     type: Literal["lighting"] = "lighting"
-    time_of_day: TimeOfDay | None = Field(None, description="h, local solar time")
-    clouds: CloudCover | None = Field(None, description="share of the sky")
+    time_of_day: Annotated[TimeOfDay | None, Unit("h")] = Field(
+        None, description="Local solar time."
+    )
+    clouds: CloudCover | None = Field(None, description="Share of the sky that clouds cover.")
     headlights: bool | None = None
     light: float | None = Field(
-        None, gt=0.0, le=1.0, description="share of a recording's light that is left"
+        None, gt=0.0, le=1.0, description="Share of a recording's light that is left."
     )
 
     @property
@@ -158,7 +167,7 @@ class Fog(WeatherEvent):
     """Fog or dust shortens the view."""
 
     type: Literal["fog"] = "fog"
-    visibility: Visibility = Field(30.0, description="m")
+    visibility: Annotated[Visibility, Unit("m")] = Field(30.0, description="Visibility.")
 
     def applied_to(self, conditions: Conditions, strength: float) -> Conditions:
         # It is the extinction that builds up evenly, and that of overlapping fogs adds.
@@ -169,14 +178,16 @@ class Fog(WeatherEvent):
 class SensorEvent(LastingEvent):
     """Befalls one sensor, which goes by the name of its stream."""
 
-    sensor: StreamName = Field(description="the name of its stream")
+    sensor: StreamName = Field(description="Name of the sensor's stream.")
 
 
 class Dropout(SensorEvent):
     """A sensor's messages are lost."""
 
     type: Literal["dropout"] = "dropout"
-    share: float = Field(1.0, gt=0.0, le=1.0, description="of the messages, drawn at random")
+    share: float = Field(
+        1.0, gt=0.0, le=1.0, description="Share of the messages that are lost, drawn at random."
+    )
 
     @property
     def is_random(self) -> bool:
@@ -187,8 +198,10 @@ class Delay(SensorEvent):
     """A sensor's messages arrive late, with their stamps unchanged."""
 
     type: Literal["delay"] = "delay"
-    delay: float = Field(0.4, ge=0.0, le=60.0, description="s")
-    jitter: float = Field(0.0, ge=0.0, le=60.0, description="s, the most that is added at random")
+    delay: Annotated[float, Unit("s")] = Field(0.4, ge=0.0, le=60.0, description="Added latency.")
+    jitter: Annotated[float, Unit("s")] = Field(
+        0.0, ge=0.0, le=60.0, description="Most latency that is added at random."
+    )
 
     @property
     def is_random(self) -> bool:
@@ -197,7 +210,9 @@ class Delay(SensorEvent):
 
 class CameraEvent(SensorEvent):
     sensor: StreamName = "stereo"
-    side: Literal["left", "right", "both"] = Field("both", description="of a stereo pair")
+    side: Literal["left", "right", "both"] = Field(
+        "both", description="Which camera of a stereo pair."
+    )
 
     def befalls(self, side: str) -> bool:
         return self.side in (side, "both")
@@ -207,7 +222,7 @@ class LensDirt(CameraEvent):
     """Blots cover a part of a camera's image."""
 
     type: Literal["lens-dirt"] = "lens-dirt"
-    cover: float = Field(0.3, gt=0.0, le=1.0, description="share of the image")
+    cover: float = Field(0.3, gt=0.0, le=1.0, description="Share of the image that is covered.")
 
     @property
     def is_random(self) -> bool:
@@ -218,8 +233,8 @@ class Blur(CameraEvent):
     """A camera loses its focus, or its lens mists over."""
 
     type: Literal["blur"] = "blur"
-    deviation: float = Field(
-        3.0, ge=0.0, le=100.0, description="px, of the final image's point spread"
+    deviation: Annotated[float, Unit("px")] = Field(
+        3.0, ge=0.0, le=100.0, description="Sigma of the point spread function, in the final image."
     )
 
     @property
@@ -231,8 +246,8 @@ class ExposureJump(CameraEvent):
     """A camera's images are too bright or too dark, as when its exposure control fails."""
 
     type: Literal["exposure"] = "exposure"
-    stops: float = Field(
-        2.0, ge=-16.0, le=16.0, description="stops, each of which doubles the gain"
+    stops: Annotated[float, Unit("stops")] = Field(
+        2.0, ge=-16.0, le=16.0, description="Change of the exposure. Each stop doubles the gain."
     )
 
 
@@ -240,8 +255,8 @@ class CameraBump(CameraEvent):
     """A camera is knocked askew, and its calibration does not know."""
 
     type: Literal["camera-bump"] = "camera-bump"
-    rotation: tuple[Angle, Angle, Angle] = Field(
-        (0.0, 0.035, 0.0), description="rad, roll, pitch and yaw"
+    rotation: Annotated[tuple[Angle, Angle, Angle], Unit("rad")] = Field(
+        (0.0, 0.035, 0.0), description="Roll, pitch and yaw."
     )
 
 
@@ -253,14 +268,18 @@ class GpsOffset(GpsEvent):
     """The fixes are shifted, and the receiver reports nothing amiss."""
 
     type: Literal["gps-offset"] = "gps-offset"
-    offset: Triple = Field((10.0, 0.0, 0.0), description="m, east, north and up")
+    offset: Annotated[Triple, Unit("m")] = Field(
+        (10.0, 0.0, 0.0), description="Offset east, north and up."
+    )
 
 
 class GpsMultipath(GpsEvent):
     """Reflected signals throw the fixes from one wrong place to another."""
 
     type: Literal["gps-multipath"] = "gps-multipath"
-    deviation: float = Field(8.0, gt=0.0, le=1000.0, description="m, of a jump")
+    deviation: Annotated[float, Unit("m")] = Field(
+        8.0, gt=0.0, le=1000.0, description="Sigma of a jump."
+    )
 
     @property
     def is_random(self) -> bool:
@@ -272,8 +291,12 @@ class ImuBias(SensorEvent):
 
     type: Literal["imu-bias"] = "imu-bias"
     sensor: Literal["imu"] = "imu"
-    gyro: Triple = Field((0.0, 0.0, 0.0), description="rad/s, along the IMU's axes")
-    accelerometer: Triple = Field((0.0, 0.0, 0.0), description="m/s^2")
+    gyro: Annotated[Triple, Unit("rad/s")] = Field(
+        (0.0, 0.0, 0.0), description="Step of the gyro bias, along the IMU's axes."
+    )
+    accelerometer: Annotated[Triple, Unit("m/s^2")] = Field(
+        (0.0, 0.0, 0.0), description="Step of the accelerometer bias, along the IMU's axes."
+    )
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
@@ -286,10 +309,13 @@ class Kidnap(Event):
     """The vehicle is suddenly elsewhere on the route, and its IMU and wheels felt nothing."""
 
     type: Literal["kidnap"] = "kidnap"
-    at: MarkSetting = Field(description="a time or a distance, with its unit")
-    to: MarkSetting = Field(description="m, along the route")
-    covered: float = Field(
-        0.0, ge=0.0, le=600.0, description="s, centred on the jump, in which cameras see nothing"
+    at: MarkSetting = Field(description="A time or a distance, with its unit.")
+    to: Annotated[MarkSetting, Unit("m")] = Field(description="Where it is put, along the route.")
+    covered: Annotated[float, Unit("s")] = Field(
+        0.0,
+        ge=0.0,
+        le=600.0,
+        description="Time, centred on the jump, in which cameras see nothing.",
     )
 
     @model_validator(mode="after")

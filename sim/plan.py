@@ -48,13 +48,13 @@ Events = tuple[Annotated[SerializeAsAny[Event], BeforeValidator(_parse_event)], 
 
 
 class Plan(Settings):
-    seed: Seed = Field(0, description="of the world, the route's bends and all noise")
+    seed: Seed = Field(0, description="Seed of the world, the route's bends and all noise.")
     world: WorldSettings = Field(default_factory=lambda: WorldSettings.model_validate("forest"))
     route: RouteSettings = RouteSettings()
     drive: DriveSettings = DriveSettings()
     rig: RigSettings = Field(default_factory=RigSettings)
     conditions: Conditions = Conditions()
-    events: Events = Field((), description="what goes wrong, each with its `type`")
+    events: Events = Field((), description="What goes wrong, each with its `type`.")
 
     @property
     def world_seed(self) -> int:

@@ -20,7 +20,7 @@ class LocalizerSettings(Settings):
     map_format: ClassVar[MapFormat | None] = None
     """With it, a file that is no such map is refused before the drive."""
 
-    map: ExistingPath | None = Field(None, description="a map that an earlier run stored")
+    map: ExistingPath | None = Field(None, description="A map that an earlier run stored.")
 
     @field_validator("map")
     @classmethod

@@ -2,23 +2,32 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 from pydantic import Field
 
 from trailbed.core.measurements import Measurement
-from trailbed.core.settings import Settings, StreamName
+from trailbed.core.settings import Settings, StreamName, Unit
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator
 from trailbed.system.mapping.octree import Octree
 
 
 class MapperSettings(Settings):
-    poses: StreamName = Field("stereo-odometry", description='an estimator, or "rtk"')
-    sensor: StreamName = Field("stereo", description='"stereo", or the name of a lidar')
-    resolution: float = Field(0.2, ge=0.02, le=10.0, description="m, of a voxel (Chou, table 5.1)")
-    max_range: float = Field(
-        10.0, gt=0.0, le=200.0, description="m, beyond which nothing is mapped (Chou, table 5.1)"
+    poses: StreamName = Field(
+        "stereo-odometry", description='Source of the poses: an estimator, or "rtk".'
+    )
+    sensor: StreamName = Field(
+        "stereo", description='The range sensor: "stereo", or the name of a lidar.'
+    )
+    resolution: Annotated[float, Unit("m")] = Field(
+        0.2, ge=0.02, le=10.0, description="Voxel size (Chou, table 5.1)."
+    )
+    max_range: Annotated[float, Unit("m")] = Field(
+        10.0,
+        gt=0.0,
+        le=200.0,
+        description="Range beyond which nothing is mapped (Chou, table 5.1).",
     )
 
 

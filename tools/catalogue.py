@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from trailbed.core.formats.yaml_document import read_yaml
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, unit_of_field
 from trailbed.scenarios.library import bundled
 from trailbed.scenarios.metrics import MEANINGS, unit_of
 from trailbed.sim.events import EVENT_TYPES
@@ -67,7 +67,8 @@ def _keys(model: type[Settings], prefix: str) -> dict[str, str]:
             keys |= _keys(type(key.default), f"{prefix}{key.name}.")
         else:
             shown = "required" if key.is_required else f"default: {key.written_default}"
-            keys[prefix + key.name] = f"{key.field.description or ''}  [{shown}]".strip()
+            facts = ", ".join(filter(None, [unit_of_field(key.field), shown]))
+            keys[prefix + key.name] = f"{key.field.description or ''}  [{facts}]".strip()
     return keys
 
 

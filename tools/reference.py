@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, unit_of_field
 from trailbed.scenarios.outside.settings import ClassSettings, CommandSettings, TrajectorySettings
 from trailbed.scenarios.schema import Scenario
 from trailbed.sim.events import EVENT_TYPES, Event
@@ -18,7 +18,7 @@ _INTRODUCTION = """\
 # Scenario reference
 
 Every key that a [scenario](scenarios.md) may have. `make reference` writes this page from the code.
-A meaning starts with the unit, and may end with the source of the default in brackets.
+A number may be written with its unit. A meaning may end with the source of the default in brackets.
 A default of `null` means none, unless the meaning says what is chosen by default.
 A scenario may also [`extend`](scenarios.md#extending-a-scenario) another.
 A recording's `rig` has [keys of its own](#rig-of-a-recording).
@@ -62,7 +62,7 @@ class _Page:
         lines = [f"## {title}", ""]
         if presets := model.preset_names():
             lines += [f"Its `preset` may be {_listed(presets)}, or a YAML file.", ""]
-        lines += ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
+        lines += ["| Key | Default | Unit | Allowed | Meaning |", "|---|---|---|---|---|"]
         for key in keys_of(model, usual):
             name, field, default = key
             for section in _sections_in(field.annotation):
@@ -70,7 +70,8 @@ class _Page:
                     heading = name if model is Scenario else f"{title}.{name}"
                     self.add(_HEADINGS.get(name, heading), section, default)
             if not field.exclude:
-                cells = f"`{name}`", _default_of(key), self._allowed(field), field.description or ""
+                cells = [f"`{name}`", _default_of(key), unit_of_field(field)]
+                cells += [self._allowed(field), field.description or ""]
                 lines.append(f"| {' | '.join(each.replace('|', '&#124;') for each in cells)} |")
         self.sections[title] = "\n".join([*lines, ""])
 

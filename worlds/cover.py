@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.worlds.materials import EARTH
 from trailbed.worlds.noise_field import NoiseField, noise_field, sample
 from trailbed.worlds.relief import BANK_WIDTH
@@ -37,15 +37,17 @@ class CoverSettings(Settings):
     trail_surface: Surface = Surface.DIRT
     wayside_surface: Surface = Surface.GRASS
     dirt_colour: tuple[Reflectance, Reflectance, Reflectance] = Field(
-        EARTH, description="reflectance, in linear RGB"
+        EARTH, description="Reflectance in linear RGB."
     )
-    grass_strip: float = Field(0.0, ge=0.0, le=1.0, description="m, between the wheel tracks")
+    grass_strip: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, le=1.0, description="Width of the grass between the wheel tracks."
+    )
     patch_surface: Surface = Surface.MUD
     patch_share: float = Field(
-        0.0, ge=0.0, le=1.0, description="share of the trail that has the patch surface"
+        0.0, ge=0.0, le=1.0, description="Share of the trail that has the patch surface."
     )
     winter_snow: float = Field(
-        0.9, ge=0.0, le=1.0, description="share of the ground that is under snow in winter"
+        0.9, ge=0.0, le=1.0, description="Share of the ground that is under snow in winter."
     )
 
 

@@ -1,13 +1,14 @@
 """Where the props of one kind stand in one tile: scattered at random, or planted in rows."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Mask, Points
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.worlds import kinds
 from trailbed.worlds.kinds import KINDS, VARIANTS, Kind, Scatter
 from trailbed.worlds.noise_field import noise_field
@@ -32,19 +33,37 @@ _MOVES = (1.0, 3.0)
 class PropSettings(Settings):
     """Mean densities, chosen for open woodland. Each kind is denser in some places than others."""
 
-    trees: float = Field(240.0, ge=0.0, le=2000.0, description="1/ha")
-    conifer_share: float = Field(0.35, ge=0.0, le=1.0, description="share of the trees")
-    logs_per_tree: float = Field(0.15, ge=0.0, le=2.0, description="fallen trees per standing one")
-    orchard_rows: int = Field(0, ge=0, le=12, description="of fruit trees, to each side")
-    bushes: float = Field(260.0, ge=0.0, le=3000.0, description="1/ha")
-    scrub: float = Field(0.0, ge=0.0, le=3000.0, description="1/ha, of dry evergreen shrubs")
-    rocks: float = Field(200.0, ge=0.0, le=3000.0, description="1/ha")
-    boulders: float = Field(0.0, ge=0.0, le=500.0, description="1/ha")
-    ferns: float = Field(700.0, ge=0.0, le=10_000.0, description="1/ha")
-    grass_tufts: float = Field(2.5, ge=0.0, le=10.0, description="1/m^2, at the trail's edge")
-    flowers: float = Field(0.0, ge=0.0, le=10.0, description="1/m^2, at the trail's edge")
-    verge_width: float = Field(
-        4.5, ge=1.0, le=10.0, description="m, over which tufts and flowers thin out to none"
+    trees: Annotated[float, Unit("1/ha")] = Field(
+        240.0, ge=0.0, le=2000.0, description="Density of trees."
+    )
+    conifer_share: float = Field(
+        0.35, ge=0.0, le=1.0, description="Share of the trees that are conifers."
+    )
+    logs_per_tree: float = Field(0.15, ge=0.0, le=2.0, description="Fallen trees per standing one.")
+    orchard_rows: int = Field(0, ge=0, le=12, description="Rows of fruit trees to each side.")
+    bushes: Annotated[float, Unit("1/ha")] = Field(
+        260.0, ge=0.0, le=3000.0, description="Density of bushes."
+    )
+    scrub: Annotated[float, Unit("1/ha")] = Field(
+        0.0, ge=0.0, le=3000.0, description="Density of dry evergreen shrubs."
+    )
+    rocks: Annotated[float, Unit("1/ha")] = Field(
+        200.0, ge=0.0, le=3000.0, description="Density of rocks."
+    )
+    boulders: Annotated[float, Unit("1/ha")] = Field(
+        0.0, ge=0.0, le=500.0, description="Density of boulders."
+    )
+    ferns: Annotated[float, Unit("1/ha")] = Field(
+        700.0, ge=0.0, le=10_000.0, description="Density of ferns."
+    )
+    grass_tufts: Annotated[float, Unit("1/m^2")] = Field(
+        2.5, ge=0.0, le=10.0, description="Density of grass tufts at the trail's edge."
+    )
+    flowers: Annotated[float, Unit("1/m^2")] = Field(
+        0.0, ge=0.0, le=10.0, description="Density of flowers at the trail's edge."
+    )
+    verge_width: Annotated[float, Unit("m")] = Field(
+        4.5, ge=1.0, le=10.0, description="Width over which tufts and flowers thin out to none."
     )
 
 

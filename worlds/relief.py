@@ -1,7 +1,7 @@
 """The height of the ground, from ridges on the horizon down to washboard. All shapes are chosen."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,7 @@ from pydantic import Field
 from trailbed.core.arrays import Floats
 from trailbed.core.compiled import kernel
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.worlds.noise_field import NoiseField, noise_field, sample
 from trailbed.worlds.trail import SPACING, TRACK_OFFSET, Place, Stretch, bed_level
 
@@ -41,24 +41,45 @@ _RIDGES_RISE = (120.0, 800.0)
 class ReliefSettings(Settings):
     """The relief is that of Chou's trails, 5 to 9 m. The rest is chosen."""
 
-    relief: float = Field(
-        7.0, ge=0.0, le=500.0, description="m, from the route's lowest to its highest point"
+    relief: Annotated[float, Unit("m")] = Field(
+        7.0, ge=0.0, le=500.0, description="Height from the route's lowest to its highest point."
     )
     max_grade: float = Field(
-        0.15, gt=0.0, le=1.0, description="rise over run. A short route gets less relief instead."
+        0.15,
+        gt=0.0,
+        le=1.0,
+        description="Steepest rise over run. A short route gets less relief instead.",
     )
-    ridges: float = Field(0.0, ge=0.0, le=500.0, description="m, height of those on the horizon")
-    dunes: float = Field(0.0, ge=0.0, le=12.0, description="m, from trough to crest")
-    benches: float = Field(0.0, ge=0.0, le=12.0, description="m, of each step in a pit's walls")
-    bumpiness: float = Field(0.2, ge=0.0, le=2.0, description="m, deviation of the wayside ground")
-    roughness: float = Field(0.015, ge=0.0, le=0.2, description="m, deviation of the trail's bed")
-    trail_width: float = Field(3.2, ge=1.0, le=12.0, description="m")
-    trail_depth: float = Field(0.15, ge=0.0, le=2.0, description="m, below the land beside it")
-    banks: float = Field(0.0, ge=0.0, le=3.0, description="m, mean height of those heaped along it")
-    ruts: float | None = Field(
-        None, ge=0.0, le=0.2, description="m, mean depth; by default twice the roughness"
+    ridges: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, le=500.0, description="Height of the ridges on the horizon."
     )
-    washboard: float = Field(0.0, ge=0.0, le=0.08, description="m, from trough to crest at most")
+    dunes: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, le=12.0, description="Height of dunes from trough to crest."
+    )
+    benches: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, le=12.0, description="Height of each step in a pit's walls."
+    )
+    bumpiness: Annotated[float, Unit("m")] = Field(
+        0.2, ge=0.0, le=2.0, description="Sigma of the wayside ground's height."
+    )
+    roughness: Annotated[float, Unit("m")] = Field(
+        0.015, ge=0.0, le=0.2, description="Sigma of the trail bed's height."
+    )
+    trail_width: Annotated[float, Unit("m")] = Field(
+        3.2, ge=1.0, le=12.0, description="Width of the trail."
+    )
+    trail_depth: Annotated[float, Unit("m")] = Field(
+        0.15, ge=0.0, le=2.0, description="Depth of the trail below the land beside it."
+    )
+    banks: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, le=3.0, description="Mean height of the banks along the trail."
+    )
+    ruts: Annotated[float | None, Unit("m")] = Field(
+        None, ge=0.0, le=0.2, description="Mean depth of the ruts. By default twice the roughness."
+    )
+    washboard: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, le=0.08, description="Greatest height of washboard from trough to crest."
+    )
 
 
 class _Sizes(NamedTuple):

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from trailbed.core.arrays import Floats
 from trailbed.core.polyline import step_lengths
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import ExistingPath, Seed, SettingError, Settings, tidy_name
+from trailbed.core.settings import ExistingPath, Seed, SettingError, Settings, Unit, tidy_name
 from trailbed.worlds.route import MAX_LENGTH, MIN_RADIUS, Route, too_tight
 from trailbed.worlds.route_waypoints import SPREAD_THEM, filleted, spline_overshoots
 from trailbed.worlds.sites.tracks import Track, track_of
@@ -35,24 +35,32 @@ class RouteSettings(Settings):
     preset_folder = Path(__file__).parent / "routes"
 
     shape: Literal["loop", "open", "figure-eight"] | None = Field(
-        None, description="a loop by default, or open if there are waypoints or a GPX file"
+        None,
+        description="Shape of the route. By default a loop, or open if there are waypoints or a "
+        "GPX file.",
     )
-    length: float | None = Field(
+    length: Annotated[float | None, Unit("m")] = Field(
         None,
         gt=0.0,
         le=MAX_LENGTH,
-        description="m, 300 by default. Waypoints are scaled to it, and a GPX is cut.",
+        description="Length, by default 300. Waypoints are scaled to it, and a GPX track is cut.",
     )
-    waypoints: tuple[tuple[Coordinate, Coordinate], ...] | None = Field(
-        None, min_length=2, description="m, east and north"
+    waypoints: Annotated[tuple[tuple[Coordinate, Coordinate], ...] | None, Unit("m")] = Field(
+        None, min_length=2, description="Waypoints east and north."
     )
-    gpx: ExistingPath | None = Field(None, description="a file whose track or route to follow")
-    track: int | None = Field(None, ge=1, description="which of that file's, counted from 1")
-    seed: Seed | None = Field(None, description="fixes the bends, whatever the world's seed")
-    width: float | None = Field(
-        None, ge=1.0, le=12.0, description="m, in place of the world's trail width"
+    gpx: ExistingPath | None = Field(None, description="A GPX file whose track or route to follow.")
+    track: int | None = Field(
+        None, ge=1, description="Which of that file's tracks, counted from 1."
     )
-    hedges: float = Field(0.0, ge=0.0, le=2.0, description="1/m, bushes along each side")
+    seed: Seed | None = Field(
+        None, description="Seed that fixes the bends, whatever the world's seed."
+    )
+    width: Annotated[float | None, Unit("m")] = Field(
+        None, ge=1.0, le=12.0, description="Width, in place of the world's trail width."
+    )
+    hedges: Annotated[float, Unit("1/m")] = Field(
+        0.0, ge=0.0, le=2.0, description="Bushes along each side."
+    )
 
     @staticmethod
     def spelt_out(given: Any) -> Any:

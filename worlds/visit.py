@@ -17,5 +17,5 @@ class Season(StrEnum):
 class Visit(Settings):
     season: Season = Season.SUMMER
     changed_objects: float = Field(
-        0.0, ge=0.0, le=1.0, description="share of the loose objects that have moved or vanished"
+        0.0, ge=0.0, le=1.0, description="Share of the loose objects that have moved or vanished."
     )

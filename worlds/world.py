@@ -24,8 +24,12 @@ from trailbed.worlds.visit import Visit
 class WorldSettings(PropSettings, SiteSettings):
     preset_folder = PRESET_FOLDER
 
-    seed: Seed | None = Field(None, description="fixes the world, whatever the scenario's seed")
-    meshes: tuple[MeshProp, ...] = Field((), max_length=MAX_PROPS, description="props from files")
+    seed: Seed | None = Field(
+        None, description="Seed that fixes the world, whatever the scenario's seed."
+    )
+    meshes: tuple[MeshProp, ...] = Field(
+        (), max_length=MAX_PROPS, description="Props from mesh files."
+    )
 
     @property
     def files(self) -> list[Path]:

@@ -51,9 +51,13 @@ _NAMED = BeforeValidator(lambda given: by_stream_name(given, _SINGLE))
 class RecordedRig(Settings):
     """A sensor with a key of its own is looked for unless it is null."""
 
-    format: int = Field(FORMAT, ge=1, description="the version of the rig format")
-    body_frame: str = Field("base_link", min_length=1, description="its name in the log")
-    origin: GeodeticOrigin | None = Field(None, description="of the world. Null: the first fix.")
+    format: int = Field(FORMAT, ge=1, description="Version of the rig format.")
+    body_frame: str = Field(
+        "base_link", min_length=1, description="Name of the body frame in the log."
+    )
+    origin: GeodeticOrigin | None = Field(
+        None, description="Geodetic origin of the world frame. By default the first fix."
+    )
     imu: ImuSource | None = ImuSource()
     wheels: WheelSource | None = WheelSource()
     gps: GpsSource | None = GpsSource()

@@ -12,7 +12,7 @@ from trailbed.core.formats.yaml_document import tidy_key
 from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.quantities import IN_DEGREES, IN_METRES, Angle, Elevation
-from trailbed.core.settings import SettingError, Settings
+from trailbed.core.settings import SettingError, Settings, Unit
 
 _Offset = Annotated[float, Field(ge=-100.0, le=100.0), IN_METRES]
 _Azimuth = Annotated[float, Field(ge=-360.0, le=360.0), IN_DEGREES]
@@ -28,15 +28,15 @@ class Source(Settings):
     """What messages call its kind."""
     mount_from_sensor: ClassVar[Pose] = Pose.identity()
 
-    topic: _Topic | None = Field(None, description="in a bag. By default it is looked for.")
-    position: tuple[_Offset, _Offset, _Offset] | None = Field(
-        None, description="m, forward, left and up from the body's origin"
+    topic: _Topic | None = Field(None, description="Topic in a bag. By default it is looked for.")
+    position: Annotated[tuple[_Offset, _Offset, _Offset] | None, Unit("m")] = Field(
+        None, description="Position forward, left and up from the body's origin."
     )
-    orientation: tuple[Angle, Angle, Angle] | None = Field(
-        None, description="rad, roll, pitch and yaw. A positive pitch looks down."
+    orientation: Annotated[tuple[Angle, Angle, Angle] | None, Unit("rad")] = Field(
+        None, description="Roll, pitch and yaw. A positive pitch looks down."
     )
-    clock_offset: float | None = Field(
-        None, ge=-4e9, le=4e9, description="s, by which its stamps are ahead of the true time"
+    clock_offset: Annotated[float | None, Unit("s")] = Field(
+        None, ge=-4e9, le=4e9, description="Time by which its stamps are ahead of the true time."
     )
 
     @property
@@ -72,11 +72,14 @@ class TabularSource(Source):
     quantities: ClassVar[Mapping[str, int]] = {}
     """With how many columns each takes."""
 
-    file: str | None = Field(None, min_length=1, description="in the recording's folder")
+    file: str | None = Field(None, min_length=1, description="File in the recording's folder.")
     columns: dict[str, tuple[Column, ...]] = Field(
-        default_factory=dict, description="by quantity, where the header does not show it"
+        default_factory=dict,
+        description="Columns by quantity, where the header does not show them.",
     )
-    units: dict[str, str] = Field(default_factory=dict, description="by quantity, likewise")
+    units: dict[str, str] = Field(
+        default_factory=dict, description="Units by quantity, where the header does not show them."
+    )
 
     @property
     def where(self) -> str:
@@ -139,8 +142,12 @@ class WheelSource(TabularSource):
     label = "wheel odometry"
     quantities = dict.fromkeys(("time", "speed", "yaw_rate", "steering_angle"), 1)
 
-    wheelbase: float | None = Field(None, gt=0.0, le=30.0, description="m, for steering angles")
-    steering: _Topic | None = Field(None, description='a JointState with joints named "steer..."')
+    wheelbase: Annotated[float | None, Unit("m")] = Field(
+        None, gt=0.0, le=30.0, description="Wheelbase, for steering angles."
+    )
+    steering: _Topic | None = Field(
+        None, description='Topic of a JointState with joints named "steer...".'
+    )
 
     @property
     def topics(self) -> list[str]:
@@ -155,8 +162,12 @@ class GpsSource(TabularSource):
         ("time", "latitude", "longitude", "altitude", "horizontal_error", "vertical_error"), 1
     ) | {"variances": 3, "status": 1}
 
-    horizontal_error: float = Field(2.5, gt=0.0, le=1000.0, description="m, deviation")
-    vertical_error: float = Field(5.0, gt=0.0, le=1000.0, description="m, deviation")
+    horizontal_error: Annotated[float, Unit("m")] = Field(
+        2.5, gt=0.0, le=1000.0, description="Horizontal sigma."
+    )
+    vertical_error: Annotated[float, Unit("m")] = Field(
+        5.0, gt=0.0, le=1000.0, description="Vertical sigma."
+    )
 
     @property
     def height_factor(self) -> float:
@@ -176,8 +187,13 @@ class CameraSource(Source):
     label = "a camera"
     mount_from_sensor = LEVEL_FROM_OPTICAL
 
-    info: _Topic | None = Field(None, description="its CameraInfo. By default that beside it.")
-    rectified: bool | None = Field(None, description='by default, whether the topic says "rect"')
+    info: _Topic | None = Field(
+        None, description="Topic of its CameraInfo. By default the one beside it."
+    )
+    rectified: bool | None = Field(
+        None,
+        description='Whether the images are rectified. By default, whether the topic says "rect".',
+    )
 
     @property
     def topics(self) -> list[str]:
@@ -189,8 +205,8 @@ class StereoSource(CameraSource):
 
     label = "a stereo pair"
 
-    right: _Topic | None = Field(None, description="the right camera's topic")
-    right_info: _Topic | None = Field(None, description="that of its calibration")
+    right: _Topic | None = Field(None, description="Topic of the right camera.")
+    right_info: _Topic | None = Field(None, description="Topic of the right camera's CameraInfo.")
 
     @property
     def topics(self) -> list[str]:
@@ -202,14 +218,21 @@ class LidarSource(Source):
 
     label = "a lidar"
 
-    elevations: tuple[Elevation, ...] | None = Field(
-        None, min_length=1, max_length=1024, description="deg, of each beam"
+    elevations: Annotated[tuple[Elevation, ...] | None, Unit("deg")] = Field(
+        None, min_length=1, max_length=1024, description="Elevation of each beam."
     )
-    azimuths: tuple[_Azimuth, _Azimuth] | None = Field(
-        None, description="deg, of the first and the last step, anticlockwise from x"
+    azimuths: Annotated[tuple[_Azimuth, _Azimuth] | None, Unit("deg")] = Field(
+        None, description="Azimuths of the first and the last step, anticlockwise from x."
     )
-    steps: int | None = Field(None, ge=1, le=8192, description="count, in a sweep")
-    sweep_time: float = Field(
-        0.0, ge=0.0, le=10.0, description="s, around the stamp. With 0, no skew is corrected."
+    steps: Annotated[int | None, Unit("count")] = Field(
+        None, ge=1, le=8192, description="Steps in a sweep."
     )
-    max_range: float = Field(200.0, gt=0.0, le=10_000.0, description="m")
+    sweep_time: Annotated[float, Unit("s")] = Field(
+        0.0,
+        ge=0.0,
+        le=10.0,
+        description="Duration of a sweep, centred on the stamp. With 0, nothing is deskewed.",
+    )
+    max_range: Annotated[float, Unit("m")] = Field(
+        200.0, gt=0.0, le=10_000.0, description="Maximum range."
+    )

@@ -4,13 +4,13 @@ import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from trailbed.core.errors import InputError
 from trailbed.core.formats.trajectories import read_trajectory
-from trailbed.core.settings import SettingError, Settings, StreamName
+from trailbed.core.settings import SettingError, Settings, StreamName, Unit
 from trailbed.system.estimator import Frame
 
 PYTHON, RECORDING, OUTPUT = "{python}", "{recording}", "{output}"
@@ -19,10 +19,12 @@ BODY = "body"
 
 class Outside(Settings):
     folder: Path = Field(
-        Path(), validate_default=True, description="where its paths start, and a command runs"
+        Path(),
+        validate_default=True,
+        description="Folder at which its paths start, and in which a command runs.",
     )
     files: tuple[Path, ...] = Field(
-        (), description="further files and folders that its results depend on"
+        (), description="Further files and folders that its results depend on."
     )
 
     def path(self, given: Path | str) -> Path:
@@ -45,21 +47,28 @@ class Outside(Settings):
 
 
 class ClassSettings(Outside):
-    timeout: float = Field(
-        120.0, gt=0.0, le=1e6, description="s, that one call may take before it counts as a hang"
+    timeout: Annotated[float, Unit("s")] = Field(
+        120.0,
+        gt=0.0,
+        le=1e6,
+        description="Longest that one call may take before it counts as a hang.",
     )
-    isolate: bool = Field(True, description="run it in a process of its own. False, to debug it.")
+    isolate: bool = Field(
+        True, description="Whether it runs in a process of its own. Set it to false to debug."
+    )
 
 
 class PoseFileSettings(Outside):
-    frame: Frame = Field(Frame.ODOMETRY, description="that its poses are in")
+    frame: Frame = Field(Frame.ODOMETRY, description="Frame that its poses are in.")
     poses_of: StreamName | None = Field(
-        None, description='"body", or a sensor. By default "stereo" in KITTI\'s formats.'
+        None,
+        description='Whose poses they are: "body", or a sensor. By default "stereo" in KITTI\'s '
+        "formats.",
     )
 
 
 class TrajectorySettings(PoseFileSettings):
-    trajectory: Path = Field(description="a TUM, KITTI or EuRoC file")
+    trajectory: Path = Field(description="A TUM, KITTI or EuRoC file.")
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
@@ -72,14 +81,14 @@ class TrajectorySettings(PoseFileSettings):
 
 class CommandSettings(PoseFileSettings):
     command: tuple[str, ...] = Field(
-        min_length=1, description=f"a program and its arguments, with {RECORDING} and {OUTPUT}"
+        min_length=1, description=f"A program and its arguments, with {RECORDING} and {OUTPUT}."
     )
-    layout: Literal["asl", "kitti"] = Field("asl", description=f"of {RECORDING}")
+    layout: Literal["asl", "kitti"] = Field("asl", description=f"Layout of {RECORDING}.")
     needs: tuple[StreamName, ...] | None = Field(
-        None, min_length=1, description="the streams that it is given. By default all but rtk."
+        None, min_length=1, description="Streams that it is given. By default all but rtk."
     )
-    timeout: float = Field(
-        1800.0, gt=0.0, le=1e6, description="s, after which it counts as hanging"
+    timeout: Annotated[float, Unit("s")] = Field(
+        1800.0, gt=0.0, le=1e6, description="Longest that it may run before it counts as a hang."
     )
 
     @property

@@ -10,7 +10,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from trailbed.core.calibration import Pinhole
-from trailbed.core.settings import SettingError, Settings
+from trailbed.core.settings import SettingError, Settings, Unit
 from trailbed.sim.cameras.distortion import can_distort
 from trailbed.sim.sensors.sensor import SensorSettings
 
@@ -24,41 +24,55 @@ Coefficient = Annotated[float, Field(ge=-1.0, le=1.0)]
 class CameraSettings(Settings):
     """A lens, a CMOS sensor and their exposure control."""
 
-    f_number: float = Field(2.8, ge=0.7, le=32.0, description="focal length over aperture")
-    blur: float = Field(0.7, ge=0.0, le=20.0, description="px, deviation of the point spread")
+    f_number: float = Field(2.8, ge=0.7, le=32.0, description="Focal length over aperture.")
+    blur: Annotated[float, Unit("px")] = Field(
+        0.7, ge=0.0, le=20.0, description="Sigma of the point spread function."
+    )
     vignetting: float = Field(
-        2.0, ge=0.0, le=8.0, description="power of the field angle's cosine. A thin lens has 4."
+        2.0, ge=0.0, le=8.0, description="Power of the field angle's cosine. A thin lens has 4."
     )
-    flare: float = Field(0.02, ge=0.0, le=0.5, description="share of the light that strays")
+    flare: float = Field(0.02, ge=0.0, le=0.5, description="Share of the light that strays.")
     distortion: tuple[Coefficient, Coefficient, Coefficient, Coefficient] = Field(
-        (0.0, 0.0, 0.0, 0.0), description="k1, k2, p1 and p2 of the radial-tangential model"
+        (0.0, 0.0, 0.0, 0.0), description="k1, k2, p1 and p2 of the radial-tangential model."
     )
 
-    pixel_size: float = Field(5.5, ge=0.5, le=50.0, description="um")
+    pixel_size: Annotated[float, Unit("um")] = Field(
+        5.5, ge=0.5, le=50.0, description="Pixel pitch."
+    )
     quantum_efficiency: float = Field(
-        0.5, gt=0.0, le=1.0, description="electrons per photon, with the lens's losses"
+        0.5, gt=0.0, le=1.0, description="Electrons per photon, with the lens's losses."
     )
-    full_well: float = Field(13_500.0, ge=100.0, le=1e7, description="electrons")
-    read_noise: float = Field(8.0, ge=0.0, le=1000.0, description="electrons, deviation")
-    dark_pattern: float = Field(
-        4.0, ge=0.0, le=1000.0, description="electrons, deviation of the pixels' fixed offsets"
+    full_well: Annotated[float, Unit("electrons")] = Field(
+        13_500.0, ge=100.0, le=1e7, description="Full-well capacity."
     )
-    gain_pattern: float = Field(
-        0.01, ge=0.0, le=0.2, description="share, deviation of the pixels' fixed gains"
+    read_noise: Annotated[float, Unit("electrons")] = Field(
+        8.0, ge=0.0, le=1000.0, description="Sigma of the read noise."
     )
-    gain_error: float = Field(
-        0.02, ge=0.0, le=0.2, description="share, deviation of the gain from camera to camera"
+    dark_pattern: Annotated[float, Unit("electrons")] = Field(
+        4.0, ge=0.0, le=1000.0, description="Sigma of the pixels' fixed offsets (DSNU)."
     )
-    gamma: float = Field(2.2, ge=0.2, le=5.0, description="1 gives a linear image")
+    gain_pattern: Annotated[float, Unit("share")] = Field(
+        0.01, ge=0.0, le=0.2, description="Sigma of the pixels' fixed gains (PRNU)."
+    )
+    gain_error: Annotated[float, Unit("share")] = Field(
+        0.02, ge=0.0, le=0.2, description="Sigma of the gain from camera to camera."
+    )
+    gamma: float = Field(2.2, ge=0.2, le=5.0, description="Gamma. 1 gives a linear image.")
 
-    min_exposure: float = Field(1e-5, ge=1e-7, le=1.0, description="s")
-    max_exposure: float = Field(0.01, ge=1e-7, le=1.0, description="s")
-    max_gain: float = Field(16.0, ge=1.0, le=1000.0, description="factor")
-    brightness: float = Field(
-        0.18, ge=0.01, le=0.9, description="share of saturation that the mean pixel is exposed to"
+    min_exposure: Annotated[float, Unit("s")] = Field(
+        1e-5, ge=1e-7, le=1.0, description="Shortest exposure."
     )
-    exposure_lag: float = Field(
-        0.4, ge=0.0, le=5.0, description="s, time constant of the auto-exposure"
+    max_exposure: Annotated[float, Unit("s")] = Field(
+        0.01, ge=1e-7, le=1.0, description="Longest exposure."
+    )
+    max_gain: Annotated[float, Unit("factor")] = Field(
+        16.0, ge=1.0, le=1000.0, description="Highest gain."
+    )
+    brightness: float = Field(
+        0.18, ge=0.01, le=0.9, description="Share of saturation to which the mean pixel is exposed."
+    )
+    exposure_lag: Annotated[float, Unit("s")] = Field(
+        0.4, ge=0.0, le=5.0, description="Time constant of the auto-exposure."
     )
     motion_blur: bool = True
 
@@ -95,19 +109,35 @@ class MountedCameraSettings(SensorSettings):
     The errors are deviations, chosen as what a careful calibration with a target leaves.
     """
 
-    rate: float = Field(15.0, gt=0.0, le=100.0, description="Hz")
-    latency: float = Field(0.04, ge=0.0, le=60.0, description="s, of readout and transfer")
-    width: int = Field(1024, ge=MIN_SIDE, le=MAX_SIDE, description="px, before scaling")
-    height: int = Field(544, ge=MIN_SIDE, le=MAX_SIDE, description="px, before scaling")
-    scale: float = Field(1.0, gt=0.0, le=1.0, description="factor. 0.5 bins 2 by 2 pixels.")
-    field_of_view: float = Field(80.0, ge=5.0, le=140.0, description="deg, across the width")
+    rate: Annotated[float, Unit("Hz")] = Field(15.0, gt=0.0, le=100.0, description="Frame rate.")
+    latency: Annotated[float, Unit("s")] = Field(
+        0.04, ge=0.0, le=60.0, description="Latency of readout and transfer."
+    )
+    width: Annotated[int, Unit("px")] = Field(
+        1024, ge=MIN_SIDE, le=MAX_SIDE, description="Image width before scaling."
+    )
+    height: Annotated[int, Unit("px")] = Field(
+        544, ge=MIN_SIDE, le=MAX_SIDE, description="Image height before scaling."
+    )
+    scale: float = Field(
+        1.0, gt=0.0, le=1.0, description="Factor on the image size. 0.5 bins 2 by 2 pixels."
+    )
+    field_of_view: Annotated[float, Unit("deg")] = Field(
+        80.0, ge=5.0, le=140.0, description="Horizontal field of view."
+    )
     camera: CameraSettings = CameraSettings()
 
-    position_error: float = Field(0.003, ge=0.0, le=5.0, description="m, of the mount")
-    orientation_error: float = Field(0.002, ge=0.0, le=0.5, description="rad, of the mount")
-    focal_error: float = Field(0.001, ge=0.0, le=0.1, description="share of the focal length")
-    centre_error: float = Field(
-        0.5, ge=0.0, le=50.0, description="px, of the principal point, before scaling"
+    position_error: Annotated[float, Unit("m")] = Field(
+        0.003, ge=0.0, le=5.0, description="Sigma of the extrinsics' position error."
+    )
+    orientation_error: Annotated[float, Unit("rad")] = Field(
+        0.002, ge=0.0, le=0.5, description="Sigma of the extrinsics' rotation error."
+    )
+    focal_error: float = Field(
+        0.001, ge=0.0, le=0.1, description="Sigma of the focal length's relative error."
+    )
+    centre_error: Annotated[float, Unit("px")] = Field(
+        0.5, ge=0.0, le=50.0, description="Sigma of the principal point's error, before scaling."
     )
 
     @model_validator(mode="after")

@@ -2,14 +2,14 @@
 
 import math
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from trailbed.core.calibration import LidarCalibration
 from trailbed.core.quantities import Elevation
-from trailbed.core.settings import SettingError
+from trailbed.core.settings import SettingError, Unit
 from trailbed.sim.sensors.sensor import SensorSettings
 
 
@@ -18,23 +18,41 @@ class LidarSettings(SensorSettings):
 
     preset_folder = Path(__file__).parent / "presets"
 
-    rate: float = Field(75.0, gt=0.0, le=200.0, description="Hz, turns of the head or mirror")
-    latency: float = Field(0.015, ge=0.0, le=60.0, description="s, after mid-sweep (chosen)")
-    field_of_view: float = Field(180.0, gt=0.0, le=360.0, description="deg, centred on the x axis")
-    angular_step: float = Field(1.0, ge=0.05, le=90.0, description="deg, between firings")
-    clockwise: bool = Field(False, description="as seen from the sensor's top")
-    elevations: tuple[Elevation, ...] = Field(
-        (0.0,), min_length=1, max_length=128, description="deg, of each beam"
+    rate: Annotated[float, Unit("Hz")] = Field(
+        75.0, gt=0.0, le=200.0, description="Turns of the head or mirror."
     )
-    min_range: float = Field(0.1, ge=0.0, le=50.0, description="m, chosen")
-    max_range: float = Field(80.0, gt=0.0, le=200.0, description="m")
-    dark_range: float = Field(
-        30.0, gt=0.0, le=1e6, description="m, at which a target of 10 % reflectance fades out"
+    latency: Annotated[float, Unit("s")] = Field(
+        0.015, ge=0.0, le=60.0, description="Latency after mid-sweep (chosen)."
     )
-    range_noise: float = Field(0.01, ge=0.0, le=1.0, description="m, deviation")
-    range_step: float = Field(0.01, ge=0.0, le=1.0, description="m, to which ranges are rounded")
+    field_of_view: Annotated[float, Unit("deg")] = Field(
+        180.0, gt=0.0, le=360.0, description="Field of view, centred on the x axis."
+    )
+    angular_step: Annotated[float, Unit("deg")] = Field(
+        1.0, ge=0.05, le=90.0, description="Angle between firings."
+    )
+    clockwise: bool = Field(
+        False, description="Whether it turns clockwise, as seen from the sensor's top."
+    )
+    elevations: Annotated[tuple[Elevation, ...], Unit("deg")] = Field(
+        (0.0,), min_length=1, max_length=128, description="Elevation of each beam."
+    )
+    min_range: Annotated[float, Unit("m")] = Field(
+        0.1, ge=0.0, le=50.0, description="Minimum range (chosen)."
+    )
+    max_range: Annotated[float, Unit("m")] = Field(
+        80.0, gt=0.0, le=200.0, description="Maximum range."
+    )
+    dark_range: Annotated[float, Unit("m")] = Field(
+        30.0, gt=0.0, le=1e6, description="Range at which a target of 10 % reflectance fades out."
+    )
+    range_noise: Annotated[float, Unit("m")] = Field(
+        0.01, ge=0.0, le=1.0, description="Sigma of a range."
+    )
+    range_step: Annotated[float, Unit("m")] = Field(
+        0.01, ge=0.0, le=1.0, description="Step to which ranges are rounded."
+    )
     missed_returns: float = Field(
-        0.002, ge=0.0, le=1.0, description="share of the echoes that are lost at random, chosen"
+        0.002, ge=0.0, le=1.0, description="Share of the returns that are lost at random (chosen)."
     )
 
     @model_validator(mode="after")

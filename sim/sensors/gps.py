@@ -1,7 +1,7 @@
 """A GPS receiver with satellite-based corrections."""
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +12,7 @@ from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import FixType, GpsFix
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
+from trailbed.core.settings import Unit
 from trailbed.sim.motion import Motion
 from trailbed.sim.sensors.noise import gauss_markov, spell_starts
 from trailbed.sim.sensors.reception import REFLECTION_TIME, Canopy, fault_shifts
@@ -36,20 +37,33 @@ class GpsSettings(SensorSettings):
     # No setting here, since a fix has no attitude that could be off.
     orientation_error: ClassVar[float] = 0.0  # type: ignore[misc]
 
-    rate: float = Field(1.0, gt=0.0, le=100.0, description="Hz (Chou, section 2.1)")
-    latency: float = Field(0.15, ge=0.0, le=60.0, description="s, to solve and send a fix")
-    horizontal_error: float = Field(
-        0.8, ge=0.0, le=1000.0, description="m, deviation east and north under an open sky"
+    rate: Annotated[float, Unit("Hz")] = Field(
+        1.0, gt=0.0, le=100.0, description="Fix rate (Chou, section 2.1)."
     )
-    vertical_error: float = Field(1.2, ge=0.0, le=1000.0, description="m, deviation")
-    correlation_time: float = Field(60.0, ge=1e-3, le=1e5, description="s")
-    canopy_error: float = Field(
-        1.6, ge=0.0, le=1000.0, description="m, further deviation under a closed canopy"
+    latency: Annotated[float, Unit("s")] = Field(
+        0.15, ge=0.0, le=60.0, description="Latency to solve and send a fix."
+    )
+    horizontal_error: Annotated[float, Unit("m")] = Field(
+        0.8, ge=0.0, le=1000.0, description="Sigma east and north under an open sky."
+    )
+    vertical_error: Annotated[float, Unit("m")] = Field(
+        1.2, ge=0.0, le=1000.0, description="Vertical sigma under an open sky."
+    )
+    correlation_time: Annotated[float, Unit("s")] = Field(
+        60.0, ge=1e-3, le=1e5, description="Correlation time of the Gauss-Markov error."
+    )
+    canopy_error: Annotated[float, Unit("m")] = Field(
+        1.6, ge=0.0, le=1000.0, description="Further sigma under a closed canopy."
     )
     multipath_share: float = Field(
-        0.1, ge=0.0, le=1.0, description="share of the time under a closed canopy"
+        0.1,
+        ge=0.0,
+        le=1.0,
+        description="Share of the time under a closed canopy that has multipath.",
     )
-    multipath_error: float = Field(2.5, ge=0.0, le=1000.0, description="m, deviation of a jump")
+    multipath_error: Annotated[float, Unit("m")] = Field(
+        2.5, ge=0.0, le=1000.0, description="Sigma of a multipath jump."
+    )
 
 
 def gps_stream(

@@ -1,7 +1,7 @@
 """Gyroscopes and accelerometers, with the unit's own estimate of its attitude."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,7 @@ from trailbed.core.imu_noise import ImuNoise
 from trailbed.core.measurements import ImuSample
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
+from trailbed.core.settings import Unit
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.events import ImuBias
@@ -29,28 +30,45 @@ class ImuSettings(ImuNoise, SensorSettings):
 
     preset_folder = Path(__file__).parent / "imus"
 
-    rate: float = Field(200.0, ge=1.0, le=1000.0, description="Hz (Chou, section 2.1)")
-    latency: float = Field(0.005, ge=0.0, le=60.0, description="s, to filter and send")
-    gyro_scale_error: float = Field(5e-4, ge=0.0, le=0.2, description="share of the reading")
-    gyro_misalignment: float = Field(8.7e-4, ge=0.0, le=0.2, description="rad, between axes")
-    gyro_range: float = Field(7.85, gt=0.0, le=1e6, description="rad/s, where it saturates")
+    rate: Annotated[float, Unit("Hz")] = Field(
+        200.0, ge=1.0, le=1000.0, description="Sample rate (Chou, section 2.1)."
+    )
+    latency: Annotated[float, Unit("s")] = Field(
+        0.005, ge=0.0, le=60.0, description="Latency to filter and send."
+    )
+    gyro_scale_error: float = Field(
+        5e-4, ge=0.0, le=0.2, description="Sigma of the gyros' scale factor error."
+    )
+    gyro_misalignment: Annotated[float, Unit("rad")] = Field(
+        8.7e-4, ge=0.0, le=0.2, description="Sigma of the misalignment between the gyros' axes."
+    )
+    gyro_range: Annotated[float, Unit("rad/s")] = Field(
+        7.85, gt=0.0, le=1e6, description="Rate at which the gyros saturate."
+    )
     accelerometer_scale_error: float = Field(
-        5e-4, ge=0.0, le=0.2, description="share of the reading"
+        5e-4, ge=0.0, le=0.2, description="Sigma of the accelerometers' scale factor error."
     )
-    accelerometer_misalignment: float = Field(
-        8.7e-4, ge=0.0, le=0.2, description="rad, between axes"
+    accelerometer_misalignment: Annotated[float, Unit("rad")] = Field(
+        8.7e-4,
+        ge=0.0,
+        le=0.2,
+        description="Sigma of the misalignment between the accelerometers' axes.",
     )
-    accelerometer_range: float = Field(
-        50.0, gt=0.0, le=1e6, description="m/s^2, where it saturates"
+    accelerometer_range: Annotated[float, Unit("m/s^2")] = Field(
+        50.0, gt=0.0, le=1e6, description="Specific force at which the accelerometers saturate."
     )
-    levelling_time: float | None = Field(
+    levelling_time: Annotated[float | None, Unit("s")] = Field(
         40.0,
         ge=1.0,
         le=1e4,
-        description="s, in which the attitude follows the accelerometers. Null: it never does.",
+        description="Time constant with which the attitude follows the accelerometers. Null: it "
+        "never does.",
     )
-    yaw_drift: float = Field(
-        2.9e-4, ge=0.0, le=1.0, description="rad/s, the gyro bias that the unit fails to remove"
+    yaw_drift: Annotated[float, Unit("rad/s")] = Field(
+        2.9e-4,
+        ge=0.0,
+        le=1.0,
+        description="Sigma of the gyro bias that the unit fails to remove from its yaw.",
     )
 
 

@@ -22,7 +22,7 @@ from trailbed.worlds.world import World
 class MonoSettings(MountedCameraSettings):
     preset_folder = Path(cameras.__file__).parent / "presets"
 
-    colour: bool = Field(True, description="RGB, or else grey")
+    colour: bool = Field(True, description="Whether the images are RGB, or else grey.")
 
 
 class MonoCamera(CameraHead):

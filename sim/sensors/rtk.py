@@ -1,6 +1,7 @@
 """A GPS/INS with RTK corrections, set up to report the pose of the body."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +13,7 @@ from trailbed.core.measurements import FixType, RtkPose
 from trailbed.core.pose import Pose
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
+from trailbed.core.settings import Unit
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.events import Dropout, GpsMultipath
 from trailbed.sim.motion import Motion
@@ -31,22 +33,34 @@ _FLOAT_AXES = np.array([1.0, 1.0, 2.0, 0.0, 0.0, 0.0])
 class RtkSettings(SensorSettings):
     """Chou (2017) gives no figures. Assumed for a survey-grade unit."""
 
-    rate: float = Field(20.0, gt=0.0, le=1000.0, description="Hz")
-    latency: float = Field(0.02, ge=0.0, le=60.0, description="s, until a pose arrives")
-    horizontal_error: float = Field(
-        0.01, ge=0.0, le=100.0, description="m, deviation east and north when fixed"
+    rate: Annotated[float, Unit("Hz")] = Field(20.0, gt=0.0, le=1000.0, description="Pose rate.")
+    latency: Annotated[float, Unit("s")] = Field(
+        0.02, ge=0.0, le=60.0, description="Latency of a pose."
     )
-    vertical_error: float = Field(0.02, ge=0.0, le=100.0, description="m, deviation when fixed")
-    tilt_error: float = Field(5e-4, ge=0.0, le=0.5, description="rad, deviation of roll and pitch")
-    heading_error: float = Field(1.7e-3, ge=0.0, le=0.5, description="rad, deviation")
-    correlation_time: float = Field(10.0, ge=1e-3, le=1e5, description="s")
-    float_error: float = Field(
-        0.2, ge=0.0, le=100.0, description="m, further deviation east and north when float"
+    horizontal_error: Annotated[float, Unit("m")] = Field(
+        0.01, ge=0.0, le=100.0, description="Sigma east and north when fixed."
     )
-    loss_rate: float = Field(
-        0.04, ge=0.0, le=100.0, description="1/s, at which a closed canopy breaks the fix"
+    vertical_error: Annotated[float, Unit("m")] = Field(
+        0.02, ge=0.0, le=100.0, description="Vertical sigma when fixed."
     )
-    fix_time: float = Field(8.0, ge=0.0, le=3600.0, description="s, to fix again in the open")
+    tilt_error: Annotated[float, Unit("rad")] = Field(
+        5e-4, ge=0.0, le=0.5, description="Sigma of roll and pitch."
+    )
+    heading_error: Annotated[float, Unit("rad")] = Field(
+        1.7e-3, ge=0.0, le=0.5, description="Sigma of the heading."
+    )
+    correlation_time: Annotated[float, Unit("s")] = Field(
+        10.0, ge=1e-3, le=1e5, description="Correlation time of the error."
+    )
+    float_error: Annotated[float, Unit("m")] = Field(
+        0.2, ge=0.0, le=100.0, description="Further sigma east and north when float."
+    )
+    loss_rate: Annotated[float, Unit("1/s")] = Field(
+        0.04, ge=0.0, le=100.0, description="Rate at which a closed canopy breaks the fix."
+    )
+    fix_time: Annotated[float, Unit("s")] = Field(
+        8.0, ge=0.0, le=3600.0, description="Time to fix again in the open."
+    )
 
 
 def rtk_stream(

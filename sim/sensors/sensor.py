@@ -1,6 +1,7 @@
 """What all sensors have in common: a clock and, for most, a place on the body."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +10,7 @@ from trailbed.core.arrays import Stamps, read_only
 from trailbed.core.pose import Pose
 from trailbed.core.quantities import Angle
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import Seed, Settings
+from trailbed.core.settings import Seed, Settings, Unit
 from trailbed.core.time import NANOSECONDS
 from trailbed.sim.vehicle.settings import Offset
 
@@ -17,10 +18,12 @@ from trailbed.sim.vehicle.settings import Offset
 class ClockSettings(Settings):
     """When a sensor measures, what it stamps, and when that arrives."""
 
-    rate: float = Field(gt=0.0, le=1000.0, description="Hz")
-    latency: float = Field(0.0, ge=0.0, le=60.0, description="s, until a measurement arrives")
-    clock_offset: float = Field(
-        0.0, ge=-60.0, le=60.0, description="s, by which its stamps are ahead of the true time"
+    rate: Annotated[float, Unit("Hz")] = Field(gt=0.0, le=1000.0, description="Sample rate.")
+    latency: Annotated[float, Unit("s")] = Field(
+        0.0, ge=0.0, le=60.0, description="Time until a measurement arrives."
+    )
+    clock_offset: Annotated[float, Unit("s")] = Field(
+        0.0, ge=-60.0, le=60.0, description="Time by which its stamps are ahead of the true time."
     )
 
     def stamps(self, end: int) -> Stamps:
@@ -35,18 +38,20 @@ class ClockSettings(Settings):
 
 
 class SensorSettings(ClockSettings):
-    position: tuple[Offset, Offset, Offset] = Field(
-        (0.0, 0.0, 0.0), description="m, forward, left and up from the body's origin"
+    position: Annotated[tuple[Offset, Offset, Offset], Unit("m")] = Field(
+        (0.0, 0.0, 0.0), description="Position forward, left and up from the body's origin."
     )
-    orientation: tuple[Angle, Angle, Angle] = Field(
-        (0.0, 0.0, 0.0), description="rad, roll, pitch and yaw. A positive pitch looks down."
+    orientation: Annotated[tuple[Angle, Angle, Angle], Unit("rad")] = Field(
+        (0.0, 0.0, 0.0), description="Roll, pitch and yaw. A positive pitch looks down."
     )
-    position_error: float = Field(
-        0.0, ge=0.0, le=5.0, description="m, deviation of the true mount from the calibrated one"
+    position_error: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, le=5.0, description="Sigma of the extrinsics' position error."
     )
-    orientation_error: float = Field(0.0, ge=0.0, le=0.5, description="rad, likewise")
+    orientation_error: Annotated[float, Unit("rad")] = Field(
+        0.0, ge=0.0, le=0.5, description="Sigma of the extrinsics' rotation error."
+    )
     unit_seed: Seed | None = Field(
-        None, description="fixes its errors of mount and calibration, whatever the scenario's seed"
+        None, description="Seed that fixes its calibration errors, whatever the scenario's seed."
     )
 
     def unit_random(self, seed: int, *names: str) -> np.random.Generator:

@@ -1,11 +1,14 @@
 """A rectified pair of grey cameras."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from trailbed.core.calibration import StereoCalibration
 from trailbed.core.measurements import StereoFrame
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.recording import Stream
+from trailbed.core.settings import Unit
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.cameras.head import CameraHead
 from trailbed.sim.cameras.settings import MountedCameraSettings
@@ -19,10 +22,17 @@ _NAME = "stereo"
 class StereoSettings(MountedCameraSettings):
     """The baseline is that of Chou's (2017) camera. The mount is at the left camera's centre."""
 
-    baseline: float = Field(0.21, ge=0.01, le=2.0, description="m")
-    baseline_error: float = Field(0.001, ge=0.0, le=0.1, description="share, deviation")
-    alignment_error: float = Field(
-        1e-4, ge=0.0, le=0.1, description="rad, deviation of the right camera about each axis"
+    baseline: Annotated[float, Unit("m")] = Field(
+        0.21, ge=0.01, le=2.0, description="Distance between the two cameras."
+    )
+    baseline_error: Annotated[float, Unit("share")] = Field(
+        0.001, ge=0.0, le=0.1, description="Sigma of the baseline's relative error."
+    )
+    alignment_error: Annotated[float, Unit("rad")] = Field(
+        1e-4,
+        ge=0.0,
+        le=0.1,
+        description="Sigma of the right camera's misalignment about each axis.",
     )
 
     def true_right_camera(self, seed: int) -> Pose:

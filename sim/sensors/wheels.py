@@ -1,6 +1,7 @@
 """A tachometer on the rear axle, and the steering angle."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +11,7 @@ from trailbed.core.calibration import WheelCalibration
 from trailbed.core.measurements import WheelSample
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
+from trailbed.core.settings import Unit
 from trailbed.core.time import NANOSECONDS
 from trailbed.sim.motion import STEP_RATE, Motion
 from trailbed.sim.sensors.sensor import SensorSettings
@@ -26,22 +28,34 @@ class WheelSettings(SensorSettings):
     wheel's. Wheels roll where the vehicle has them, so the mount's error is in the calibration.
     """
 
-    rate: float = Field(100.0, gt=0.0, le=1000.0, description="Hz (Chou, section 2.1)")
-    latency: float = Field(0.01, ge=0.0, le=60.0, description="s, to count and send")
-    ticks: int | None = Field(
-        4096, ge=1, le=10**7, description="per turn of the wheel. Null counts without steps."
+    rate: Annotated[float, Unit("Hz")] = Field(
+        100.0, gt=0.0, le=1000.0, description="Sample rate (Chou, section 2.1)."
     )
-    speed_noise: float = Field(0.0, ge=0.0, le=5.0, description="m/s, on top of the ticks' steps")
+    latency: Annotated[float, Unit("s")] = Field(
+        0.01, ge=0.0, le=60.0, description="Latency to count and send."
+    )
+    ticks: int | None = Field(
+        4096,
+        ge=1,
+        le=10**7,
+        description="Encoder ticks per turn of the wheel. Null counts without steps.",
+    )
+    speed_noise: Annotated[float, Unit("m/s")] = Field(
+        0.0, ge=0.0, le=5.0, description="Sigma of the speed, on top of the ticks' quantization."
+    )
     radius_error: float | None = Field(
         None,
         ge=-0.5,
         le=0.5,
-        description="true radius / assumed radius - 1. By default drawn, with a deviation of 0.01.",
+        description="True radius over assumed radius, less 1. By default drawn, with a sigma of "
+        "0.01.",
     )
-    steering_noise: float = Field(
-        0.002, ge=0.0, le=0.5, description="rad, deviation of each sample"
+    steering_noise: Annotated[float, Unit("rad")] = Field(
+        0.002, ge=0.0, le=0.5, description="Sigma of each steering angle."
     )
-    steering_bias: float = Field(0.005, ge=0.0, le=0.5, description="rad, deviation of its zero")
+    steering_bias: Annotated[float, Unit("rad")] = Field(
+        0.005, ge=0.0, le=0.5, description="Sigma of the steering angle's bias."
+    )
 
 
 def wheel_stream(

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from trailbed.core.quantities import IN_METRES
-from trailbed.core.settings import SettingError, Settings
+from trailbed.core.settings import SettingError, Settings, Unit
 
 STANDING_TIME = 1.0
 """s, before the vehicle pulls away"""
@@ -20,15 +20,17 @@ Offset = Annotated[float, Field(ge=-20.0, le=20.0), IN_METRES]
 class EngineSettings(Settings):
     """Chosen for a large single cylinder on rubber mounts."""
 
-    vibration: float = Field(
-        0.3, ge=0.0, le=5.0, description="m/s^2, amplitude of the chassis at idle"
+    vibration: Annotated[float, Unit("m/s^2")] = Field(
+        0.3, ge=0.0, le=5.0, description="Vibration amplitude of the chassis at idle."
     )
-    idle: float = Field(26.0, ge=10.0, le=MAX_ENGINE_SPEED, description="Hz, of the crankshaft")
-    gearing: float = Field(
-        10.0, ge=0.0, le=100.0, description="1/m, turns of the crankshaft per metre at the rims"
+    idle: Annotated[float, Unit("Hz")] = Field(
+        26.0, ge=10.0, le=MAX_ENGINE_SPEED, description="Crankshaft speed at idle."
     )
-    position: tuple[Offset, Offset, Offset] = Field(
-        (0.5, 0.1, 0.2), description="m, forward, left and up from the body's origin"
+    gearing: Annotated[float, Unit("1/m")] = Field(
+        10.0, ge=0.0, le=100.0, description="Turns of the crankshaft per metre at the rims."
+    )
+    position: Annotated[tuple[Offset, Offset, Offset], Unit("m")] = Field(
+        (0.5, 0.1, 0.2), description="Position forward, left and up from the body's origin."
     )
 
 
@@ -37,27 +39,49 @@ class VehicleSettings(Settings):
 
     preset_folder = Path(__file__).parent / "presets"
 
-    mass: float = Field(800.0, ge=5.0, le=20_000.0, description="kg, with driver and equipment")
-    wheelbase: float = Field(2.13, ge=0.3, le=6.0, description="m")
-    track: float = Field(1.3, ge=0.2, le=3.0, description="m, between left and right wheels")
-    front_share: float = Field(0.45, ge=0.2, le=0.8, description="share of the weight at the front")
-    mass_height: float = Field(
-        0.68, gt=0.0, le=3.0, description="m, of the centre of mass above the ground"
+    mass: Annotated[float, Unit("kg")] = Field(
+        800.0, ge=5.0, le=20_000.0, description="Mass with driver and equipment."
     )
-    gyration_radii: tuple[GyrationRadius, GyrationRadius, GyrationRadius] = Field(
-        (0.52, 0.85, 0.9), description="m, in roll, pitch and yaw"
+    wheelbase: Annotated[float, Unit("m")] = Field(
+        2.13, ge=0.3, le=6.0, description="Distance between the axles."
     )
-    ride_frequency: float = Field(1.5, ge=0.8, le=5.0, description="Hz, of the body on its springs")
-    damping_ratio: float = Field(0.35, ge=0.1, le=1.0, description="share of critical damping")
-    travel: float = Field(0.2, ge=0.01, le=0.8, description="m, half of it up to the bump stop")
-    wheel_radius: float = Field(0.31, ge=0.05, le=1.0, description="m, under load")
-    wheel_inertia: float = Field(
-        1.5, ge=1e-4, le=200.0, description="kg m^2, of a wheel and its share of the drivetrain"
+    track: Annotated[float, Unit("m")] = Field(
+        1.3, ge=0.2, le=3.0, description="Distance between the left and the right wheels."
     )
-    contact_length: float = Field(0.2, ge=0.03, le=0.6, description="m, of a tyre's footprint")
-    power: float = Field(25_000.0, ge=10.0, le=1e6, description="W, at the wheels")
-    max_steering: float = Field(0.6, ge=0.1, le=0.9, description="rad, in the bicycle model")
-    engine: EngineSettings | None = Field(EngineSettings(), description="null if it is electric")
+    front_share: float = Field(
+        0.45, ge=0.2, le=0.8, description="Share of the weight on the front axle."
+    )
+    mass_height: Annotated[float, Unit("m")] = Field(
+        0.68, gt=0.0, le=3.0, description="Height of the centre of mass above the ground."
+    )
+    gyration_radii: Annotated[tuple[GyrationRadius, GyrationRadius, GyrationRadius], Unit("m")] = (
+        Field((0.52, 0.85, 0.9), description="Radii of gyration in roll, pitch and yaw.")
+    )
+    ride_frequency: Annotated[float, Unit("Hz")] = Field(
+        1.5, ge=0.8, le=5.0, description="Natural frequency of the body on its springs."
+    )
+    damping_ratio: float = Field(0.35, ge=0.1, le=1.0, description="Share of critical damping.")
+    travel: Annotated[float, Unit("m")] = Field(
+        0.2, ge=0.01, le=0.8, description="Suspension travel, half of it up to the bump stop."
+    )
+    wheel_radius: Annotated[float, Unit("m")] = Field(
+        0.31, ge=0.05, le=1.0, description="Wheel radius under load."
+    )
+    wheel_inertia: Annotated[float, Unit("kg m^2")] = Field(
+        1.5, ge=1e-4, le=200.0, description="Inertia of a wheel and its share of the drivetrain."
+    )
+    contact_length: Annotated[float, Unit("m")] = Field(
+        0.2, ge=0.03, le=0.6, description="Length of a tyre's contact patch."
+    )
+    power: Annotated[float, Unit("W")] = Field(
+        25_000.0, ge=10.0, le=1e6, description="Power at the wheels."
+    )
+    max_steering: Annotated[float, Unit("rad")] = Field(
+        0.6, ge=0.1, le=0.9, description="Largest steering angle, in the bicycle model."
+    )
+    engine: EngineSettings | None = Field(
+        EngineSettings(), description="The engine, or null if it is electric."
+    )
 
     @property
     def centre_of_mass(self) -> tuple[float, float, float]:
@@ -72,10 +96,17 @@ class VehicleSettings(Settings):
 
 
 class Stop(Settings):
-    at: float = Field(gt=0.0, le=1e6, description="m, along the route, with laps counted on")
-    duration: float = Field(3.0, ge=0.0, le=3600.0, description="s, at rest")
-    reverse: float = Field(
-        0.0, ge=0.0, le=1e4, description="m, that the vehicle then backs up before it drives on"
+    at: Annotated[float, Unit("m")] = Field(
+        gt=0.0, le=1e6, description="Where it stops along the route, with laps counted on."
+    )
+    duration: Annotated[float, Unit("s")] = Field(
+        3.0, ge=0.0, le=3600.0, description="Time at rest."
+    )
+    reverse: Annotated[float, Unit("m")] = Field(
+        0.0,
+        ge=0.0,
+        le=1e4,
+        description="Distance that the vehicle then backs up before it drives on.",
     )
 
     @model_validator(mode="after")
@@ -88,18 +119,31 @@ class Stop(Settings):
 class DriveSettings(Settings):
     """The defaults are chosen for an unhurried drive on a trail."""
 
-    speed: float = Field(4.0, ge=0.2, le=25.0, description="m/s, over the ground")
+    speed: Annotated[float, Unit("m/s")] = Field(
+        4.0, ge=0.2, le=25.0, description="Speed over the ground."
+    )
     laps: float = Field(
-        1.0, gt=0.0, le=1000.0, description="times round the route; more than 1 if it is closed"
+        1.0, gt=0.0, le=1000.0, description="Times round the route. More than 1 needs a closed one."
     )
-    acceleration: float = Field(
-        1.0, ge=0.1, le=5.0, description="m/s^2, when pulling away and when slowing for a bend"
+    acceleration: Annotated[float, Unit("m/s^2")] = Field(
+        1.0,
+        ge=0.1,
+        le=5.0,
+        description="Acceleration when pulling away and when slowing for a bend.",
     )
-    lateral_acceleration: float = Field(
-        2.0, ge=0.1, le=10.0, description="m/s^2, the most that the driver accepts in a bend"
+    lateral_acceleration: Annotated[float, Unit("m/s^2")] = Field(
+        2.0,
+        ge=0.1,
+        le=10.0,
+        description="Most lateral acceleration that the driver accepts in a bend.",
     )
-    wander: float = Field(
-        0.25, ge=0.0, le=5.0, description="m, deviation from the centre line, where there is room"
+    wander: Annotated[float, Unit("m")] = Field(
+        0.25,
+        ge=0.0,
+        le=5.0,
+        description="Sigma of the lateral offset from the centre line, where there is room.",
     )
     stops: tuple[Stop, ...] = ()
-    reverse_speed: float = Field(1.5, ge=0.2, le=4.0, description="m/s, and never above `speed`")
+    reverse_speed: Annotated[float, Unit("m/s")] = Field(
+        1.5, ge=0.2, le=4.0, description="Speed in reverse, and never above `speed`."
+    )

@@ -1,6 +1,7 @@
 """What a scenario may set for `fusion`. The defaults were tuned on seeds 0 to 9."""
 
 from collections.abc import Collection
+from typing import Annotated
 
 from pydantic import Field
 
@@ -11,41 +12,58 @@ from trailbed.core.calibration import (
     StereoCalibration,
     WheelCalibration,
 )
-from trailbed.core.settings import SettingError, Settings, StreamChoice, StreamName
+from trailbed.core.settings import SettingError, Settings, StreamChoice, StreamName, Unit
 
 AUTO = "auto"
 _KINDS = {"imu": ImuCalibration, "wheels": WheelCalibration, "gps": SensorCalibration}
 
 
 class FusionSettings(Settings):
-    imu: StreamName | None = Field(AUTO, description="a stream, or null")
-    wheels: StreamName | None = Field(AUTO, description="a stream, or null")
-    gps: StreamName | None = Field(AUTO, description="a stream, or null")
+    imu: StreamName | None = Field(AUTO, description="The IMU's stream, or null.")
+    wheels: StreamName | None = Field(AUTO, description="The wheels' stream, or null.")
+    gps: StreamName | None = Field(AUTO, description="The GPS's stream, or null.")
     odometry: StreamName | None = Field(
-        AUTO, description="an estimator, or null. With a stereo pair it is stereo-slam."
+        AUTO, description="An odometry estimator, or null. With a stereo pair it is stereo-slam."
     )
     localizers: StreamChoice = Field(
-        "auto", description='a list of estimators in the world frame, which may hold "rtk"'
+        "auto", description='A list of estimators in the world frame, which may hold "rtk".'
     )
-    window: float = Field(1.0, ge=0.2, le=30.0, description="s, that are optimised together")
-    max_delay: float = Field(
-        2.0, ge=0.0, le=20.0, description="s, by which a measurement may be late and still count"
+    window: Annotated[float, Unit("s")] = Field(
+        1.0, ge=0.2, le=30.0, description="Lag of the fixed-lag smoother."
     )
-    smooth: bool = Field(True, description="whether the final trajectory is smoothed")
-    gate: float = Field(
-        4.0, ge=2.0, le=1e6, description="deviations, beyond which a source is distrusted"
+    max_delay: Annotated[float, Unit("s")] = Field(
+        2.0,
+        ge=0.0,
+        le=20.0,
+        description="Longest delay at which an out-of-sequence measurement is still fused.",
     )
-    mount_error: float = Field(
-        0.002, ge=1e-4, le=0.2, description="rad, deviation of each mount, as calibrated on `utv`"
+    smooth: bool = Field(True, description="Whether the final trajectory is smoothed.")
+    gate: Annotated[float, Unit("deviations")] = Field(
+        4.0,
+        ge=2.0,
+        le=1e6,
+        description="Mahalanobis distance beyond which a measurement is rejected.",
+    )
+    mount_error: Annotated[float, Unit("rad")] = Field(
+        0.002,
+        ge=1e-4,
+        le=0.2,
+        description="Sigma of each sensor's extrinsic rotation error, as calibrated on `utv`.",
     )
     gyro_scale_error: float = Field(
-        0.001, ge=0.0, le=0.2, description="deviation of the gyros' scale and misalignment"
+        0.001,
+        ge=0.0,
+        le=0.2,
+        description="Sigma of the gyros' scale factor error and misalignment.",
     )
     wheel_scale_error: float = Field(
-        0.02, ge=1e-4, le=0.5, description="deviation of the wheels' scale on firm ground"
+        0.02, ge=1e-4, le=0.5, description="Sigma of the wheels' scale factor error on firm ground."
     )
-    gps_correlation_time: float = Field(
-        60.0, ge=0.01, le=1e5, description="s, of the slowest part of the GPS's error"
+    gps_correlation_time: Annotated[float, Unit("s")] = Field(
+        60.0,
+        ge=0.01,
+        le=1e5,
+        description="Correlation time of the slowest part of the GPS's error.",
     )
 
     @property

@@ -1,28 +1,32 @@
 """What the settings of several localizers and their teachers share."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trailbed.core.settings import SettingError, Settings
+from trailbed.core.settings import SettingError, Settings, Unit
 from trailbed.system.views import Side
 
 
 class TeachPoseSettings(Settings):
     teach_poses: Literal["rtk", "gps"] | None = Field(
-        None, description="by default RTK, or without it GPS, IMU and wheels"
+        None,
+        description="Source of the teach poses. By default RTK, or without it GPS, IMU and wheels.",
     )
-    gps_window: float = Field(
-        100.0, ge=10.0, le=10_000.0, description="m each way, of odometry laid on the GPS (chosen)"
+    gps_window: Annotated[float, Unit("m")] = Field(
+        100.0,
+        ge=10.0,
+        le=10_000.0,
+        description="Distance each way over which the odometry is aligned to the GPS (chosen).",
     )
 
 
 class TeachViewSettings(TeachPoseSettings):
-    teach_side: Side = Field(Side.LEFT, description="which image of a stereo pair is taught")
+    teach_side: Side = Field(Side.LEFT, description="Which image of a stereo pair is taught.")
 
 
 class RepeatSettings(Settings):
-    side: Side = Field(Side.LEFT, description="which image of a stereo pair is localized")
+    side: Side = Field(Side.LEFT, description="Which image of a stereo pair is localized.")
 
 
 def require_found_before_lost(found_confidence: float, lost_confidence: float) -> None:

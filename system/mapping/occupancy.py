@@ -1,7 +1,7 @@
 """An occupancy map with the update rule of OctoMap (Hornung et al., 2013; Chou, section 5.3)."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from pydantic import Field
 from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.compiled import kernel
 from trailbed.core.errors import InputError
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.system.mapping.blocks import BlockStore
 from trailbed.system.mapping.grid import BLOCK_VOXELS
 from trailbed.system.mapping.marks import HIT, MISS, Marks
@@ -23,11 +23,21 @@ from trailbed.system.mapping.volume import Volume, as_points
 class OccupancySettings(Settings):
     """The defaults are Chou's table 5.1."""
 
-    resolution: float = Field(0.2, ge=0.01, le=10.0, description="m, a voxel's edge")
-    hit: float = Field(0.7, gt=0.5, lt=1.0, description="probability, where a ray ends")
-    miss: float = Field(0.4, gt=0.0, lt=0.5, description="probability, where a ray passes")
-    clamp_min: float = Field(0.12, gt=0.0, lt=0.5, description="probability, the lowest kept")
-    clamp_max: float = Field(0.97, gt=0.5, lt=1.0, description="probability, the highest kept")
+    resolution: Annotated[float, Unit("m")] = Field(
+        0.2, ge=0.01, le=10.0, description="Voxel size."
+    )
+    hit: Annotated[float, Unit("probability")] = Field(
+        0.7, gt=0.5, lt=1.0, description="Occupancy of the voxel in which a ray ends."
+    )
+    miss: Annotated[float, Unit("probability")] = Field(
+        0.4, gt=0.0, lt=0.5, description="Occupancy of a voxel that a ray passes."
+    )
+    clamp_min: Annotated[float, Unit("probability")] = Field(
+        0.12, gt=0.0, lt=0.5, description="Lowest occupancy that is kept."
+    )
+    clamp_max: Annotated[float, Unit("probability")] = Field(
+        0.97, gt=0.5, lt=1.0, description="Highest occupancy that is kept."
+    )
 
 
 class OccupancyMap(Volume):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from trailbed.core.calibration import Calibration
 from trailbed.core.measurements import Estimate, FixType, Measurement, RtkPose
 from trailbed.core.pose import Pose
+from trailbed.core.settings import Unit
 from trailbed.core.threads import parallel_map, thread_count
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.mapper import FinalPoses, Mapper, Maps
@@ -35,13 +36,24 @@ class OctoMapperSettings(RangeSensorSettings, OccupancySettings):
 
     preset_folder = Path(__file__).parent / "presets"
 
-    merge: bool = Field(True, description="cast one ray per voxel with points, not one per point")
-    spare_ground: bool = Field(True, description="rays that skim the ground do not clear it")
-    rebuild: bool = Field(True, description="build the map again on its source's final poses")
-    min_travel: float | None = Field(
-        None, ge=0.0, le=100.0, description="m, between scans. By default 0.5, or 0.1 for a lidar."
+    merge: bool = Field(
+        True, description="Whether one ray is cast per voxel with points, and not one per point."
     )
-    min_turn: float = Field(5.0, ge=0.0, le=180.0, description="deg, which does instead of travel")
+    spare_ground: bool = Field(
+        True, description="Whether rays that skim the ground leave it uncleared."
+    )
+    rebuild: bool = Field(
+        True, description="Whether the map is built again on its source's final poses."
+    )
+    min_travel: Annotated[float | None, Unit("m")] = Field(
+        None,
+        ge=0.0,
+        le=100.0,
+        description="Travel between scans. By default 0.5, or 0.1 for a lidar.",
+    )
+    min_turn: Annotated[float, Unit("deg")] = Field(
+        5.0, ge=0.0, le=180.0, description="Turn that triggers a scan without that travel."
+    )
     interpolation: InterpolationSettings = InterpolationSettings()
 
 

@@ -5,14 +5,14 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import Generic, TypeVar
+from typing import Annotated, Generic, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.pose import Pose
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 
@@ -30,13 +30,18 @@ _stamp = attrgetter("stamp")
 class InterpolationSettings(Settings):
     """When two poses are too far apart to trust the path between them. The defaults are chosen."""
 
-    max_gap: float = Field(
-        0.25, gt=0.0, le=10.0, description="s, of the longest silence between two poses"
+    max_gap: Annotated[float, Unit("s")] = Field(
+        0.25, gt=0.0, le=10.0, description="Longest gap between two poses that is interpolated."
     )
-    max_speed: float = Field(
-        40.0, gt=0.0, le=1000.0, description="m/s, that their distance implies"
+    max_speed: Annotated[float, Unit("m/s")] = Field(
+        40.0, gt=0.0, le=1000.0, description="Highest speed between two poses that is interpolated."
     )
-    max_turn_rate: float = Field(360.0, gt=0.0, le=36000.0, description="deg/s, likewise")
+    max_turn_rate: Annotated[float, Unit("deg/s")] = Field(
+        360.0,
+        gt=0.0,
+        le=36000.0,
+        description="Highest turn rate between two poses that is interpolated.",
+    )
 
 
 def separation(first: Pose, second: Pose) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """From a stereo pair or a lidar's sweep to points in the sensor's frame."""
 
 import math
-from typing import Protocol
+from typing import Annotated, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from trailbed.core.calibration import Calibration, LidarCalibration, StereoCalib
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import LidarScan, Measurement, StereoFrame
 from trailbed.core.pose import Pose
+from trailbed.core.settings import Unit
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.mapper import MapperSettings
@@ -24,21 +25,25 @@ _MATCHING = DisparitySettings.model_fields
 class MapDisparitySettings(DisparitySettings):
     """A map suffers more from a false surface than from a hole, which the next scan may fill."""
 
-    support_step: int = Field(8, ge=2, le=32, description=_MATCHING["support_step"].description)
-    max_noise: float = Field(1.25, ge=0.125, le=2.5, description=_MATCHING["max_noise"].description)
+    support_step: Annotated[int, Unit("px")] = Field(
+        8, ge=2, le=32, description=_MATCHING["support_step"].description
+    )
+    max_noise: Annotated[float, Unit("share")] = Field(
+        1.25, ge=0.125, le=2.5, description=_MATCHING["max_noise"].description
+    )
 
 
 class RangeSensorSettings(MapperSettings):
     """The defaults are chosen."""
 
-    min_range: float = Field(
-        1.0, ge=0.01, le=200.0, description="m, the nearest that is looked for"
+    min_range: Annotated[float, Unit("m")] = Field(
+        1.0, ge=0.01, le=200.0, description="Nearest range that is looked for."
     )
-    pixel_step: int = Field(
-        2, ge=1, le=16, description="px, between rows and columns that are used"
+    pixel_step: Annotated[int, Unit("px")] = Field(
+        2, ge=1, le=16, description="Step between the rows and columns that are used."
     )
-    disparity_noise: float = Field(
-        0.0, ge=0.0, le=5.0, description="px, a deviation. Above 0, far points count for less."
+    disparity_noise: Annotated[float, Unit("px")] = Field(
+        0.0, ge=0.0, le=5.0, description="Sigma of a disparity. Above 0, far points count for less."
     )
     disparity: MapDisparitySettings = MapDisparitySettings()
 

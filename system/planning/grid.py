@@ -1,12 +1,13 @@
 """A ground plan of where a vehicle can drive."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.system.mapping.octree import Octree
 from trailbed.system.planning.columns import SIDES, brinks, columns_of
 from trailbed.system.planning.ground import measure_ground
@@ -21,11 +22,21 @@ _SMALLEST_RADIUS, _LARGEST_RADIUS = 2, 12
 class VehicleLimits(Settings):
     """Chosen for a side-by-side utility vehicle, and for voxels of 0.2 m."""
 
-    width: float = Field(1.6, gt=0.0, le=10.0, description="m")
-    height: float = Field(2.0, gt=0.0, le=10.0, description="m")
-    max_slope: float = Field(25.0, gt=0.0, le=60.0, description="deg")
-    max_step: float = Field(0.35, gt=0.0, le=5.0, description="m, up or down")
-    max_roughness: float = Field(0.18, gt=0.0, le=5.0, description="m, root mean square")
+    width: Annotated[float, Unit("m")] = Field(
+        1.6, gt=0.0, le=10.0, description="Width of the vehicle."
+    )
+    height: Annotated[float, Unit("m")] = Field(
+        2.0, gt=0.0, le=10.0, description="Height of the vehicle."
+    )
+    max_slope: Annotated[float, Unit("deg")] = Field(
+        25.0, gt=0.0, le=60.0, description="Steepest slope."
+    )
+    max_step: Annotated[float, Unit("m")] = Field(
+        0.35, gt=0.0, le=5.0, description="Highest step, up or down."
+    )
+    max_roughness: Annotated[float, Unit("m")] = Field(
+        0.18, gt=0.0, le=5.0, description="Highest RMS roughness."
+    )
 
 
 @dataclass(frozen=True, eq=False)

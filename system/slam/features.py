@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import cv2
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Image, Ints, Mask, read_only
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.core.threads import parallel_map
 from trailbed.system.slam.corners import find_corners
 from trailbed.system.slam.descriptors import ORB_PATCH, Descriptors, describe
@@ -26,30 +26,33 @@ _PAIR_ROWS, _PAIR_COLUMNS, _PAIR_DISTANCE = 2.0, 5, 75
 
 
 class FeatureSettings(Settings):
-    features: int | None = Field(
+    features: Annotated[int | None, Unit("count")] = Field(
         None,
         ge=100,
         le=20_000,
-        description="count, per frame. By default 2 sqrt(width x height) (chosen)",
+        description="Features per frame. By default 2 sqrt(width x height) (chosen).",
     )
-    levels: int = Field(
-        5, ge=1, le=12, description="count, of the image pyramid (chosen; ORB-SLAM2 has 8)"
+    levels: Annotated[int, Unit("count")] = Field(
+        5, ge=1, le=12, description="Levels of the image pyramid (chosen; ORB-SLAM2 has 8)."
     )
-    level_ratio: float = Field(
-        1.4, ge=1.1, le=1.5, description="ratio, of neighbouring levels (chosen; ORB-SLAM2 has 1.2)"
+    level_ratio: Annotated[float, Unit("ratio")] = Field(
+        1.4,
+        ge=1.1,
+        le=1.5,
+        description="Scale factor between neighbouring levels (chosen; ORB-SLAM2 has 1.2).",
     )
-    min_contrast: int = Field(
-        7, ge=1, le=100, description="grey levels, of the faintest corner (ORB-SLAM2)"
+    min_contrast: Annotated[int, Unit("grey levels")] = Field(
+        7, ge=1, le=100, description="Threshold of the faintest corner (ORB-SLAM2)."
     )
-    preferred_contrast: int | None = Field(
+    preferred_contrast: Annotated[int | None, Unit("grey levels")] = Field(
         None,
         ge=1,
         le=255,
-        description="grey levels, of a corner that rules out fainter ones nearby",
+        description="Threshold of a corner that rules out fainter ones nearby.",
     )
-    upright: bool = Field(True, description="whether descriptors ignore a corner's orientation")
+    upright: bool = Field(True, description="Whether descriptors ignore a corner's orientation.")
     stereo_matching: Literal["patches", "descriptors"] = Field(
-        "patches", description="whether a corner is sought anywhere in its row, or among corners"
+        "patches", description="Whether a corner is sought anywhere in its row, or among corners."
     )
 
     def count(self, pixels: int) -> float:

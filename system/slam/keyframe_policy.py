@@ -20,7 +20,7 @@ _FEW_TRACKED, _MANY_UNTRACKED = 100, 70
 
 class KeyframeSettings(Settings):
     keyframe_rule: Literal["shares", "counts"] = Field(
-        "shares", description="how it judges that near points are running out"
+        "shares", description="How it judges that near points are running out."
     )
 
 

@@ -1,11 +1,12 @@
 """What follows each new keyframe: new points, fusing, local bundle adjustment and culling."""
 
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.system.slam.adjusting import adjust
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.disparity_offset import DisparityOffset
@@ -21,8 +22,12 @@ _REDUNDANT_SHARE, _REDUNDANT_VIEWS = 0.9, 3
 
 
 class LocalMappingSettings(Settings):
-    keyframes: int = Field(8, ge=2, le=50, description="count, in the local map (chosen)")
-    learn_offset: bool = Field(True, description="whether an error of all disparities is corrected")
+    keyframes: Annotated[int, Unit("count")] = Field(
+        8, ge=2, le=50, description="Keyframes in the local map (chosen)."
+    )
+    learn_offset: bool = Field(
+        True, description="Whether a common offset of all disparities is estimated."
+    )
 
 
 @dataclass(frozen=True)

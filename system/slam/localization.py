@@ -1,6 +1,7 @@
 """Following a camera through a finished map, which stays as it is."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -8,6 +9,7 @@ from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Points
 from trailbed.core.pose import Pose
+from trailbed.core.settings import Unit
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.features import Features, SecondLook
 from trailbed.system.slam.local_map import local_map
@@ -26,8 +28,11 @@ _JITTER = 0.2
 
 
 class LocalizationSettings(VisualOdometrySettings):
-    max_coast: float = Field(
-        10.0, ge=0.0, le=10_000.0, description="m, on odometry alone before it is lost (chosen)"
+    max_coast: Annotated[float, Unit("m")] = Field(
+        10.0,
+        ge=0.0,
+        le=10_000.0,
+        description="Travel on odometry alone before it is lost (chosen).",
     )
 
 

@@ -24,5 +24,5 @@ class StereoSlamSettings(LocalizerSettings, LocalizationSettings, SlamMapSetting
     map_format = FORMAT
 
     mode: Mode = Field(
-        Mode.SLAM, description="whether it adds to its map, or only finds itself in it"
+        Mode.SLAM, description="Whether it adds to its map, or only localizes in it."
     )

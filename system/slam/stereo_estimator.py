@@ -25,7 +25,11 @@ from trailbed.system.slam.tracking import Track
 
 class LookSettings(FeatureSettings):
     second_look: int = Field(
-        8, ge=1, le=20, description="times the features, in a frame that cannot be located (chosen)"
+        8,
+        ge=1,
+        le=20,
+        description="Factor on the number of features, for a frame that cannot be tracked "
+        "(chosen).",
     )
 
 

@@ -1,13 +1,13 @@
 """Locating one frame among map points, or admitting that it cannot be done."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.pose import Pose
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.features import Features
 from trailbed.system.slam.local_map import LocalMap
@@ -22,14 +22,17 @@ _CONVINCING_SHARE = 0.5
 
 
 class TrackingSettings(Settings):
-    search_angle: float = Field(
-        2.5, gt=0.0, le=30.0, description="deg, round a point's predicted place (chosen)"
+    search_angle: Annotated[float, Unit("deg")] = Field(
+        2.5,
+        gt=0.0,
+        le=30.0,
+        description="Search radius round a point's predicted position (chosen).",
     )
     min_inliers: int = Field(
-        20, ge=6, le=1000, description="count of stereo matches that a pose needs (chosen)"
+        20, ge=6, le=1000, description="Stereo matches that a pose needs (chosen)."
     )
-    max_position_sigma: float = Field(
-        0.1, gt=0.0, le=10.0, description="m, beyond which a pose is too vague to give (chosen)"
+    max_position_sigma: Annotated[float, Unit("m")] = Field(
+        0.1, gt=0.0, le=10.0, description="Position sigma beyond which no pose is given (chosen)."
     )
 
 

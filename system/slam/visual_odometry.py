@@ -2,11 +2,13 @@
 
 from collections import deque
 from itertools import count, islice
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.pose import Pose
+from trailbed.core.settings import Unit
 from trailbed.core.time import to_stamp
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.features import Features, SecondLook
@@ -30,8 +32,8 @@ _MIN_SECOND_AGREEMENT = 0.2
 
 
 class VisualOdometrySettings(LocalMappingSettings, KeyframeSettings, TrackingSettings):
-    patience: float = Field(
-        0.5, ge=0.0, le=3600.0, description="s, lost before a new map is started (chosen)"
+    patience: Annotated[float, Unit("s")] = Field(
+        0.5, ge=0.0, le=3600.0, description="Time lost before a new map is started (chosen)."
     )
 
 

@@ -1,12 +1,13 @@
 """Dense disparity of a rectified pair. Estimators share it: `frame.shared(disparity, settings)`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Image, read_only
 from trailbed.core.errors import InputError
+from trailbed.core.settings import Unit
 from trailbed.system.stereo.elas.matching import match_elas
 from trailbed.system.stereo.elas.settings import ElasSettings
 from trailbed.system.stereo.sgbm import match_sgbm
@@ -16,8 +17,12 @@ SMALLEST_SIDE, LARGEST_SIDE = 16, 8192
 
 
 class DisparitySettings(ElasSettings):
-    matcher: Literal["elas", "sgbm"] = Field("elas", description="sgbm heeds only max_disparity")
-    max_disparity: int = Field(255, ge=4, le=500, description="px, the largest that is looked for")
+    matcher: Literal["elas", "sgbm"] = Field(
+        "elas", description="The dense matcher. sgbm heeds only max_disparity."
+    )
+    max_disparity: Annotated[int, Unit("px")] = Field(
+        255, ge=4, le=500, description="Largest disparity that is looked for."
+    )
 
 
 def disparity(left: Image, right: Image, settings: DisparitySettings | None = None) -> Floats:

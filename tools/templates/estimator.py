@@ -17,7 +17,7 @@ from trailbed.system.estimator import Estimator, Frame
 class MyFilterSettings(Settings):
     """A scenario sets these beside the estimator's name, and a sweep can vary them."""
 
-    speed_scale: float = Field(1.0, gt=0.0, description="true speed / the wheels' speed")
+    speed_scale: float = Field(1.0, gt=0.0, description="True speed over the wheels' speed.")
 
 
 class MyFilter(Estimator):

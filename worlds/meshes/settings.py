@@ -1,10 +1,10 @@
 """Which mesh stands where."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from trailbed.core.settings import ExistingPath, SettingError, Settings
+from trailbed.core.settings import ExistingPath, SettingError, Settings, Unit
 from trailbed.worlds.route import MAX_LENGTH
 from trailbed.worlds.route_layout import Coordinate
 
@@ -12,17 +12,23 @@ MAX_PROPS = 1000
 
 
 class MeshProp(Settings):
-    file: ExistingPath = Field(description="a glTF, OBJ, PLY or STL mesh")
-    position: tuple[Coordinate, Coordinate] | None = Field(None, description="m, east and north")
-    at: float | None = Field(
-        None, ge=0.0, le=MAX_LENGTH, description="m, along the route, in place of a position"
+    file: ExistingPath = Field(description="A glTF, OBJ, PLY or STL mesh.")
+    position: Annotated[tuple[Coordinate, Coordinate] | None, Unit("m")] = Field(
+        None, description="Position east and north."
     )
-    left: float = Field(0.0, ge=-1000.0, le=1000.0, description="m, of the route there")
-    heading: float = Field(
-        0.0, ge=-360.0, le=360.0, description="deg, anticlockwise from east, or from the route"
+    at: Annotated[float | None, Unit("m")] = Field(
+        None, ge=0.0, le=MAX_LENGTH, description="Distance along the route, in place of a position."
     )
-    scale: float = Field(1.0, ge=1e-6, le=1e6, description="metres per unit of the file")
-    up: Literal["y", "z"] | None = Field(None, description="by default y in glTF, and else z")
+    left: Annotated[float, Unit("m")] = Field(
+        0.0, ge=-1000.0, le=1000.0, description="Offset to the left of the route there."
+    )
+    heading: Annotated[float, Unit("deg")] = Field(
+        0.0, ge=-360.0, le=360.0, description="Heading, anticlockwise from east or from the route."
+    )
+    scale: float = Field(1.0, ge=1e-6, le=1e6, description="Metres per unit of the file.")
+    up: Literal["y", "z"] | None = Field(
+        None, description="The file's up axis. By default y in glTF, and else z."
+    )
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:

@@ -36,11 +36,11 @@ class SiteSettings(TerrainSettings):
     terrain: Annotated[
         TerrainFile | None,
         BeforeValidator(_file_alone, json_schema_input_type=TerrainFile | str | None),
-    ] = Field(None, description="an elevation file, in place of hills, ridges, dunes and benches")
+    ] = Field(None, description="An elevation file, in place of hills, ridges, dunes and benches.")
     origin: GeodeticOrigin = Field(
         _PENN_HILLS,
-        description="by default a GPX route's start, the terrain's middle, or else near Chou's "
-        "test field in Penn Hills, Pennsylvania",
+        description="Geodetic origin. By default a GPX route's start, the terrain's middle, or "
+        "else near Chou's test field in Penn Hills, Pennsylvania.",
     )
 
 

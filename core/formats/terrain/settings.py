@@ -8,7 +8,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from trailbed.core.formats.terrain.sidecars import sidecars_of
-from trailbed.core.settings import ExistingPath, SettingError, Settings
+from trailbed.core.settings import ExistingPath, SettingError, Settings, Unit
 
 SUFFIXES = (".tif", ".tiff", ".asc", ".png", ".hgt")
 MIN_CELL, MAX_CELL = 0.01, 5000.0
@@ -18,17 +18,22 @@ _Height = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
 class TerrainFile(Settings):
-    file: ExistingPath = Field(description="a GeoTIFF, ESRI ASCII grid, PNG or SRTM tile")
+    file: ExistingPath = Field(description="A GeoTIFF, ESRI ASCII grid, PNG or SRTM tile.")
     crs: str | None = Field(
-        None, description='its coordinate system, such as "EPSG:32613", in place of its own'
+        None, description='Coordinate system, such as "EPSG:32613", in place of the file\'s own.'
     )
-    cell_size: float | None = Field(
-        None, ge=MIN_CELL, le=MAX_CELL, description="m, for a file without a coordinate system"
+    cell_size: Annotated[float | None, Unit("m")] = Field(
+        None,
+        ge=MIN_CELL,
+        le=MAX_CELL,
+        description="Cell size, for a file without a coordinate system.",
     )
     height_range: tuple[_Height, _Height] | None = Field(
-        None, description="the heights of black and of white in a picture"
+        None, description="Heights of black and of white in a picture."
     )
-    height_unit: Literal["m", "ft"] | None = Field(None, description="in place of the file's own")
+    height_unit: Literal["m", "ft"] | None = Field(
+        None, description="Unit of the heights, in place of the file's own."
+    )
 
     @property
     def files(self) -> list[Path]:

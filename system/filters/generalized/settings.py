@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from trailbed.core.errors import unknown
 from trailbed.core.formats.yaml_document import tidy_key
-from trailbed.core.settings import SettingError, Settings, merged, tidy_name
+from trailbed.core.settings import SettingError, Settings, Unit, merged, tidy_name
 from trailbed.system.filters.generalized.kinds import (
     GPS,
     IMU,
@@ -58,13 +58,16 @@ _PROCESS_NOISE = _per_state((0.05, 0.05, 0.02), (1e-4, 1e-4, 1e-3), (1.0, 0.1, 0
 class InputSettings(Settings):
     """What is left as null follows from the kind of measurement."""
 
-    variables: tuple[str, ...] | None = Field(None, min_length=1, description="that are fused")
-    variances: dict[str, Variance | None] = Field(
-        default_factory=dict, description="by variable, in place of the reported or usual ones"
+    variables: tuple[str, ...] | None = Field(
+        None, min_length=1, description="State variables that are fused."
     )
-    mode: Mode | None = Field(None, description="how its poses are tied to the filter's frame")
+    variances: dict[str, Variance | None] = Field(
+        default_factory=dict,
+        description="Variances by variable, in place of the reported or usual ones.",
+    )
+    mode: Mode | None = Field(None, description="How its poses are tied to the filter's frame.")
     gate: float | None = Field(
-        None, gt=0.0, description="the Mahalanobis distance beyond which a measurement is rejected"
+        None, gt=0.0, description="Mahalanobis distance beyond which a measurement is rejected."
     )
 
     def check_against(self, kind: Kind, *place: str) -> None:
@@ -113,31 +116,37 @@ class EkfSettings(Settings):
     inputs: dict[str, InputSettings | None] = Field(
         default_factory=dict,
         validate_default=True,
-        description="by stream, as changes to the usual ones. Null leaves one out.",
+        description="Inputs by stream, as changes to the usual ones. Null leaves one out.",
     )
-    rate: float | None = Field(
-        50.0, ge=1e-3, le=1e4, description="Hz, of the poses given out. Null: every measurement."
+    rate: Annotated[float | None, Unit("Hz")] = Field(
+        50.0, ge=1e-3, le=1e4, description="Output rate. Null: a pose for every measurement."
     )
-    two_d: bool = Field(False, description="hold z, roll and pitch at zero")
+    two_d: bool = Field(False, description="Whether z, roll and pitch are held at zero.")
     initial_variances: dict[str, Variance] = Field(
         default_factory=dict,
         validate_default=True,
-        description="by variable, until its first measurement",
+        description="Variance of each variable until its first measurement.",
     )
     process_noise: dict[str, Variance] = Field(
         default_factory=dict,
         validate_default=True,
-        description="by variable: the variance that it gains per second",
+        description="Variance that each variable gains per second.",
     )
-    max_delay: float = Field(
-        2.0, ge=0.0, le=60.0, description="s, by which a measurement may be late and still count"
+    max_delay: Annotated[float, Unit("s")] = Field(
+        2.0,
+        ge=0.0,
+        le=60.0,
+        description="Longest delay at which an out-of-sequence measurement is still fused.",
     )
-    search_heading: bool = Field(True, description="or start facing east, as the paper does")
-    restart_after: float | None = Field(
+    search_heading: bool = Field(
+        True, description="Whether the initial yaw is estimated. The paper starts facing east."
+    )
+    restart_after: Annotated[float | None, Unit("s")] = Field(
         1.5,
         ge=0.0,
         le=1e6,
-        description="s, of rejections, after which the sensor is believed. Null: never.",
+        description="Duration of rejections after which the filter reinitializes on the sensor. "
+        "Null: never.",
     )
 
     @property

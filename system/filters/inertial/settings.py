@@ -1,41 +1,53 @@
 """What a scenario may set for `inertial-ekf`. The defaults were tuned on seeds 0 to 9."""
 
+from typing import Annotated
+
 from pydantic import Field, ValidationInfo, field_validator
 
-from trailbed.core.settings import SettingError, Settings, StreamName
+from trailbed.core.settings import SettingError, Settings, StreamName, Unit
 from trailbed.system.filters.allowances import SLIP_GATE
 
 
 class InertialEkfSettings(Settings):
-    imu: StreamName = Field("imu", description="a stream")
-    wheels: StreamName = Field("wheels", description="a stream")
-    gps: StreamName | None = Field("gps", description="or null, for an odometry")
-    rate: float = Field(50.0, ge=1e-3, le=1000.0, description="Hz, of the poses given out")
-    max_delay: float = Field(
-        2.0, ge=0.0, le=60.0, description="s, by which a measurement may be late and still count"
+    imu: StreamName = Field("imu", description="The IMU's stream.")
+    wheels: StreamName = Field("wheels", description="The wheels' stream.")
+    gps: StreamName | None = Field("gps", description="The GPS's stream, or null for an odometry.")
+    rate: Annotated[float, Unit("Hz")] = Field(50.0, ge=1e-3, le=1000.0, description="Output rate.")
+    max_delay: Annotated[float, Unit("s")] = Field(
+        2.0,
+        ge=0.0,
+        le=60.0,
+        description="Longest delay at which an out-of-sequence measurement is still fused.",
     )
-    smooth: bool = Field(True, description="whether the final trajectory is smoothed")
-    mount_error: float = Field(
-        0.003, ge=1e-4, le=0.2, description="rad, deviation of the IMU's mount from its calibration"
+    smooth: bool = Field(True, description="Whether the final trajectory is smoothed.")
+    mount_error: Annotated[float, Unit("rad")] = Field(
+        0.003, ge=1e-4, le=0.2, description="Sigma of the IMU extrinsics' rotation error."
     )
     gyro_scale_error: float = Field(
-        0.003, ge=0.0, le=0.2, description="deviation of the gyros' scale and misalignment"
+        0.003,
+        ge=0.0,
+        le=0.2,
+        description="Sigma of the gyros' scale factor error and misalignment.",
     )
     wheel_scale_error: float = Field(
-        0.02, ge=0.0, le=0.5, description="deviation of the wheels' scale on firm ground"
+        0.02, ge=0.0, le=0.5, description="Sigma of the wheels' scale factor error on firm ground."
     )
     slip_gate: float | None = Field(
         SLIP_GATE,
         gt=0.0,
-        description="deviations from the IMU, beyond which the wheels are slipping. Null: never.",
+        description="Sigmas of disagreement with the IMU beyond which the wheels are slipping. "
+        "Null: never.",
     )
     gps_gate: float | None = Field(
         4.0,
         gt=0.0,
-        description="the Mahalanobis distance beyond which a fix is rejected. Null: never.",
+        description="Mahalanobis distance beyond which a fix is rejected. Null: never.",
     )
-    gps_correlation_time: float = Field(
-        60.0, ge=0.01, le=1e5, description="s, of the slowest part of the GPS's error"
+    gps_correlation_time: Annotated[float, Unit("s")] = Field(
+        60.0,
+        ge=0.01,
+        le=1e5,
+        description="Correlation time of the slowest part of the GPS's error.",
     )
 
     @field_validator("imu", "wheels", "gps")

@@ -1,12 +1,13 @@
 """The particles of Monte Carlo localization (Thrun, Burgard and Fox, 2005, section 8.3)."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 
 _FIRST_SPREAD = np.array([0.1, 0.1, 0.008])
 """m, m and rad, about a pose that the search has found."""
@@ -19,14 +20,18 @@ _SLIP = np.array([5.0, 3.0, 2.0])
 
 
 class ParticleSettings(Settings):
-    particles: int = Field(1000, ge=50, le=100_000, description="count (Lyrio)")
-    forward_noise: float = Field(
-        0.08, ge=0.0, le=2.0, description="m, deviation of the odometry after a metre (chosen)"
+    particles: int = Field(1000, ge=50, le=100_000, description="Number of particles (Lyrio).")
+    forward_noise: Annotated[float, Unit("m")] = Field(
+        0.08, ge=0.0, le=2.0, description="Forward sigma of the odometry after a metre (chosen)."
     )
-    sideways_noise: float = Field(0.04, ge=0.0, le=2.0, description="m, likewise (chosen)")
-    heading_noise: float = Field(0.003, ge=0.0, le=0.5, description="rad, likewise (chosen)")
+    sideways_noise: Annotated[float, Unit("m")] = Field(
+        0.04, ge=0.0, le=2.0, description="Sideways sigma of the odometry after a metre (chosen)."
+    )
+    heading_noise: Annotated[float, Unit("rad")] = Field(
+        0.003, ge=0.0, le=0.5, description="Heading sigma of the odometry after a metre (chosen)."
+    )
     slip_share: float = Field(
-        0.2, ge=0.0, le=1.0, description="share of the particles that allow for slip (chosen)"
+        0.2, ge=0.0, le=1.0, description="Share of the particles that allow for slip (chosen)."
     )
 
 

@@ -1,7 +1,7 @@
 """FAST corners over a pyramid, with FREAK descriptors (Alahi, Ortiz and Vandergheynst, 2012)."""
 
 import threading
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Image, Ints, Mask
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.core.threads import parallel_map
 from trailbed.system.slam.corners import find_corners
 
@@ -27,9 +27,11 @@ _of_this_thread = threading.local()
 
 
 class KeypointSettings(Settings):
-    features: int = Field(3000, ge=100, le=20_000, description="count, per frame (chosen)")
-    upright: bool = Field(True, description="whether descriptors ignore a corner's orientation")
-    even_light: bool = Field(True, description="whether shade and glare are divided out first")
+    features: Annotated[int, Unit("count")] = Field(
+        3000, ge=100, le=20_000, description="Features per frame (chosen)."
+    )
+    upright: bool = Field(True, description="Whether descriptors ignore a corner's orientation.")
+    even_light: bool = Field(True, description="Whether shade and glare are divided out first.")
 
 
 class Keypoints(NamedTuple):

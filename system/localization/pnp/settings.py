@@ -1,11 +1,11 @@
 """What a scenario may set for `keyframe-pnp`."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trailbed.core.settings import StreamName
+from trailbed.core.settings import StreamName, Unit
 from trailbed.system.localization.pnp.keypoints import KeypointSettings
 from trailbed.system.localization.pnp.map_file import FORMAT
 from trailbed.system.localization.pnp.matching import Rejection
@@ -14,18 +14,29 @@ from trailbed.system.localizer import LocalizerSettings
 
 
 class KeyframeMapSettings(KeypointSettings, TeachViewSettings):
-    camera: StreamName | None = Field(None, description="by default the first")
-    keyframe_matches: int = Field(
-        200, ge=10, le=20_000, description="count, below which a frame is a keyframe (chosen)"
+    camera: StreamName | None = Field(
+        None, description="The camera's stream. By default the first."
     )
-    spacing: float | None = Field(
-        None, ge=0.3, le=100.0, description="m, between keyframes, in place of that rule"
+    keyframe_matches: Annotated[int, Unit("count")] = Field(
+        200,
+        ge=10,
+        le=20_000,
+        description="Matches below which a frame becomes a keyframe (chosen).",
     )
-    rejection: Rejection = Field(Rejection.EIGHT_POINT, description="of false matches")
+    spacing: Annotated[float | None, Unit("m")] = Field(
+        None, ge=0.3, le=100.0, description="Distance between keyframes, in place of that rule."
+    )
+    rejection: Rejection = Field(
+        Rejection.EIGHT_POINT, description="How false matches are rejected."
+    )
     triangulation: Literal["frames", "keyframes"] = Field(
-        "frames", description="from every frame that follows a keyframe, or the next keyframe alone"
+        "frames",
+        description="Whether points come from every frame that follows a keyframe, or from the "
+        "next keyframe alone.",
     )
-    points: int = Field(600, ge=20, le=20_000, description="count, kept per keyframe (chosen)")
+    points: Annotated[int, Unit("count")] = Field(
+        600, ge=20, le=20_000, description="Points kept per keyframe (chosen)."
+    )
 
 
 class KeyframePnpSettings(LocalizerSettings, RepeatSettings, KeyframeMapSettings):
@@ -33,10 +44,14 @@ class KeyframePnpSettings(LocalizerSettings, RepeatSettings, KeyframeMapSettings
     map_format = FORMAT
 
     prior: StreamName | None = Field(
-        None, description='"gps" or an estimator. By default GPS, or without it topometric.'
+        None,
+        description='Source of the prior: "gps" or an estimator. By default GPS, or without it '
+        "topometric.",
     )
     guided_search: bool = Field(
-        True, description="whether the last pose guides the search for matches"
+        True, description="Whether the last pose guides the search for matches."
     )
-    filtered: bool = Field(True, description="whether the positions pass a Kalman filter")
-    min_inliers: int = Field(15, ge=6, le=10_000, description="count, for a pose (chosen)")
+    filtered: bool = Field(True, description="Whether the positions pass a Kalman filter.")
+    min_inliers: Annotated[int, Unit("count")] = Field(
+        15, ge=6, le=10_000, description="Inliers that a pose needs (chosen)."
+    )

@@ -26,10 +26,13 @@ _LARGEST_LOG = 30.0
 
 class LikelihoodSettings(Settings):
     uniform_share: float = Field(
-        0.1, gt=0.0, lt=1.0, description="share of measurements that say nothing (chosen)"
+        0.1,
+        gt=0.0,
+        lt=1.0,
+        description="Share of the measurements that are uninformative (chosen).",
     )
     background: Literal["map", "uniform"] = Field(
-        "map", description="how dissimilarities are taken to spread at the wrong places"
+        "map", description="How dissimilarities are taken to be distributed at the wrong places."
     )
 
 

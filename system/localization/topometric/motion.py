@@ -2,14 +2,14 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats
 from trailbed.core.measurements import WheelSample
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.core.time import NANOSECONDS
 
 _SPEEDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0, 1.25, 1.55, 1.9, 2.4, 3.0])
@@ -22,11 +22,14 @@ _STALE = 0.5
 
 
 class MotionSettings(Settings):
-    speed_noise: float = Field(
-        3.0, ge=0.0, le=100.0, description="m/s, deviation of the speed in one cycle (chosen)"
+    speed_noise: Annotated[float, Unit("m/s")] = Field(
+        3.0, ge=0.0, le=100.0, description="Sigma of the speed in one cycle (chosen)."
     )
-    speed_changes: float = Field(
-        0.02, gt=0.0, le=10.0, description="1/place, to the next speed if none is measured (chosen)"
+    speed_changes: Annotated[float, Unit("1/place")] = Field(
+        0.02,
+        gt=0.0,
+        le=10.0,
+        description="Rate of changes to the next speed, if none is measured (chosen).",
     )
 
 

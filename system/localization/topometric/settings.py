@@ -1,11 +1,11 @@
 """What a scenario may set for `topometric`."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from trailbed.core.settings import SettingError, StreamChoice, StreamName
+from trailbed.core.settings import SettingError, StreamChoice, StreamName, Unit
 from trailbed.system.localization.settings import (
     RepeatSettings,
     TeachViewSettings,
@@ -19,11 +19,11 @@ from trailbed.system.localizer import LocalizerSettings
 
 
 class TopometricMapSettings(TeachViewSettings):
-    cameras: StreamChoice = Field("auto", description="a list, or null. By default all.")
-    lidars: StreamChoice = Field("auto", description="a list, or null. By default all.")
-    descriptor: Descriptor = Field(Descriptor.EDGES, description="of an image")
-    spacing: float | None = Field(
-        None, ge=0.01, le=100.0, description="m, between places. By default 1 (Badino)."
+    cameras: StreamChoice = Field("auto", description="A list of cameras, or null. By default all.")
+    lidars: StreamChoice = Field("auto", description="A list of lidars, or null. By default all.")
+    descriptor: Descriptor = Field(Descriptor.EDGES, description="The whole-image descriptor.")
+    spacing: Annotated[float | None, Unit("m")] = Field(
+        None, ge=0.01, le=100.0, description="Distance between places. By default 1 (Badino)."
     )
 
     @property
@@ -41,32 +41,38 @@ class TopometricSettings(
     preset_folder = Path(__file__).parent / "presets"
     map_format = FORMAT
 
-    use_wheels: bool | None = Field(None, description="for its speed. By default if there are any.")
+    use_wheels: bool | None = Field(
+        None, description="Whether the wheels give its speed. By default they do if there are any."
+    )
     gps: StreamName | None = Field(
-        None, description="a stream, whose first fix says where along the route to look"
+        None, description="A stream whose first fix says where along the route to look."
     )
     range_features: Literal["profile", "statistics"] = Field(
-        "profile", description="nearness by sector, or the ranges' mean and deviation"
+        "profile",
+        description="Whether a scan is described by nearness per sector, or by its ranges' mean "
+        "and sigma.",
     )
     mode: Literal["global", "tracking"] = Field(
-        "global", description="whether it looks everywhere, or follows its place from `start` on"
+        "global", description="Whether it looks everywhere, or tracks its place from `start` on."
     )
-    start: float = Field(0.0, ge=0.0, description="m, along the taught route, when tracking")
-    search_radius: float = Field(
-        80.0, ge=10.0, description="m, round its estimate, when tracking (Badino)"
+    start: Annotated[float, Unit("m")] = Field(
+        0.0, ge=0.0, description="Initial distance along the taught route, when tracking."
+    )
+    search_radius: Annotated[float, Unit("m")] = Field(
+        80.0, ge=10.0, description="Search radius round its estimate, when tracking (Badino)."
     )
     filters: Literal["joint", "product"] = Field(
-        "joint", description="one filter, or the product of a left and a right one"
+        "joint", description="One filter, or the product of a left and a right one."
     )
-    between_places: bool = Field(True, description="whether a position may lie between two")
+    between_places: bool = Field(True, description="Whether a position may lie between two places.")
     kidnap_chance: float = Field(
-        1e-12, ge=0.0, le=0.5, description="per cycle, of being anywhere else (chosen)"
+        1e-12, ge=0.0, le=0.5, description="Probability per cycle of being anywhere else (chosen)."
     )
     found_confidence: float = Field(
-        0.9, ge=0.0, le=1.0, description="probability at which it starts to track (chosen)"
+        0.9, ge=0.0, le=1.0, description="Probability at which it starts to track (chosen)."
     )
     lost_confidence: float = Field(
-        0.5, ge=0.0, le=1.0, description="probability below which it is lost (chosen)"
+        0.5, ge=0.0, le=1.0, description="Probability below which it is lost (chosen)."
     )
 
     @model_validator(mode="after")

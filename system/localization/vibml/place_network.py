@@ -1,7 +1,7 @@
 """The network that tells places apart (section 3.2.1): its input layers and its synapses."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import cv2
 import numpy as np
@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from trailbed.core.arrays import Floats, Image
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import SettingError, Settings
+from trailbed.core.settings import SettingError, Settings, Unit
 from trailbed.system.localization.vibml.neurons import WORD, Patterns, Wiring, patterns_of
 
 _WIDTH, _HEIGHT = 160, 80
@@ -28,18 +28,29 @@ _COLOUR_WEIGHTS = np.array([1.0, 256.0, 65536.0], np.float32)
 
 
 class NetworkSettings(Settings):
-    columns: int = Field(16, ge=1, le=64, description="count, of neurons across (measured)")
-    rows: int = Field(10, ge=1, le=64, description="count, of neurons down (measured)")
-    uniform_synapses: int = Field(
-        32, ge=0, le=512, description="count, per neuron and channel, all over it (measured)"
+    columns: Annotated[int, Unit("count")] = Field(
+        16, ge=1, le=64, description="Neurons across (measured)."
     )
-    gaussian_synapses: int = Field(
-        96, ge=0, le=512, description="count, per neuron and channel, round it, blurred (measured)"
+    rows: Annotated[int, Unit("count")] = Field(
+        10, ge=1, le=64, description="Neurons down (measured)."
     )
-    crop: float = Field(
-        0.45, ge=0.0, le=0.9, description="share, cut off the bottom of the image (measured)"
+    uniform_synapses: Annotated[int, Unit("count")] = Field(
+        32,
+        ge=0,
+        le=512,
+        description="Synapses per neuron and channel, spread over the whole image (measured).",
     )
-    edges: bool = Field(True, description="whether two more channels hold the edges' directions")
+    gaussian_synapses: Annotated[int, Unit("count")] = Field(
+        96,
+        ge=0,
+        le=512,
+        description="Synapses per neuron and channel, round the neuron in the blurred image "
+        "(measured).",
+    )
+    crop: Annotated[float, Unit("share")] = Field(
+        0.45, ge=0.0, le=0.9, description="Part that is cut off the bottom of the image (measured)."
+    )
+    edges: bool = Field(True, description="Whether two more channels hold the edges' directions.")
 
     @property
     def channels(self) -> int:

@@ -1,10 +1,11 @@
 """What a scenario may set for `vibgl` and `vibpt`."""
 
 from pathlib import Path
+from typing import Annotated
 
 from pydantic import Field
 
-from trailbed.core.settings import Seed, Settings, StreamName
+from trailbed.core.settings import Seed, Settings, StreamName, Unit
 from trailbed.system.localization.settings import (
     RepeatSettings,
     TeachPoseSettings,
@@ -18,36 +19,42 @@ _PRESETS = Path(__file__).parent / "presets"
 
 
 class NeuralMapSettings(NetworkSettings, TeachPoseSettings):
-    spacing: float | None = Field(
+    spacing: Annotated[float | None, Unit("m")] = Field(
         None,
         ge=0.01,
         le=100.0,
-        description="m, between places. By default 1, or a folder's images.",
+        description="Distance between places. By default 1, or that of a folder's images.",
     )
 
 
 class PlaceMapSettings(NeuralMapSettings, TeachViewSettings):
-    camera: StreamName | None = Field(None, description="by default the first")
-    colour: bool = Field(False, description="whether a colour pixel counts as blue, green, red")
+    camera: StreamName | None = Field(
+        None, description="The camera's stream. By default the first."
+    )
+    colour: bool = Field(False, description="Whether a colour pixel counts as blue, green and red.")
 
 
 class LandmarkMapSettings(NeuralMapSettings):
-    landmarks: int = Field(8, ge=0, le=100, description="count, per place (measured)")
+    landmarks: Annotated[int, Unit("count")] = Field(
+        8, ge=0, le=100, description="Landmarks per place (measured)."
+    )
     colour_camera: StreamName | None = Field(
-        None, description="one that looks the same way, and lends the saliency its colours"
+        None, description="A camera that looks the same way, and lends the saliency its colours."
     )
 
 
 class VotingSettings(Settings):
-    glances: int = Field(
-        5, ge=1, le=15, description="count, of sideways shifts of the image (measured)"
+    glances: Annotated[int, Unit("count")] = Field(
+        5, ge=1, le=15, description="Sideways shifts of the image that are tried (measured)."
     )
-    zoom: bool = Field(True, description="whether a sparse map is also tried at two zooms")
-    pooling: bool = Field(True, description="whether a vote also counts for the next places")
-    min_confidence: float = Field(
-        0.4, ge=0.0, le=1.0, description="share, by which the winner must lead (measured)"
+    zoom: bool = Field(True, description="Whether a sparse map is also tried at two zooms.")
+    pooling: bool = Field(
+        True, description="Whether a vote also counts for the neighbouring places."
     )
-    seed: Seed = Field(0, description="of the draws that break ties")
+    min_confidence: Annotated[float, Unit("share")] = Field(
+        0.4, ge=0.0, le=1.0, description="Lead that the winning place must have (measured)."
+    )
+    seed: Seed = Field(0, description="Seed of the draws that break ties.")
 
 
 class VibglSettings(LocalizerSettings, RepeatSettings, VotingSettings, PlaceMapSettings):
@@ -59,12 +66,17 @@ class VibptSettings(LocalizerSettings, VotingSettings, LandmarkMapSettings):
     preset_folder = _PRESETS / "vibpt"
     map_format = FORMAT
 
-    odometry: StreamName = Field("stereo-odometry", description="the estimator that predicts")
-    sideslip: bool = Field(True, description="whether the odometry's sideways motion counts")
+    odometry: StreamName = Field(
+        "stereo-odometry", description="The estimator whose motion predicts."
+    )
+    sideslip: bool = Field(True, description="Whether the odometry's sideways motion counts.")
     guided_search: bool = Field(
-        True, description="whether the filter, not the vote, says where to look for landmarks"
+        True, description="Whether the filter, and not the vote, says where to look for landmarks."
     )
-    agreeing_votes: int = Field(
-        5, ge=1, le=1000, description="count, that it takes to start or to move (chosen)"
+    agreeing_votes: Annotated[int, Unit("count")] = Field(
+        5,
+        ge=1,
+        le=1000,
+        description="Agreeing votes that it takes to initialize or to relocalize (chosen).",
     )
-    recovery: bool = Field(True, description="whether it can be lost, and start again")
+    recovery: bool = Field(True, description="Whether it can be lost, and relocalize.")

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeGuard
+from typing import Annotated, NamedTuple, TypeGuard
 
 import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
-from trailbed.core.settings import Settings
+from trailbed.core.settings import Settings, Unit
 from trailbed.system.slam.adjusting import adjust
 from trailbed.system.slam.fusing import fuse
 from trailbed.system.slam.local_mapping import LocalMapper
@@ -36,11 +36,11 @@ _NO_TWIN = 0.6
 
 
 class LoopClosingSettings(Settings):
-    max_drift: float = Field(
+    max_drift: Annotated[float, Unit("%")] = Field(
         5.0,
         gt=0.0,
         le=1000.0,
-        description="%, of a loop's length, beyond which its gap is not believed (chosen)",
+        description="Drift over a loop's length beyond which a closure is rejected (chosen).",
     )
 
 

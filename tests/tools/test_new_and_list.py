@@ -84,6 +84,6 @@ def test_every_metric_is_listed(trailbed):
 
 
 def test_settings_are_listed_with_their_defaults(trailbed):
-    assert "m  [default: 30.0]" in trailbed("list", "Fog").out
+    assert "Visibility.  [m, default: 30.0]" in trailbed("list", "Fog").out
     code, _, err = trailbed("list", "wordls")
     assert (code, 'Did you mean "worlds"?' in err) == (2, True)

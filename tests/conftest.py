@@ -25,9 +25,10 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real recordings, whose licences keep them out of this repository."""
-    folder = Path(os.environ.get("TRAILBED_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip(f"no real data in {folder}: set TRAILBED_DATA")
+    if not os.environ.get("TRAILBED_DATA"):
+        pytest.skip("no real data: set TRAILBED_DATA")
+    folder = Path(os.environ["TRAILBED_DATA"])
+    assert folder.is_dir(), "TRAILBED_DATA names no folder"
     return folder.absolute()
 
 

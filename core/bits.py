@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 
 @kernel(inline=True)

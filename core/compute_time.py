@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
-from trailbed.core.compiled import clock_without_compilation
+from trailbed.core.jit.kernel import clock_without_compilation
 
 Derived = TypeVar("Derived")
 

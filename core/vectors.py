@@ -3,7 +3,7 @@
 import math
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]

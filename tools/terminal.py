@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from trailbed.core.compiled import on_first_compilation
+from trailbed.core.jit.kernel import on_first_compilation
 from trailbed.scenarios import Result
 from trailbed.scenarios.runner import Progress
 from trailbed.tools.metric_table import metric_tables, missing_values, verdict

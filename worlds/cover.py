@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import Settings, Unit
 from trailbed.worlds.materials import EARTH

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 
 class Ground(NamedTuple):

@@ -13,7 +13,7 @@ import noise
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 _TABLE_SIZE = 256
 _SAMPLES_PER_LATTICE_CELL = 4

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import Settings, Unit
 from trailbed.worlds.noise_field import NoiseField, noise_field, sample

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.worlds.cover import Cover, CoverSettings, SurfacePatch, cover_of, surface_at
 from trailbed.worlds.ground import Ground
 from trailbed.worlds.relief import Relief, ReliefSettings, finer_than, height_at, relief_of

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.worlds.route import Route
 
 REACH = 12.0

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from trailbed.core.arrays import Floats, Image
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.sim.cameras.exposure import Exposure
 from trailbed.sim.cameras.settings import CameraSettings
 

@@ -9,7 +9,7 @@ from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats
 from trailbed.core.calibration import Pinhole
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.core.trajectory import Trajectory

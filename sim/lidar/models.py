@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask
-from trailbed.core.compiled import kernel
-from trailbed.core.records import record_type
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import record_type
 from trailbed.core.vectors import cross, dot, vector
 from trailbed.sim.geometry import Faces, model_faces, solid_texels
 from trailbed.sim.lidar.rays import Hit, Ray, inverse, through_box

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.records import record_type
+from trailbed.core.jit.records import record_type
 from trailbed.sim.geometry import models_of
 from trailbed.sim.lidar.models import Models
 from trailbed.sim.render.mesh import Records

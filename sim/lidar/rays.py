@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from trailbed.core.arrays import Floats, Ints, Points
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.vectors import Vector
 
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Ints
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.threads import computed_once
 from trailbed.core.vectors import Vector, vector
 from trailbed.sim.lidar.models import Models, meet_model, models_in

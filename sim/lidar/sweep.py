@@ -6,9 +6,9 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Points, Stamps
 from trailbed.core.calibration import LidarCalibration
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.pose import Pose
-from trailbed.core.reference_counts import without_reference_counts
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.core.vectors import dot, vector

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import Lanes, floats, floor, gather, ints, mix
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import Lanes, floats, floor, gather, ints, mix
 from trailbed.worlds.textures import Pattern, texture
 
 MEAN_TEXEL = 80.0

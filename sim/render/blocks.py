@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import LANES, Lanes, floats, lane_numbers
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import LANES, Lanes, floats, lane_numbers
 
 BLOCK = 4
 _CACHE_LINE = 64

@@ -7,9 +7,9 @@ from numpy import float32 as f32
 from scipy.special import ndtri
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import Lanes, floats, maximum, saturate
 from trailbed.core.randomness import random_stream
-from trailbed.core.simd.lanes import Lanes, floats, maximum, saturate
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.atlas import MEAN_TEXEL, Atlas, bilinear, texture_of
 from trailbed.sim.render.fragments import Vectors

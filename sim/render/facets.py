@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.sim.render.daylight import Daylight
 from trailbed.sim.render.headlights import Lamp, lamplight
 from trailbed.sim.render.mesh import (

@@ -7,8 +7,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import (
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import (
     LANES,
     Lanes,
     any_of,

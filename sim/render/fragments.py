@@ -7,9 +7,8 @@ from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats
 from trailbed.core.calibration import Pinhole
-from trailbed.core.compiled import kernel
-from trailbed.core.pose import Pose
-from trailbed.core.simd.lanes import (
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import (
     Lanes,
     any_of,
     first_of,
@@ -20,6 +19,7 @@ from trailbed.core.simd.lanes import (
     sqrt,
     where,
 )
+from trailbed.core.pose import Pose
 from trailbed.sim.render.blocks import on_plane
 from trailbed.sim.render.mesh import Records
 from trailbed.sim.render.sampling import Footprint

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.randomness import random_stream
 from trailbed.sim.render.mesh import (
     ALBEDO,

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.sim.render.ground_looks import Palette, add_look, paint_uplands, palette_of, ramp
 from trailbed.sim.render.mesh import (
     COLUMNS,

@@ -10,9 +10,8 @@ from typing import NamedTuple
 from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.randomness import random_stream
-from trailbed.core.simd.lanes import (
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import (
     Lanes,
     absolute,
     any_of,
@@ -23,6 +22,7 @@ from trailbed.core.simd.lanes import (
     saturate,
     where,
 )
+from trailbed.core.randomness import random_stream
 from trailbed.sim.render.atlas import Atlas, Texture, texture_of
 from trailbed.sim.render.fragments import Soil, Vectors
 from trailbed.sim.render.mesh import GREY, Band, in_band

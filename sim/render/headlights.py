@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.pose import Pose
 
 BELOW_CAMERA = 0.4

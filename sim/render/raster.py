@@ -12,8 +12,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.sim.render.atlas import Atlas
 from trailbed.sim.render.blocks import BLOCK
 from trailbed.sim.render.filling import OVERLAP, Coarse, Cutout, Visibility, blank_images, fill

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image
 from trailbed.core.calibration import Pinhole
 from trailbed.core.errors import InputError
+from trailbed.core.jit.kernel import IS_JIT_DISABLED
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.threads import parallel_map
 from trailbed.sim.conditions import Conditions
@@ -69,7 +69,7 @@ class Renderer:
 
     def __init__(self, world: World, seed: int | None = None) -> None:
         """`seed` places the clouds. By default it is the world's."""
-        if numba.config.DISABLE_JIT:
+        if IS_JIT_DISABLED:
             problem = "cameras are rendered by compiled code alone"
             advice = 'Unset this, or use a rig without cameras, as with "--set rig.stereo=null".'
             raise InputError(f"{problem}. {advice}", "NUMBA_DISABLE_JIT")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from numpy import float32 as f32
 
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import Lanes, floats, maximum, minimum, power_of_two_below
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import Lanes, floats, maximum, minimum, power_of_two_below
 from trailbed.sim.render.atlas import MEAN_TEXEL, Texture, bilinear
 
 _TEXELS_PER_PIXEL = 1.0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
-from trailbed.core.simd.lanes import (
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
+from trailbed.core.jit.simd.lanes import (
     LANES,
     Lanes,
     any_of,

@@ -13,9 +13,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
-from trailbed.core.simd.lanes import (
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import (
     Lanes,
     any_of,
     floats,
@@ -29,6 +28,7 @@ from trailbed.core.simd.lanes import (
     sqrt,
     where,
 )
+from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.threads import computed_once
 from trailbed.sim.render.atlas import texture_atlas
 from trailbed.sim.render.blocks import unblocked

@@ -8,8 +8,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import Lanes, any_of, decay, floats, maximum, mix, saturate, where
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import Lanes, any_of, decay, floats, maximum, mix, saturate, where
 from trailbed.sim.render.atlas import Atlas
 from trailbed.sim.render.clouds import Clouds, clouds_along, sun_through
 from trailbed.sim.render.daylight import Daylight

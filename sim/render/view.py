@@ -8,7 +8,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Mask, Points
 from trailbed.core.calibration import Pinhole
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.pose import Pose
 
 NEAR = 0.1

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.rotations import yaw_of
 from trailbed.core.vectors import composed, cross, plus_scaled, rotated, vector
 from trailbed.sim.motion import GRAVITY

@@ -7,7 +7,7 @@ world under the vehicle instead of the vehicle, and the place that it left fades
 from typing import NamedTuple
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.pose import Pose
 from trailbed.core.vectors import Vector, unit
 from trailbed.worlds.ground import Ground, ground_at

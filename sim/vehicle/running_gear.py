@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.vectors import Quaternion, Vector, cross, dot, plus_scaled, rotated, unit
 from trailbed.sim.motion import GRAVITY, STEP_RATE
 from trailbed.sim.vehicle.footing import Footing, contact_at

@@ -8,7 +8,7 @@ is the slip ratio times the footprint's length. At rest it stays, so a tyre hold
 import math
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.worlds.surfaces import Traction
 
 DAMPING_TIME = 0.02

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from trailbed.core.calibration import ImuCalibration
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 LARGEST_READING = 1e4
 """In SI units. No sensor on a vehicle reads more."""

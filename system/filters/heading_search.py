@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 UNKNOWN_HEADING_VARIANCE = math.pi**2 / 3.0
 """That of a uniform distribution over the circle."""

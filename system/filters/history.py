@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Stamps
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 _FIRST_CAPACITY = 1024
 

@@ -6,7 +6,7 @@ import gtsam
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.pose import Pose
 from trailbed.core.vectors import (
     AXES,

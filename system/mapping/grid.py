@@ -9,7 +9,7 @@ depth-first order.
 import numpy as np
 
 from trailbed.core.arrays import Ints, Points
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 DEPTH = 16
 """Levels of the octree below its root."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.mapping.grid import BLOCK_BITS, BLOCK_VOXELS, hashed
 
 MISS, HIT = 1, 255

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Ints, Points
-from trailbed.core.compiled import kernel
 from trailbed.core.errors import InputError
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.settings import Settings, Unit
 from trailbed.system.mapping.blocks import BlockStore
 from trailbed.system.mapping.grid import BLOCK_VOXELS

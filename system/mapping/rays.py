@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Points
-from trailbed.core.compiled import kernel
 from trailbed.core.errors import InputError
-from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.system.mapping.grid import code_at, key_at
 from trailbed.system.mapping.marks import FULL, HIT, MISS, Marks, place_of
 from trailbed.system.mapping.walking import BATCH, Batch, Vector, walk

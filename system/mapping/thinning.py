@@ -3,8 +3,8 @@
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Points
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.system.mapping.grid import DEPTH, centre_at, hashed, is_inside, key_at
 
 _VOXELS_REMEMBERED = 1 << 13

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.planning.columns import Columns
 
 _BANDS = 3.0, 1.5

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.reprojection import (
     BY_POINT,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, Ints, Mask
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 _RADIUS = 3
 _RING_COLUMNS = (0, 1, 2, 3, 3, 3, 2, 1, 0, -1, -2, -3, -3, -3, -2, -1)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Image
 from trailbed.core.bits import count_bits
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 Descriptors = NDArray[np.uint64]
 """(N, 4): 256 bits each."""

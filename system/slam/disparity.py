@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 PATCH_RADIUS = 4
 _SIDE = 2 * PATCH_RADIUS + 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.pose import Pose
 from trailbed.system.slam.camera import StereoCamera
 from trailbed.system.slam.descriptors import CLEAR_RATIO, Descriptors, are_apart, hamming

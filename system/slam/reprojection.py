@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.pose import Pose
 from trailbed.system.slam.camera import StereoCamera
 

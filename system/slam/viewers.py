@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 _END = -1
 

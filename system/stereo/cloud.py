@@ -6,7 +6,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Points
 from trailbed.core.calibration import StereoCalibration
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 
 def point_cloud(

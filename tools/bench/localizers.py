@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from trailbed.core.compiled import clock_without_compilation
+from trailbed.core.jit.kernel import clock_without_compilation
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.metrics.alignment import Pairs, pair_interpolated
 from trailbed.core.recording import Recording

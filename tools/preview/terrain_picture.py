@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import cv2
-import numba
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, Ints, Points
+from trailbed.core.jit.kernel import IS_JIT_DISABLED
 from trailbed.sim.geometry import model_faces, models_of
 from trailbed.tools.preview.colours import to_srgb
 from trailbed.tools.preview.plain_props import visible_areas
@@ -28,7 +28,7 @@ _CROWN_SHARE = 0.65
 """Of a prop's greatest radius, which few of its twigs reach."""
 _LARGEST_AREA_WITH_PROPS = 1000.0**2
 _CONTOURS = 10
-_PIXELS = 100 if numba.config.DISABLE_JIT else 700
+_PIXELS = 100 if IS_JIT_DISABLED else 700
 """Interpreted, the full size would add minutes to every report."""
 _BLOCK = 64
 """px"""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 DEGREE = 4
 

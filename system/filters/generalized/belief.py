@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.records import record_type
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import record_type
 from trailbed.system.filters.generalized.motion_model import STATES
 from trailbed.system.filters.heading_search import SEARCH_SIZE
 from trailbed.system.filters.innovation_log import VERDICT_SIZE

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.axpy import WIDTH, add_row
 from trailbed.core.rotations import wrap_angle
 from trailbed.system.filters.generalized.motion_model import POSE_STATES, ROLL, STATES, YAW, advance
-from trailbed.system.filters.generalized.rows import add_row
+
+assert WIDTH == STATES, "add_row is compiled for rows of that many columns"
 
 
 class Observation(NamedTuple):

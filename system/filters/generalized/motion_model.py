@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.rotations import wrap_angle
 
 X, Y, Z, ROLL, PITCH, YAW, VX, VY, VZ, WX, WY, WZ = range(12)

@@ -3,7 +3,7 @@
 import math
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.rotations import wrap_angle
 from trailbed.core.time import NANOSECONDS
 from trailbed.system.filters.generalized.belief import (

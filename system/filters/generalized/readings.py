@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
 from trailbed.core.time import NANOSECONDS
 from trailbed.system.filters.generalized.belief import (

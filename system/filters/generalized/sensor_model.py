@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.rotations import rotation_from_rpy, wrap_angle
 from trailbed.system.filters.generalized.kalman import Observation
 from trailbed.system.filters.generalized.matrices import rotated

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import borrowed
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import borrowed
 from trailbed.core.rotations import rotation_from_rpy
 from trailbed.core.time import NANOSECONDS
 from trailbed.system.filters.generalized.belief import (

@@ -8,7 +8,7 @@ P - P information P.
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.vectors import put_column, rotated, rotation_by, vector
 from trailbed.system.filters.inertial.kalman import Trace, add_scaled, inner, multiply
 from trailbed.system.filters.inertial.pose import Report

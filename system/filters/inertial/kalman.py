@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.records import record_type
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import record_type
 from trailbed.system.filters.inertial.state import DRIVING, MOVING, STATES, Belief, add_error
 from trailbed.system.filters.innovation_log import ACCEPTED, DEGREES, NIS
 

@@ -15,7 +15,7 @@ from trailbed.core.calibration import (
     SensorCalibration,
     WheelCalibration,
 )
-from trailbed.core.records import record_type
+from trailbed.core.jit.records import record_type
 from trailbed.system.filters.allowances import (
     GPS_QUICKNESS,
     Wander,

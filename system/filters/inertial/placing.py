@@ -6,7 +6,7 @@ fixes. So a search can be dropped without a trace.
 
 import numpy as np
 
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.vectors import (
     AXES,

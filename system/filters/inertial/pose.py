@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.records import record_type
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import record_type
 from trailbed.core.vectors import (
     AXES,
     Vector,

@@ -2,7 +2,7 @@
 
 import math
 
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.filters.allowances import (
     CREEP_WALK,
     JITTER_TIME,

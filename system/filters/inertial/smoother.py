@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Stamps
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.time import to_stamp
 from trailbed.system.filters.history import Steps
 from trailbed.system.filters.inertial.backward import go_back

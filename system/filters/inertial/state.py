@@ -11,8 +11,8 @@ not depend on `turn`, so they cannot seem to tell the heading. All other errors 
 from typing import Any
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.records import record_type
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import record_type
 from trailbed.core.vectors import (
     Vector,
     composed,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Stamps
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.vectors import (
     composed,

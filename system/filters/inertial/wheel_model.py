@@ -1,7 +1,7 @@
 """What the wheels of a vehicle on firm ground should read."""
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.vectors import (
     AXES,
     Vector,

@@ -2,7 +2,7 @@
 
 import math
 
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.vectors import minus, put
 from trailbed.system.filters.allowances import (

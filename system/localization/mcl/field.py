@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints, Points
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.localization.mcl.grid import Grid
 from trailbed.system.localization.mcl.tiles import SIDE
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints, Mask
 from trailbed.core.bits import count_bits
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.localization.pnp.keypoints import WORDS, Keypoints
 from trailbed.system.slam.descriptors import CLEAR_RATIO, are_apart
 

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 _WIDTH, _HEIGHT = 160, 120
 _ACROSS, _DOWN, _DIRECTIONS = 16, 12, 6

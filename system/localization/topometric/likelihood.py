@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.settings import Settings
 
 _MEMORY, _TAUGHT_WORTH = 100.0, 2.0

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
-from trailbed.core.simd.lanes import LANES, load, minimum, shorts, store
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
+from trailbed.core.jit.simd.lanes import LANES, load, minimum, shorts, store
 
 _SCALE = 170.0
 """The length of a vector in whole numbers. With the rounding, its square still fits 15 bits."""

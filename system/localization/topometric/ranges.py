@@ -3,7 +3,7 @@
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.measurements import LidarScan
 
 SECTORS = 36

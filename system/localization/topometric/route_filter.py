@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.metrics.places import Places
 
 _LONGEST_MOVE = 2000.0

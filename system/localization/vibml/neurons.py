@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.bits import count_bits
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.threads import parallel_map
 
 WORD = 64

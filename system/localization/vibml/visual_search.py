@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.randomness import random_stream
 from trailbed.system.localization.vibml.neurons import WORD, Patterns, Wiring, patterns_of, recall
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from trailbed.core.compiled import kernel
 from trailbed.core.formats.text import MEGABYTE
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.mapping.files.header import (
     CUT_OFF,
     TOO_DEEP,

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Ints
-from trailbed.core.compiled import kernel
 from trailbed.core.errors import InputError
 from trailbed.core.formats.text import MEGABYTE
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.mapping.files.header import (
     CUT_OFF,
     TOO_DEEP,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.slam.descriptors import Descriptors, hamming
 from trailbed.system.slam.map import Keyframe
 from trailbed.system.slam.places.vocabulary import WORDS, Vocabulary, train_vocabulary

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.randomness import random_stream
 from trailbed.system.slam.descriptors import Descriptors, hamming
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import LANES, absolute, floats, load, store, where
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import LANES, absolute, floats, load, store, where
 from trailbed.system.stereo.elas.dense import FINE, UNKNOWN
 from trailbed.system.stereo.elas.gradients import Shorts
 from trailbed.system.stereo.elas.settings import ElasSettings

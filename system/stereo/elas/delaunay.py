@@ -9,8 +9,8 @@ A triangle `t` owns the edges 3t, 3t + 1 and 3t + 2, which run round it with pos
 import numpy as np
 
 from trailbed.core.arrays import Ints
-from trailbed.core.compiled import kernel
-from trailbed.core.reference_counts import without_reference_counts
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.reference_counts import without_reference_counts
 
 _OUTSIDE = -1
 

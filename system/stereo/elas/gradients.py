@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.arrays import Image
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 
 Shorts: TypeAlias = NDArray[np.int16]
 

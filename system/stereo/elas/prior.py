@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.lanes import LANES
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.lanes import LANES
 from trailbed.system.stereo.elas.delaunay import delaunay
 from trailbed.system.stereo.elas.gradients import Shorts
 from trailbed.system.stereo.elas.support import NONE

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Ints
-from trailbed.core.compiled import kernel
+from trailbed.core.jit.kernel import kernel
 from trailbed.system.stereo.elas.dense import UNKNOWN
 from trailbed.system.stereo.elas.gradients import Shorts
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from trailbed.core.compiled import clock_without_compilation
+from trailbed.core.jit.kernel import clock_without_compilation
 from trailbed.core.threads import parallel_map, thread_count
 from trailbed.scenarios import Result
 from trailbed.system.localization.vibml.neurons import WORD, recall

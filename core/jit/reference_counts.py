@@ -2,11 +2,11 @@
 
 from typing import Any, TypeVar
 
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from trailbed.core.compiled import Function
+from trailbed.core.jit.kernel import IS_JIT_DISABLED, Function
 
 Value = TypeVar("Value")
 
@@ -16,7 +16,7 @@ def without_reference_counts(compiled: Function) -> Function:
 
     A kernel that returns an array must not be called from both such a kernel and a counting one.
     """
-    if not config.DISABLE_JIT:
+    if not IS_JIT_DISABLED:
         compiled.targetoptions["_nrt"] = False  # type: ignore[attr-defined]
     return compiled
 

@@ -2,14 +2,18 @@ import os
 import subprocess
 import sys
 import time
+import tomllib
+from pathlib import Path
 
 import numba
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
-from trailbed.core.compiled import clock_without_compilation
+from trailbed.core.jit.kernel import clock_without_compilation
 from trailbed.system.filters.generalized.step import replay
 
-HEADER = "from trailbed.core.compiled import kernel, on_first_compilation\n"
+HEADER = "from trailbed.core.jit.kernel import kernel, on_first_compilation\n"
 CALLER = """
 from callee import constant
 @kernel
@@ -100,3 +104,13 @@ def test_a_kernel_runs_on_a_full_disk_and_leaves_no_outdated_code_behind(tmp_pat
     (code,) = tmp_path.rglob("*.nbc")
     code.write_bytes(b"")
     assert output(30, largest_file="0") == 30
+
+
+def test_no_numba_is_allowed_that_is_newer_than_the_tested_one():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    (allowed,) = (
+        each for each in map(Requirement, project["dependencies"]) if each.name == "numba"
+    )
+    tested = Version(numba.__version__)
+    assert tested in allowed.specifier
+    assert f"{tested.major}.{tested.minor + 1}" not in allowed.specifier

@@ -9,9 +9,11 @@ from typing import Any, TypeVar, overload
 import numba
 from numba.core import event
 
-from trailbed.core.kernel_cache import keep_on_disk
+from trailbed.core.jit.cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+IS_JIT_DISABLED = bool(numba.config.DISABLE_JIT)
+"""Whether `NUMBA_DISABLE_JIT=1` runs kernels as plain Python, for a debugger or for coverage."""
 
 
 @overload
@@ -33,7 +35,7 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = Fa
             forceinline=inline,
             no_cfunc_wrapper=True,  # No kernel is called from C.
         )(python_function)
-        if not numba.config.DISABLE_JIT:
+        if not IS_JIT_DISABLED:
             keep_on_disk(compiled)
         return compiled
 

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from numba.core.unsafe.refcount import get_refcount
 
-from trailbed.core.reference_counts import borrowed
+from trailbed.core.jit.reference_counts import borrowed
 
 
 @numba.njit

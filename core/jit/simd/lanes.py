@@ -16,15 +16,15 @@ from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from trailbed.core.compiled import kernel
-from trailbed.core.simd.scattered_access import (
+from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.simd.scattered_access import (
     bits_of,
     call,
     emit_append,
     emit_gather,
     emit_gather_pairs,
 )
-from trailbed.core.simd.vector_types import FLOATS, INTS, MASK, SHORTS, WIDTH, define
+from trailbed.core.jit.simd.vector_types import FLOATS, INTS, MASK, SHORTS, WIDTH, define
 
 LANES = WIDTH
 Lanes: TypeAlias = Any

@@ -1,4 +1,4 @@
-"""Adding a multiple of one row of a matrix to another, for kernels.
+"""The axpy of kernels: adds a multiple of one row of a matrix to another.
 
 The compiler cannot rule out that two rows overlap, and so would take their entries one by one.
 """
@@ -9,14 +9,15 @@ from llvmlite import ir
 from numba import types
 
 from trailbed.core.arrays import Floats
-from trailbed.core.simd.vector_types import define
-from trailbed.system.filters.generalized.motion_model import STATES
+from trailbed.core.jit.simd.vector_types import define
 
-_ROW = ir.VectorType(ir.DoubleType(), STATES)
+WIDTH = 12
+"""Columns, as many as the generalized EKF has states."""
+_ROW = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 def add_row(target: Floats, row: int, factor: float, source: Floats, source_row: int) -> None:
-    """Both matrices are contiguous, with a column for each state."""
+    """Both matrices are contiguous, with `WIDTH` columns."""
     target[row] += factor * source[source_row]
 
 
@@ -24,11 +25,11 @@ def _emit_add_row(
     builder: Any, target: Any, row: Any, factor: Any, source: Any, source_row: Any
 ) -> None:
     def address(data: Any, index: Any) -> Any:
-        first = builder.gep(data, [builder.mul(index, index.type(STATES))])
+        first = builder.gep(data, [builder.mul(index, index.type(WIDTH))])
         return builder.bitcast(first, _ROW.as_pointer())
 
     factors = _ROW(ir.Undefined)
-    for column in range(STATES):
+    for column in range(WIDTH):
         factors = builder.insert_element(factors, factor, ir.IntType(32)(column))
     added = builder.fmul(factors, builder.load(address(source, source_row), align=8))
     total = builder.fadd(builder.load(address(target, row), align=8), added)

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from trailbed.core.simd import lanes, scattered_access
-from trailbed.core.simd.lanes import LANES, floats, ints, load, store, where
+from trailbed.core.jit.simd import lanes, scattered_access
+from trailbed.core.jit.simd.lanes import LANES, floats, ints, load, store, where
 
 
 @pytest.fixture(autouse=True, params=[True, False], ids=["as with AVX-512", "as without"])

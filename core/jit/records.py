@@ -3,14 +3,15 @@
 from operator import itemgetter
 from typing import Any
 
-import numba
 import numpy as np
+
+from trailbed.core.jit.kernel import IS_JIT_DISABLED
 
 
 def record_type(fields: list[Any], align: bool = False) -> np.dtype[np.void]:
     """Build a structured dtype that works in kernels, also under `NUMBA_DISABLE_JIT=1`."""
     plain = np.dtype(fields, align=align)
-    if not numba.config.DISABLE_JIT:
+    if not IS_JIT_DISABLED:
         return plain
     # On np.record, NumPy's own attributes would hide fields such as `mean` and `base`.
     attributes = {name: _as_attribute(name) for name, *_ in fields}

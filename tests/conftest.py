@@ -29,7 +29,7 @@ def real_data():
         pytest.skip("no real data: set TRAILBED_DATA")
     folder = Path(os.environ["TRAILBED_DATA"])
     assert folder.is_dir(), "TRAILBED_DATA names no folder"
-    return folder.absolute()
+    return folder.resolve()
 
 
 @pytest.fixture(scope="session")

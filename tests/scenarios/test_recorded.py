@@ -172,7 +172,9 @@ def test_a_bad_override_of_a_rig_file_is_blamed_on_the_option(bag):
 def test_a_rig_file_replaces_a_simulated_rig(tmp_path):
     (tmp_path / "part.yaml").write_text("rate: 123")
     (tmp_path / "rig.yaml").write_text("format: 1\npreset: rover\nimu: part.yaml\nstereo: null")
-    rig = load("demo", rig=tmp_path / "rig.yaml", estimators=["ekf-local"]).rig
+    rig = load(
+        "demo", rig=tmp_path / "rig.yaml", estimators=["ekf-local"], overrides={"events": None}
+    ).rig
     rover = load("demo", overrides={"rig": "rover"}, estimators=["ekf-local"]).rig
     assert (rig.vehicle, rig.imu.rate, rig.stereo) == (rover.vehicle, 123, None)
 

@@ -1,6 +1,7 @@
 import pytest
 
 from trailbed.scenarios import load
+from trailbed.scenarios.metrics import COST_METRICS
 
 COUNTED = '''
 from pathlib import Path
@@ -45,7 +46,7 @@ class Project:
     def numbers(outcomes):
         return [
             {
-                label: {**found.metrics, "realtime_factor": None}
+                label: {**found.metrics, **dict.fromkeys(COST_METRICS)}
                 for label, found in outcome.estimators.items()
             }
             for outcome in outcomes

@@ -143,7 +143,7 @@ NUDGED = {
 }
 
 
-@pytest.mark.regression
+@pytest.mark.exhaustive
 def test_twenty_harmless_changes_raise_at_most_one_alarm(tmp_path):
     changes = {
         f"{name}-{index}-{percent}": {"name": name, key: value * percent / 100}

@@ -32,12 +32,17 @@ _LIBRARIES = (
 @cache
 def code_version() -> str:
     """Of the code and the libraries that decide a number. It changes with every edit."""
-    folders = [Path(next(iter(import_module(f"trailbed.{name}").__path__))) for name in _PACKAGES]
     # Presets do not count, since a resolved scenario spells them out.
-    files = [each.rglob("*.py") for each in folders]
+    sources = [package_contents(name, ".py") for name in _PACKAGES]
     owners = packages_distributions()
     libraries = {owner: version(owner) for name in _LIBRARIES for owner in owners.get(name, ())}
-    return digest([libraries, *map(contents, files, folders)])
+    return digest([libraries, *sources])
+
+
+def package_contents(name: str, *suffixes: str) -> dict[str, str]:
+    """The digests of the files with these suffixes in the package `trailbed.NAME`."""
+    folder = Path(next(iter(import_module(f"trailbed.{name}").__path__)))
+    return contents((path for each in suffixes for path in folder.rglob(f"*{each}")), folder)
 
 
 def digest(content: object) -> str:

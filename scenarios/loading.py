@@ -69,10 +69,10 @@ def resolve_drive(
 
     # To leave the cameras out is to leave out the light and the fog, which reach nothing else.
     kept = {key: value for key, value in overrides.items() if value is not None}
-    if kept != overrides and not resolved({**overrides, "events": None}).rig.camera_streams:
+    removes_a_key = kept != overrides and "events" not in overrides
+    if removes_a_key and not resolved({**overrides, "events": None}).rig.camera_streams:
         events = [each for each in resolved(kept).events if not isinstance(each, WeatherEvent)]
-        if "events" not in overrides:
-            overrides = {**overrides, "events": [each.model_dump(mode="json") for each in events]}
+        overrides = {**overrides, "events": [each.model_dump(mode="json") for each in events]}
     scenario = resolved(overrides)
     if scenario.recording is not None:
         raise InputError("is a recording, and this needs a simulated drive", document.source)

@@ -95,7 +95,7 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
 
     rule = CoverageRule(scenario, replace(reference, episodes=recording.episodes))
     results: dict[str, EstimatorResult] = {}
-    of_streams = checksums.by_stream()
+    of_streams, of_teaching = checksums.by_stream(), teaching.checksums() if teaching else {}
     for label, trial in trials.items():
         _fail_with_sources(trial, trials)
         if (lesson := lessons.get(label)) is not None:
@@ -114,8 +114,7 @@ def _run(scenario: Scenario, report: Progress, cache: Path | None, takes_snapsho
             teach = teaching.recording if teaching and lesson else None
             frames = matched_frames(recognition, recording, teach)
         summary = _summary(trial, scores, final if len(maps) > 1 else online, maps, frames)
-        taught = teaching.checksums() if teaching and lesson else {}
-        own = _checksums_of(trial, of_streams, results) | taught
+        own = _checksums_of(trial, of_streams, results) | (of_teaching if lesson else {})
         results[label] = replace(summary, checksums=own)
     return Result(scenario, mishap, results, recording, world, tuple(album.snapshots))
 

@@ -137,7 +137,7 @@ class PoseScorer:
         for stream, names in metrics.innovation_metrics(trial.entry).items():
             innovations = trial.account.innovations.get(stream)
             scores.measure(names, partial(consistency.surprise, innovations))
-            self._blame(names, scores.coverage_faults.get("ate_rmse"))
+            self._set_fault(names, scores.coverage_faults.get("ate_rmse"))
         if trial.account.sparse_map is not None:
             self._score_closures(trial.account.sparse_map)
         self._score_places()
@@ -159,7 +159,7 @@ class PoseScorer:
         self, key: str, names: list[str], pairs: Callable[[], Pairs], fault: str | None
     ) -> None:
         score_errors(self._scores, names, pairs, self._alignment, self._settings)
-        self._blame(names, fault)
+        self._set_fault(names, fault)
         with suppress(UndefinedError):
             errors = accuracy.position_errors(aligned(pairs(), self._alignment))
             self._scores.subsamples[key] = Subsample.of_pairs(pairs(), errors, self._rule.span)
@@ -168,7 +168,7 @@ class PoseScorer:
         scores = self._scores
         for name in (*metrics.errors_under(FINAL), f"{FINAL}coverage"):
             scores.repeat(online := name.removeprefix(FINAL), name)
-            self._blame([name], scores.coverage_faults.get(online))
+            self._set_fault([name], scores.coverage_faults.get(online))
         scores.subsamples |= {FINAL + key: each for key, each in scores.subsamples.items()}
 
     def _score_latency(self) -> None:
@@ -185,7 +185,7 @@ class PoseScorer:
         stamps, lost = self._delivery.delivered.stamps, self._delivery.lost
         delays = (self._delivery.handovers - stamps) / NANOSECONDS
         self._scores.measure_one(LATENCY, latency)
-        self._blame([LATENCY], self._rule.fault(stamps, lost))
+        self._set_fault([LATENCY], self._rule.fault(stamps, lost))
 
     def _score_kidnappings(self) -> None:
         """To be lost until a recovery is as good as to be wrong, so that time is excused."""
@@ -200,7 +200,7 @@ class PoseScorer:
         spans = [(each.kidnapped, each.recovered) for each in self._recoveries if each]
         recovering = np.array(spans, np.int64).reshape(-1, 2)
         fault = self._fault(self._trial.online, self._delivery.lost, recovering)
-        self._blame(names, fault)
+        self._set_fault(names, fault)
         errors = metrics.errors_under(SETTLED)
         self._score_errors(SETTLED, errors, cache(settled), fault)
 
@@ -233,7 +233,7 @@ class PoseScorer:
         scores.measure_one("closures", lambda: len(sparse.closures))
         scores.measure_one("false_closures", lambda: count_false(sparse.closures, self._truth))
         score_errors(scores, names, cache(pairs), self._alignment, self._settings)
-        self._blame([*names, "false_closures"], scores.coverage_faults.get("ate_rmse"))
+        self._set_fault([*names, "false_closures"], scores.coverage_faults.get("ate_rmse"))
 
     def _score_places(self) -> None:
         def shares() -> list[float]:
@@ -262,7 +262,7 @@ class PoseScorer:
             return fault or "it is an odometry that gave its first pose only after the kidnapping"
         return fault
 
-    def _blame(self, names: Iterable[str], fault: str | None) -> None:
+    def _set_fault(self, names: Iterable[str], fault: str | None) -> None:
         if fault is not None:
             self._scores.coverage_faults |= dict.fromkeys(names, fault)
 

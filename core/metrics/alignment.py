@@ -47,14 +47,14 @@ class Pairs:
     def weights(self) -> Floats:
         """The seconds that each pair stands for."""
         stamps = self.estimate.stamps
-        every = np.union1d(stamps, _or_none(self.unscored))
+        every = np.union1d(stamps, _or_empty(self.unscored))
         weights = time_weights(every)[np.searchsorted(every, stamps)]
         return np.full_like(weights, weights.mean()) if self.is_even else weights
 
     @cached_property
     def legs(self) -> Ints:
         """For each pair, the count of kidnappings and gaps in the truth so far."""
-        gaps = np.searchsorted(_or_none(self.truth_gaps), self.truth.stamps, side="right")
+        gaps = np.searchsorted(_or_empty(self.truth_gaps), self.truth.stamps, side="right")
         return self.truth.legs() + gaps
 
     def select(self, which: Mask) -> "Pairs":
@@ -62,7 +62,7 @@ class Pairs:
             self,
             truth=self.truth.select(which),
             estimate=self.estimate.select(which),
-            unscored=np.union1d(_or_none(self.unscored), self.estimate.stamps[~which]),
+            unscored=np.union1d(_or_empty(self.unscored), self.estimate.stamps[~which]),
         )
 
 
@@ -121,7 +121,7 @@ def _nearest(sparse: Stamps, dense: Stamps) -> tuple[Ints, Ints]:
     return close[first], partners
 
 
-def _or_none(stamps: Stamps | None) -> Stamps:
+def _or_empty(stamps: Stamps | None) -> Stamps:
     return _NO_STAMPS if stamps is None else stamps
 
 

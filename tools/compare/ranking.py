@@ -34,8 +34,10 @@ def rankings(
     """One for each pair of estimators that have the metric, or each pair with the reference."""
     values = {label: found for label in labels if (found := values_of(outcomes, label, metric))}
 
-    def tracked(label: str) -> float:
-        return sum(each.estimators[label].metrics.get("coverage") or 0.0 for each in outcomes)
+    def strength(ranking: Ranking) -> tuple[int, float]:
+        """The signed-rank sum, and for a tie the coverage."""
+        shares = (each.estimators[ranking.ahead].metrics.get("coverage") for each in outcomes)
+        return sum(ranking.difference.signed_ranks), sum(filter(None, shares))
 
     def ranked(first: str, second: str) -> Ranking:
         by_seed = zip(outcomes, values[first], values[second], strict=True)
@@ -43,13 +45,9 @@ def rankings(
             *(_fair(each, metric, {first: a, second: b}) for each, a, b in by_seed), strict=True
         )
         both_failed = all(map(math.isinf, (*ours, *theirs)))
-        forward, backward = difference_of(metric, ours, theirs), difference_of(metric, theirs, ours)
-        if (sum(forward.signed_ranks), tracked(first)) >= (
-            sum(backward.signed_ranks),
-            tracked(second),
-        ):
-            return Ranking(first, second, forward, both_failed)
-        return Ranking(second, first, backward, both_failed)
+        forward = Ranking(first, second, difference_of(metric, ours, theirs), both_failed)
+        backward = Ranking(second, first, difference_of(metric, theirs, ours), both_failed)
+        return max(forward, backward, key=strength)
 
     pairs = [pair for pair in combinations(values, 2) if reference is None or reference in pair]
     return [ranked(*pair) for pair in pairs]

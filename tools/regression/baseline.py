@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 from trailbed.scenarios import checksums
-from trailbed.scenarios.digests import contents, digest
+from trailbed.scenarios.digests import digest, package_contents
 from trailbed.scenarios.metrics import COST_METRICS, FINAL, GPS_FIT, worst_value
 from trailbed.scenarios.outcome import Outcome
 from trailbed.tools.batch.batch import Batch
@@ -82,9 +81,8 @@ def measure(case: Case, batch: Batch, progress: Callable[[float], None] | None =
 @cache
 def simulator_version() -> str:
     """The release, and a digest of the simulator's source and presets."""
-    folders = [Path(*import_module(f"trailbed.{name}").__path__) for name in ("worlds", "sim")]
-    files = [[*folder.rglob("*.py"), *folder.rglob("*.yaml")] for folder in folders]
-    return f"{version('trailbed')}+{digest(list(map(contents, files, folders)))[:8]}"
+    sources = [package_contents(name, ".py", ".yaml") for name in ("worlds", "sim")]
+    return f"{version('trailbed')}+{digest(sources)[:8]}"
 
 
 def regressions(label: str, stored: Baseline, now: Baseline) -> list[str]:

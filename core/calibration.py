@@ -81,6 +81,16 @@ class WheelCalibration(SensorCalibration):
 
 
 @dataclass(frozen=True, kw_only=True)
+class GnssCalibration(SensorCalibration):
+    """A stream of `GpsFix`. The sensor's frame is at the antenna."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoseCalibration(SensorCalibration):
+    """A stream of the body's poses: `RtkPose`, or another system's `Estimate`."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class CameraCalibration(SensorCalibration):
     """The sensor's frame is the optical frame."""
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from trailbed.core.calibration import SensorCalibration, SensorKinds
+from trailbed.core.calibration import PoseCalibration, SensorKinds
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.measurements import RtkPose
@@ -88,6 +88,6 @@ def _with_rtk(recording: Recording) -> Recording:
     """Without RTK poses, it hands over its true ones."""
     if "rtk" in recording.streams or (truth := recording.truth) is None:
         return recording
-    at_body = SensorCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
+    at_body = PoseCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
     rtk = Stream(at_body, truth.stamps, lambda i: RtkPose(int(truth.stamps[i]), truth.pose(i)))
     return replace(recording, streams={"rtk": rtk, **recording.streams})

@@ -8,8 +8,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from trailbed.core.calibration import (
     CameraCalibration,
+    GnssCalibration,
     ImuCalibration,
     LidarCalibration,
+    PoseCalibration,
     SensorCalibration,
     SensorKinds,
     StereoCalibration,
@@ -30,8 +32,8 @@ from trailbed.sim.vehicle.settings import VehicleSettings
 _KINDS: dict[str, type[SensorCalibration]] = {
     "imu": ImuCalibration,
     "wheels": WheelCalibration,
-    "gps": SensorCalibration,
-    "rtk": SensorCalibration,
+    "gps": GnssCalibration,
+    "rtk": PoseCalibration,
     "stereo": StereoCalibration,
 }
 BUILT_IN_SENSORS = tuple(_KINDS)

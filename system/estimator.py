@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from trailbed.core.calibration import Calibration, SensorKinds
 from trailbed.core.innovations import Innovations
@@ -25,6 +25,17 @@ class Frame(StrEnum):
     """Any fixed frame. Scored after its first pose is laid on the truth."""
 
 
+class Stack(Protocol):
+    """What else a scenario runs, for an estimator that chooses its inputs."""
+
+    @property
+    def sensors(self) -> SensorKinds: ...
+
+    @property
+    def localizers(self) -> tuple[str, ...]:
+        """Labels of the listed world-frame localizers, or else of those that can be taught."""
+
+
 class Estimator(ABC):
     """Takes measurements in order of arrival and says where the body is. It does no I/O."""
 
@@ -39,6 +50,11 @@ class Estimator(ABC):
     def __init__(self, calibration: Calibration, settings: Any) -> None:
         self.calibration = calibration
         self.settings = settings
+
+    @classmethod
+    def connected(cls, settings: Any, stack: Stack) -> Any:
+        """Choose among the scenario's other estimators the inputs that the settings leave open."""
+        return settings
 
     @classmethod
     def fitted(cls, settings: Any, sensors: SensorKinds) -> Any:

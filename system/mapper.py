@@ -14,8 +14,8 @@ from trailbed.system.mapping.octree import Octree
 
 
 class MapperSettings(Settings):
-    poses: StreamName = Field(
-        "stereo-odometry", description='Source of the poses: an estimator, or "rtk".'
+    poses: StreamName | None = Field(
+        None, description='Source of the poses: an estimator or "rtk". By default its own.'
     )
     sensor: StreamName = Field(
         "stereo", description='The range sensor: "stereo", or the name of a lidar.'
@@ -51,7 +51,7 @@ class Mapper(Estimator):
 
     @classmethod
     def inputs(cls, settings: MapperSettings) -> tuple[str, ...]:
-        return settings.sensor, settings.poses
+        return tuple(dict.fromkeys(filter(None, (settings.sensor, settings.poses, *cls.needs))))
 
     @abstractmethod
     def maps(self) -> Maps:

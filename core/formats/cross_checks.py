@@ -11,8 +11,9 @@ from scipy.ndimage import uniform_filter1d
 
 from trailbed.core.arrays import Floats, Points, Stamps
 from trailbed.core.calibration import (
+    GnssCalibration,
     ImuCalibration,
-    SensorCalibration,
+    PoseCalibration,
     WheelCalibration,
 )
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, StereoFrame, WheelSample
@@ -97,7 +98,7 @@ def _yaw_rate(sample: WheelSample, wheelbase: float | None) -> float:
 
 
 def _fixes(stream: Stream[Measurement]) -> list[tuple[float, float, float]]:
-    if type(stream.calibration) is not SensorCalibration:
+    if not isinstance(stream.calibration, GnssCalibration | PoseCalibration):
         return []
     return [(f.latitude, f.longitude, f.altitude) for f in stream if isinstance(f, GpsFix)]
 

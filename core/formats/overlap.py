@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Stamps
-from trailbed.core.calibration import SensorCalibration
+from trailbed.core.calibration import GnssCalibration, PoseCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.recording import Recording, rate_of
 from trailbed.core.time import NANOSECONDS, format_seconds, to_stamp
@@ -25,7 +25,7 @@ def overlapping(recording: Recording, path: Path) -> Recording:
     steady = {
         name: stream.stamps
         for name, stream in recording.streams.items()
-        if type(stream.calibration) is not SensorCalibration and len(stream) > 1
+        if not isinstance(stream.calibration, GnssCalibration | PoseCalibration) and len(stream) > 1
     }
     if not steady:
         return recording

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from trailbed.core.calibration import SensorCalibration
+from trailbed.core.calibration import PoseCalibration
 from trailbed.core.child import Child
 from trailbed.core.errors import InputError, OutputError
 from trailbed.core.formats.asl.writing import write_asl
@@ -55,7 +55,7 @@ class Replay:
 
     def stream(self, name: str) -> Stream[Measurement]:
         poses = self._poses
-        at_body = SensorCalibration(body_from_sensor=Pose.identity(), rate=rate_of(poses.stamps))
+        at_body = PoseCalibration(body_from_sensor=Pose.identity(), rate=rate_of(poses.stamps))
         return Stream(
             at_body,
             poses.stamps,

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Points, read_only
-from trailbed.core.calibration import SensorCalibration
+from trailbed.core.calibration import GnssCalibration
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import FixType, GpsFix
 from trailbed.core.randomness import random_stream
@@ -89,7 +89,7 @@ def gps_stream(
         covariance = read_only(np.diag(variances[index]))
         return GpsFix(stamps.item(index), latitude, longitude, altitude, covariance, fixes[index])
 
-    calibration = SensorCalibration(body_from_sensor=settings.body_from_mount, rate=settings.rate)
+    calibration = GnssCalibration(body_from_sensor=settings.body_from_mount, rate=settings.rate)
     return Stream(calibration, stamps, read)
 
 

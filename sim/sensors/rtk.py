@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Mask, read_only
-from trailbed.core.calibration import SensorCalibration
+from trailbed.core.calibration import PoseCalibration
 from trailbed.core.measurements import FixType, RtkPose
 from trailbed.core.pose import Pose
 from trailbed.core.randomness import random_stream
@@ -93,7 +93,7 @@ def rtk_stream(
         fix = FixType.RTK_FLOAT if floating[index] > 0.0 else FixType.RTK_FIXED
         return RtkPose(stamps.item(index), pose, read_only(np.diag(variances[index])), fix=fix)
 
-    calibration = SensorCalibration(body_from_sensor=Pose.identity(), rate=settings.rate)
+    calibration = PoseCalibration(body_from_sensor=Pose.identity(), rate=settings.rate)
     return Stream(calibration, stamps, read)
 
 

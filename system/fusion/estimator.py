@@ -10,7 +10,7 @@ from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement, Status
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.estimator import Estimator, Frame
+from trailbed.system.estimator import Estimator, Frame, Stack
 from trailbed.system.filters.history import too_late
 from trailbed.system.fusion.course import Course
 from trailbed.system.fusion.link import Link, Record
@@ -42,6 +42,11 @@ class Fusion(Estimator):
         self._outlook: Outlook | None = None
         self._answered = -(2**62)
         self._records: list[Record] = []
+
+    @classmethod
+    def connected(cls, settings: FusionSettings, stack: Stack) -> FusionSettings:
+        others = [label for label in stack.localizers if label != settings.odometry]
+        return settings.resolved(stack.sensors, others)
 
     @classmethod
     def fitted(cls, settings: FusionSettings, sensors: SensorKinds) -> FusionSettings:

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from trailbed.core.calibration import (
+    GnssCalibration,
     ImuCalibration,
     SensorCalibration,
     SensorKinds,
@@ -15,7 +16,7 @@ from trailbed.core.calibration import (
 from trailbed.core.settings import SettingError, Settings, StreamChoice, StreamName, Unit
 
 AUTO = "auto"
-_KINDS = {"imu": ImuCalibration, "wheels": WheelCalibration, "gps": SensorCalibration}
+_KINDS = {"imu": ImuCalibration, "wheels": WheelCalibration, "gps": GnssCalibration}
 
 
 class FusionSettings(Settings):
@@ -90,7 +91,7 @@ class FusionSettings(Settings):
     def require_suitable(self, sensors: SensorKinds) -> None:
         for key, kind in _KINDS.items():
             name = getattr(self, key)
-            if name is not None and (sensors.get(name) is not kind or name == "rtk"):
+            if name is not None and sensors.get(name) is not kind:
                 present = ", ".join(sensors) or "none"
                 raise SettingError(f'cannot take "{name}" as its {key}. The sensors are: {present}')
         for name in (self.odometry, *self.pose_sources):

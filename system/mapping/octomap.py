@@ -10,7 +10,7 @@ from pydantic import Field
 from trailbed.core.calibration import Calibration
 from trailbed.core.measurements import Estimate, FixType, Measurement, RtkPose
 from trailbed.core.pose import Pose
-from trailbed.core.settings import Unit
+from trailbed.core.settings import StreamName, Unit
 from trailbed.core.threads import parallel_map, thread_count
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.mapper import FinalPoses, Mapper, Maps
@@ -36,6 +36,9 @@ class OctoMapperSettings(RangeSensorSettings, OccupancySettings):
 
     preset_folder = Path(__file__).parent / "presets"
 
+    poses: StreamName = Field(
+        "stereo-odometry", description='Source of the poses: an estimator, or "rtk".'
+    )
     merge: bool = Field(
         True, description="Whether one ray is cast per voxel with points, and not one per point."
     )

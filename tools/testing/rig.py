@@ -9,8 +9,8 @@ import numpy as np
 
 from trailbed.core.calibration import (
     Calibration,
+    GnssCalibration,
     ImuCalibration,
-    SensorCalibration,
     WheelCalibration,
 )
 from trailbed.core.errors import InputError
@@ -105,6 +105,6 @@ class Rig(Value):
         sensors = {
             "imu": ImuCalibration(**mount(self.imu), **asdict(self.imu_noise)),
             "wheels": WheelCalibration(**mount(self.wheels), wheelbase=WHEELBASE),
-            "gps": SensorCalibration(**mount(self.gps)),
+            "gps": GnssCalibration(**mount(self.gps)),
         }
         return Calibration(sensors, self.geodetic_origin)

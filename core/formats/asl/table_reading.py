@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps, read_only
-from trailbed.core.calibration import SensorCalibration
+from trailbed.core.calibration import GnssCalibration, PoseCalibration
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.asl.layout import DATA
 from trailbed.core.formats.asl.sensor_files import SensorFile
@@ -89,7 +89,7 @@ def _gps(name: str, sensor: SensorFile) -> Stream[Measurement]:
             int(stamps[i]), latitude, longitude, altitude, covariance, fixes[i], stream=name
         )
 
-    return Stream(_plain(sensor), stamps, read)
+    return Stream(GnssCalibration(body_from_sensor=sensor.body_from_sensor, rate=1.0), stamps, read)
 
 
 def _poses(name: str, sensor: SensorFile) -> Stream[Measurement]:
@@ -109,11 +109,7 @@ def _poses(name: str, sensor: SensorFile) -> Stream[Measurement]:
             return RtkPose(int(stamps[i]), pose, covariance, fix=fixes[i], stream=name)
         return Estimate(int(stamps[i]), pose, covariance, stream=name)
 
-    return Stream(_plain(sensor), stamps, read)
-
-
-def _plain(sensor: SensorFile) -> SensorCalibration:
-    return SensorCalibration(body_from_sensor=sensor.body_from_sensor, rate=1.0)
+    return Stream(PoseCalibration(body_from_sensor=sensor.body_from_sensor, rate=1.0), stamps, read)
 
 
 def _fix_types(words: list[str], path: Path) -> list[FixType]:

@@ -12,7 +12,7 @@ import numpy as np
 from trailbed.core.calibration import (
     CameraCalibration,
     LidarCalibration,
-    SensorCalibration,
+    PoseCalibration,
     StereoCalibration,
 )
 from trailbed.core.formats.asl import table_writing
@@ -82,7 +82,7 @@ def write_asl(recording: Recording, folder: Path, progress: Callable[[float], No
 def _write_truth(folder: Path, truth: Trajectory, biases: ImuBiases | None) -> None:
     folder.mkdir()
     (folder / DATA).write_bytes(table_writing.format_euroc(truth, biases).encode())
-    at_body = SensorCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
+    at_body = PoseCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
     has_biases = biases is not None
     write_sensor_file(folder, "visual-inertial", "truth", at_body, has_imu_biases=has_biases)
 

@@ -6,7 +6,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Stamps, read_only
-from trailbed.core.calibration import ImuCalibration, SensorCalibration, WheelCalibration
+from trailbed.core.calibration import (
+    GnssCalibration,
+    ImuCalibration,
+    PoseCalibration,
+    WheelCalibration,
+)
 from trailbed.core.formats.true_velocities import are_filled_in
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, RtkPose, WheelSample
@@ -57,7 +62,7 @@ def recording_from_oxts(stamps: Stamps, rows: Floats) -> Recording:
     streams: dict[str, Stream[Measurement]] = {
         "imu": Stream(ImuCalibration(body_from_sensor=at_body, rate=rate), stamps, imu),
         "wheels": Stream(WheelCalibration(body_from_sensor=at_body, rate=rate), stamps, wheels),
-        "gps": Stream(SensorCalibration(body_from_sensor=at_body, rate=rate), stamps, gps),
-        "rtk": Stream(SensorCalibration(body_from_sensor=at_body, rate=rate), stamps, rtk),
+        "gps": Stream(GnssCalibration(body_from_sensor=at_body, rate=rate), stamps, gps),
+        "rtk": Stream(PoseCalibration(body_from_sensor=at_body, rate=rate), stamps, rtk),
     }
     return Recording(streams, origin, truth, notes=(_NOTE,))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trailbed.core.calibration import SensorCalibration
+from trailbed.core.calibration import GnssCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.formats.rig_sources import Source
@@ -40,7 +40,7 @@ def assembled(
 
 def first_fix(streams: Mapping[str, Stream[Measurement]]) -> GeodeticOrigin | None:
     for stream in streams.values():
-        is_plain = type(stream.calibration) is SensorCalibration and len(stream) > 0
+        is_plain = type(stream.calibration) is GnssCalibration and len(stream) > 0
         if is_plain and isinstance(fix := stream.read(0), GpsFix):
             latitude, longitude, altitude = fix.latitude, fix.longitude, fix.altitude
             return GeodeticOrigin(latitude=latitude, longitude=longitude, altitude=altitude)

@@ -8,7 +8,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Mask, Stamps, read_only
-from trailbed.core.calibration import ImuCalibration, SensorCalibration, WheelCalibration
+from trailbed.core.calibration import (
+    GnssCalibration,
+    ImuCalibration,
+    PoseCalibration,
+    SensorCalibration,
+    WheelCalibration,
+)
 from trailbed.core.formats.logs import rows as columns
 from trailbed.core.formats.rig_sources import (
     GpsSource,
@@ -189,7 +195,7 @@ def _gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
         fix = _RTK.get(status, FixType.DIFFERENTIAL if is_augmented else FixType.AUTONOMOUS)
         return GpsFix(stamp, latitude, longitude, altitude, covariances[i], fix, stream=name)
 
-    return Stream(samples.calibration(SensorCalibration), stamps, read, samples.delays)
+    return Stream(samples.calibration(GnssCalibration), stamps, read, samples.delays)
 
 
 def _fix_covariances(samples: Samples, source: GpsSource) -> Floats:
@@ -220,7 +226,7 @@ def _pose_stream(samples: Samples) -> Stream[Estimate]:
         covariance = _moved_covariance(rows[i, columns.POSE_COVARIANCE], lever_arm)
         return Estimate(int(stamps[i]), pose, covariance, stream=name)
 
-    calibration = replace(samples.calibration(SensorCalibration), body_from_sensor=Pose.identity())
+    calibration = replace(samples.calibration(PoseCalibration), body_from_sensor=Pose.identity())
     return Stream(calibration, stamps, read, samples.delays)
 
 

@@ -6,7 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Floats, Points
-from trailbed.core.calibration import CameraCalibration, SensorCalibration, SensorKinds
+from trailbed.core.calibration import (
+    CameraCalibration,
+    GnssCalibration,
+    PoseCalibration,
+    SensorKinds,
+)
 from trailbed.core.measurements import (
     CameraFrame,
     Estimate,
@@ -51,7 +56,7 @@ class KeyframePnp(Localizer):
         camera = settings.camera or first_camera(sensors)
         require_calibrated(camera, sensors)
         prior = settings.prior or ("gps" if "gps" in sensors else "topometric")
-        if prior in sensors and sensors[prior] is not SensorCalibration:
+        if prior in sensors and sensors[prior] not in (GnssCalibration, PoseCalibration):
             raise SettingError(f'needs positions as its prior, which "{prior}" does not give')
         return settings.model_copy(update={"camera": camera, "prior": prior})
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from trailbed.core.calibration import (
     CameraCalibration,
+    GnssCalibration,
     LidarCalibration,
-    SensorCalibration,
     SensorKinds,
     UncalibratedCamera,
 )
@@ -53,7 +53,7 @@ class Topometric(Localizer):
         if not any(chosen.values()):
             raise SettingError("needs a camera or a lidar")
         if settings.gps == "rtk" or (
-            settings.gps is not None and sensors.get(settings.gps) is not SensorCalibration
+            settings.gps is not None and sensors.get(settings.gps) is not GnssCalibration
         ):
             raise SettingError(f'needs a GPS, which "{settings.gps}" is not')
         if settings.use_wheels is None:

@@ -44,7 +44,7 @@ def every_sensor(values, start=0):
         **common,
     }
     beams = {"elevations": (0.1, -0.2), "azimuths": (3.0, 1.5, 0.0, -1.5, -3.0), "max_range": 50.0}
-    plain = kinds.SensorCalibration(body_from_sensor=Pose.identity(), rate=10.0)
+    plain = kinds.PoseCalibration(body_from_sensor=Pose.identity(), rate=10.0)
     sensors = {
         "imu": (kinds.ImuCalibration(**common, gyro_noise=0.01), said.ImuSample, a, b, c),
         "wheels": (
@@ -55,7 +55,7 @@ def every_sensor(values, start=0):
             0.3,
         ),
         "gps": (
-            kinds.SensorCalibration(**common),
+            kinds.GnssCalibration(**common),
             said.GpsFix,
             46 + d[0],
             14 + d[1],

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from trailbed.core.calibration import (
+    GnssCalibration,
     ImuCalibration,
     Pinhole,
-    SensorCalibration,
+    PoseCalibration,
     StereoCalibration,
     UncalibratedCamera,
     WheelCalibration,
@@ -72,8 +73,8 @@ def circle(grey=TEXTURE[..., 0], colour=TEXTURE):
     streams = {
         "imu": _stream(ImuCalibration, 50, _imu),
         "wheels": _stream(WheelCalibration, 20, lambda t: WheelSample(t, SPEED, 0.1, 0.25)),
-        "gps": _stream(SensorCalibration, 10, _fix),
-        "rtk": _stream(SensorCalibration, 10, lambda t: RtkPose(t, pose_at(seconds(t)))),
+        "gps": _stream(GnssCalibration, 10, _fix),
+        "rtk": _stream(PoseCalibration, 10, lambda t: RtkPose(t, pose_at(seconds(t)))),
         "stereo": _stream(
             StereoCalibration,
             10,

@@ -11,9 +11,10 @@ import numpy as np
 
 from trailbed.core.calibration import (
     CameraCalibration,
+    GnssCalibration,
     LidarCalibration,
     Pinhole,
-    SensorCalibration,
+    PoseCalibration,
     WheelCalibration,
 )
 from trailbed.core.formats.trajectories import format_tum
@@ -65,7 +66,7 @@ def drive(stations, positions=None, *, seed=0, light=lambda grey: grey):
     camera = CameraCalibration(**AT_BODY, camera=Pinhole(WIDTH, HEIGHT, 100, 100, 63.5, 47.5))
     streams = {
         "wheels": (WheelCalibration(**AT_BODY), lambda i: WheelSample(int(stamps[i]), speeds[i])),
-        "rtk": (SensorCalibration(**AT_BODY), lambda i: RtkPose(int(stamps[i]), truth.pose(i))),
+        "rtk": (PoseCalibration(**AT_BODY), lambda i: RtkPose(int(stamps[i]), truth.pose(i))),
         "lidar": (lidar, scan),
         "camera": (camera, frame),
     }
@@ -86,7 +87,7 @@ def with_a_fix(recording, x):
     """A single one, at the start."""
     origin = GeodeticOrigin(latitude=40.0, longitude=-80.0, altitude=300.0)
     fix = GpsFix(0, *origin.to_geodetic(along_x([x]))[0], covariance=4.0 * np.eye(3))
-    gps = Stream(SensorCalibration(**AT_BODY), np.zeros(1, np.int64), lambda _: fix)
+    gps = Stream(GnssCalibration(**AT_BODY), np.zeros(1, np.int64), lambda _: fix)
     return replace(recording, streams={"gps": gps} | recording.streams, origin=origin)
 
 

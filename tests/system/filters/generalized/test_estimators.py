@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from tests.strategies import arc
 from trailbed.core.calibration import (
     Calibration,
+    GnssCalibration,
     ImuCalibration,
-    SensorCalibration,
     WheelCalibration,
 )
 from trailbed.core.geodesy import GeodeticOrigin
@@ -33,7 +33,7 @@ def errors(kind, truth=CIRCLE, mount=UPRIGHT, gps=None, settings=None, has_attit
     sensors = {
         "imu": ImuCalibration(body_from_sensor=mount, rate=RATE),
         "wheels": WheelCalibration(body_from_sensor=Pose.from_rpy([0, 0.7, 0]), rate=RATE),
-        "gps": SensorCalibration(body_from_sensor=ANTENNA, rate=1.0),
+        "gps": GnssCalibration(body_from_sensor=ANTENNA, rate=1.0),
     }
     ekf = kind(Calibration(sensors, ORIGIN), kind.settings_type.model_validate(settings or {}))
     fixes = ORIGIN.to_geodetic((gps or truth).of_attached(ANTENNA).positions)

@@ -7,7 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trailbed.core.calibration import Calibration, LidarCalibration, SensorCalibration
+from trailbed.core.calibration import (
+    Calibration,
+    LidarCalibration,
+    PoseCalibration,
+)
 from trailbed.core.measurements import Estimate, LidarScan, RtkPose
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
@@ -28,7 +32,7 @@ LIDAR = LidarCalibration(
     max_range=REACH,
 )
 CALIBRATION = Calibration(
-    {"roof": LIDAR, "rtk": SensorCalibration(body_from_sensor=Pose.identity(), rate=20.0)}
+    {"roof": LIDAR, "rtk": PoseCalibration(body_from_sensor=Pose.identity(), rate=20.0)}
 )
 FIRINGS = np.linspace(-0.5, 0.5, len(LIDAR.azimuths))
 

@@ -1,0 +1,1 @@
+"""Building blocks that the estimators share: Kalman updates, gates, buffers and noise models."""

@@ -1,0 +1,1 @@
+"""Lidar preprocessing that localization and mapping share: deskewing and ground segmentation."""

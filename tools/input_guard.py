@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from trailbed.core.errors import OutputError
-from trailbed.core.formats.output_folder import written_files
+from trailbed.core.runtime.atomic_output import written_files
 from trailbed.scenarios import Scenario
 from trailbed.tools.folders import REPORT
 

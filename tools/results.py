@@ -9,8 +9,8 @@ from typing import Any
 
 from trailbed.core.errors import InputError
 from trailbed.core.formats.geodetic import format_geodetic
-from trailbed.core.formats.output_folder import check_writable, replacing
 from trailbed.core.formats.trajectories import format_tum
+from trailbed.core.runtime.atomic_output import check_writable, replacing
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import between_frames
 from trailbed.scenarios import EstimatorResult, Result, Scenario

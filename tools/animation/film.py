@@ -10,7 +10,7 @@ from PIL import Image as pillow
 from trailbed.core.arrays import Image
 from trailbed.core.calibration import StereoCalibration
 from trailbed.core.measurements import StereoFrame
-from trailbed.core.threads import library_threads
+from trailbed.core.runtime.threads import library_threads
 from trailbed.core.time import NANOSECONDS
 from trailbed.scenarios import Result
 from trailbed.system.stereo import DisparitySettings, disparity

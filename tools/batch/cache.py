@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trailbed.core.errors import OutputError
-from trailbed.core.formats.output_files import write_files
 from trailbed.core.metrics.subsample import Subsample
+from trailbed.core.runtime.atomic_output import write_files
 from trailbed.scenarios.outcome import EstimatorOutcome
 
 FORMAT = 2

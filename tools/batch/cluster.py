@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from trailbed.core.errors import InputError
-from trailbed.core.interrupts import unwinding_on_termination
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.interrupts import unwinding_on_termination
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.scenarios import Scenario
 from trailbed.scenarios.digests import code_version
 from trailbed.tools.batch.crew import Crew

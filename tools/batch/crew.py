@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from trailbed.core.child import ChildEnded, PythonChild
+from trailbed.core.runtime.child_process import ChildEnded, PythonChild
 from trailbed.tools.batch.job import Answer, Job, RunFailed
 
 _WORKER = "trailbed.tools.batch.worker"

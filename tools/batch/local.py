@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from pathlib import Path
 
-from trailbed.core.interrupts import unwinding_on_termination
-from trailbed.core.threads import thread_count
+from trailbed.core.runtime.interrupts import unwinding_on_termination
+from trailbed.core.runtime.threads import thread_count
 from trailbed.scenarios import Scenario
 from trailbed.tools.batch.crew import Crew
 from trailbed.tools.batch.job import Answer, Job, RunFailed

@@ -4,8 +4,8 @@ import signal
 import traceback
 from contextlib import suppress
 
-from trailbed.core.child import Parent
 from trailbed.core.errors import TrailbedError
+from trailbed.core.runtime.child_process import Parent
 from trailbed.tools.batch.job import RunFailed, work
 
 

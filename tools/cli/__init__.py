@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from trailbed.core.errors import TrailbedError
-from trailbed.core.scratch import remove_abandoned
+from trailbed.core.runtime.scratch import remove_abandoned
 from trailbed.tools.cli import experiments, mapping, recordings, utilities
 from trailbed.tools.exit_codes import ExitCode
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from trailbed.core.arrays import Image
 from trailbed.core.errors import InputError
 from trailbed.core.formats.images import read_full_grey
-from trailbed.core.formats.output_files import write_files
-from trailbed.core.threads import library_threads
+from trailbed.core.runtime.atomic_output import write_files
+from trailbed.core.runtime.threads import library_threads
 from trailbed.scenarios.overrides import assigned
 from trailbed.system.stereo import DisparitySettings, disparity
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from trailbed.core.arrays import Points
 from trailbed.core.errors import InputError, OutputError
-from trailbed.core.formats.output_files import write_files
 from trailbed.core.formats.text import MEGABYTE, read_bytes
 from trailbed.core.polyline import step_lengths
+from trailbed.core.runtime.atomic_output import write_files
 from trailbed.scenarios.overrides import assigned
 from trailbed.system.mapping.files.map_files import ENCODERS, read_map, write_map
 from trailbed.system.planning import ros_map

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.images import write_png
-from trailbed.core.formats.output_folder import check_writable, replacing
 from trailbed.core.formats.terrain.settings import SUFFIXES
 from trailbed.core.formats.yaml_document import YamlDocument
+from trailbed.core.runtime.atomic_output import check_writable, replacing
 from trailbed.scenarios.library import bundled
 from trailbed.scenarios.loading import read_scenario, resolve_drive
 from trailbed.scenarios.overrides import parse_assignments

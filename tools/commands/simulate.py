@@ -12,10 +12,10 @@ from trailbed.core.formats.bags.writing import METADATA, STORAGE, write_mcap
 from trailbed.core.formats.description import DESCRIPTION
 from trailbed.core.formats.kitti.odometry import POSES
 from trailbed.core.formats.kitti.writing import write_sequence
-from trailbed.core.formats.output_folder import check_writable, replacing
 from trailbed.core.formats.rig_file import RIG_FILE
 from trailbed.core.recording import Recording
-from trailbed.core.threads import library_threads
+from trailbed.core.runtime.atomic_output import check_writable, replacing
+from trailbed.core.runtime.threads import library_threads
 from trailbed.core.time import NANOSECONDS
 from trailbed.scenarios.loading import read_scenario, resolve_drive
 from trailbed.scenarios.overrides import parse_assignments

@@ -8,11 +8,11 @@ from pydantic import ValidationError
 from trailbed.core.errors import InputError, OutputError
 from trailbed.core.formats.asl.table_writing import format_euroc
 from trailbed.core.formats.gpx_writing import format_gpx
-from trailbed.core.formats.output_files import write_files
 from trailbed.core.formats.text import MEGABYTE, read_text
 from trailbed.core.formats.trajectories import format_kitti, format_tum, read_trajectory
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
+from trailbed.core.runtime.atomic_output import write_files
 from trailbed.core.trajectory import Trajectory
 from trailbed.tools.folders import SUMMARY
 from trailbed.tools.option_lists import parse_numbers

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from trailbed.core.formats.output_folder import check_writable, replacing
+from trailbed.core.runtime.atomic_output import check_writable, replacing
 from trailbed.scenarios.outcome import Outcome
 from trailbed.tools.compare.choice import known_metrics
 from trailbed.tools.compare.design import Case, Design

@@ -6,8 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from trailbed.core.formats.output_files import write_files
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
+from trailbed.core.runtime.atomic_output import write_files
 from trailbed.core.settings import Seed, SettingError, Settings, tidy_name, validated
 from trailbed.scenarios.schema import ScoringSettings
 

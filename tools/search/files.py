@@ -7,8 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from trailbed.core.formats.output_folder import check_writable, replacing
 from trailbed.core.formats.yaml_document import format_yaml, tidy_key
+from trailbed.core.runtime.atomic_output import check_writable, replacing
 from trailbed.scenarios import schema
 from trailbed.scenarios.paths import with_paths_moved
 from trailbed.tools.folders import REPORT, write_text

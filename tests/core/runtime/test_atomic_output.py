@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from trailbed.core.errors import OutputError
-from trailbed.core.formats.output_folder import MANIFEST, check_writable, replacing
+from trailbed.core.runtime.atomic_output import MANIFEST, check_writable, replacing
 
 
 def write(folder, files, then=None):
@@ -43,13 +43,13 @@ def test_a_users_file_is_never_replaced(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("mishap", "seen"),
+    ("error", "seen"),
     [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "No space"), OutputError)],
 )
-def test_a_mishap_while_writing_leaves_the_earlier_results_whole(tmp_path, mishap, seen):
+def test_an_error_while_writing_leaves_the_earlier_results_whole(tmp_path, error, seen):
     write(tmp_path, {"result": "old", "a/poses": "old"})
     with pytest.raises(seen):
-        write(tmp_path, {"result": "new"}, then=mishap)
+        write(tmp_path, {"result": "new"}, then=error)
     assert contents(tmp_path) == {"result": "old", "a/poses": "old"}
 
 

@@ -4,12 +4,12 @@ import sys
 
 import pytest
 
-from trailbed.core.scratch import remove_abandoned, scratch_folder
+from trailbed.core.runtime.scratch import remove_abandoned, scratch_folder
 
 HOLDING = """
 import sys
 from pathlib import Path
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.scratch import scratch_folder
 with scratch_folder(Path(sys.argv[1])) as folder:
     (folder / "drive").touch()
     print(flush=True)

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from trailbed.core.errors import InputError
-from trailbed.core.threads import computed_ahead, computed_once, parallel_map, thread_count
+from trailbed.core.runtime.threads import computed_once, parallel_map, prefetch_map, thread_count
 
 
 @pytest.mark.parametrize("threads", ["1", "2", "5"])
@@ -15,19 +15,19 @@ def test_nested_work_finishes_in_order(monkeypatch, threads):
 
     expected = [[i * j for j in range(8)] for i in range(8)]
     assert parallel_map(row, range(8)) == expected
-    assert list(computed_ahead(row, range(8))) == expected
+    assert list(prefetch_map(row, range(8))) == expected
 
 
-def test_working_ahead_is_bounded(monkeypatch):
+def test_prefetching_is_bounded(monkeypatch):
     monkeypatch.setenv("TRAILBED_THREADS", "2")
     started = []
-    results = computed_ahead(started.append, range(1000), depth=3)
+    results = prefetch_map(started.append, range(1000), depth=3)
     next(results)
     results.close()
     assert len(started) <= 4
 
 
-def test_a_senseless_thread_count_is_refused(monkeypatch):
+def test_an_invalid_thread_count_is_refused(monkeypatch):
     monkeypatch.setenv("TRAILBED_THREADS", "many")
     with pytest.raises(InputError, match=r"TRAILBED_THREADS: .*many"):
         thread_count()

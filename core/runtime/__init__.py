@@ -1,0 +1,1 @@
+"""Threads, child processes, signals, scratch folders, atomic output and the disk store."""

@@ -1,0 +1,1 @@
+"""Sparse visual geometry: features, matching, triangulation, PnP and bundle adjustment."""

@@ -1,4 +1,4 @@
-"""Between our poses and gtsam's."""
+"""Conversions between `Pose` and gtsam's `Pose3`."""
 
 import gtsam
 

@@ -1,4 +1,4 @@
-"""A map on disk: NumPy's zip of plain arrays. docs/formats.md describes them."""
+"""Reading and writing a SLAM map as an .npz file. docs/formats.md describes its arrays."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,9 +18,10 @@ from trailbed.core.formats.map_format import (
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.pose import Pose
 from trailbed.system.estimator import Frame
-from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.features import Features
-from trailbed.system.slam.map import NO_POINT, Keyframe, Map, Matches
+from trailbed.system.slam.map import Keyframe, Map
+from trailbed.system.vision.camera import StereoCamera
+from trailbed.system.vision.features import Features
+from trailbed.system.vision.matching import Matches
 
 _ARRAYS: Layout = {
     "in_world": ("?", ()),
@@ -42,6 +43,8 @@ FORMAT = MapFormat("stereo-slam", 1, _ARRAYS, with_gaps=("pixels",), compressed=
 
 
 class StoredMap(NamedTuple):
+    """Holds a map with the camera that built it, and the frame that it is in."""
+
     map: Map
     camera: StereoCamera
     frame: Frame
@@ -51,21 +54,18 @@ class StoredMap(NamedTuple):
 def write_map(path: Path, stored: StoredMap) -> None:
     keyframes, origin = list(stored.map.keyframes.values()), stored.origin
     matches = [keyframe.matches for keyframe in keyframes]
-    features = [
-        each.features.select(seen.features) for each, seen in zip(keyframes, matches, strict=True)
-    ]
-    used, points = np.unique(
-        _joined([seen.points for seen in matches]).astype(np.int64), return_inverse=True
-    )
-    regions = [keyframe.region for keyframe in keyframes]
+    features = [each.features.select(each.matches.features) for each in keyframes]
+    observed = _joined([seen.points for seen in matches]).astype(np.int64)
+    used, points = np.unique(observed, return_inverse=True)
+    submaps = [keyframe.submap for keyframe in keyframes]
     content: dict[str, Any] = {
         "in_world": stored.frame == Frame.WORLD,
         "origin": origin_rows(origin),
         "calibration": stored.camera,
         "stamps": [keyframe.stamp for keyframe in keyframes],
         "cameras_from_map": [keyframe.camera_from_map.matrix()[:3] for keyframe in keyframes],
-        "regions": [regions.index(region) for region in regions],
-        "anchored": [region in stored.map.anchored for region in regions],
+        "regions": [submaps.index(submap) for submap in submaps],
+        "anchored": [submap in stored.map.anchored for submap in submaps],
         "odometer": [keyframe.odometer for keyframe in keyframes],
         "counts": [len(seen.points) for seen in matches],
         **{name: _joined([getattr(each, name) for each in features]) for name in Features._fields},
@@ -76,7 +76,7 @@ def write_map(path: Path, stored: StoredMap) -> None:
 
 
 def frame_of_map(path: Path) -> Frame:
-    """It reads no more than that."""
+    """Read only the frame that a stored map is in."""
     with FORMAT.reading(path, "in_world") as arrays:
         return Frame.WORLD if arrays["in_world"].item() else Frame.ODOMETRY
 
@@ -87,7 +87,7 @@ def read_map(path: Path) -> StoredMap:
         origin = origin_of(arrays["origin"])
     fx, fy, cx, cy, baseline, width, height = arrays["calibration"].tolist()
     camera = StereoCamera(fx, fy, cx, cy, baseline, int(width), int(height))
-    return StoredMap(_assembled(arrays), camera, frame_of_map(path), origin)
+    return StoredMap(_assemble(arrays), camera, frame_of_map(path), origin)
 
 
 def _joined(parts: list[Any]) -> Any:
@@ -98,8 +98,8 @@ def _check(arrays: Arrays) -> None:
     if np.isnan(arrays["pixels"][:, :2]).any():
         raise ValueError('"pixels" is not finite')
     require_rotations("cameras_from_map", arrays["cameras_from_map"][:, :, :3])
-    regions = arrays["regions"]
-    if ((regions < 0) | (regions > np.arange(len(regions)))).any():
+    submaps = arrays["regions"]
+    if ((submaps < 0) | (submaps > np.arange(len(submaps)))).any():
         raise ValueError('"regions" names no earlier keyframe')
     require_counts(arrays["counts"], len(arrays["point_indices"]), "features")
     require_indices("point_indices", arrays["point_indices"], len(arrays["points"]))
@@ -107,24 +107,21 @@ def _check(arrays: Arrays) -> None:
         raise ValueError("a scale, a focal length or the baseline is not positive")
 
 
-def _assembled(arrays: Arrays) -> Map:
-    whole = Map(arrays["points"])
-    whole.anchored = set(arrays["regions"][arrays["anchored"]].tolist())
-    features = Features(
-        arrays["pixels"].astype(np.float64),
-        arrays["scales"].astype(np.float64),
-        arrays["descriptors"],
-    )
+def _assemble(arrays: Arrays) -> Map:
+    slam_map = Map(arrays["points"])
+    slam_map.anchored = set(arrays["regions"][arrays["anchored"]].tolist())
+    pixels, scales = (arrays[name].astype(np.float64) for name in ("pixels", "scales"))
+    features = Features(pixels, scales, arrays["descriptors"])
     for number, end in enumerate(np.cumsum(arrays["counts"])):
         own = np.arange(end - arrays["counts"][number], end)
-        keyframe = whole.keyframes[number] = Keyframe(
+        keyframe = slam_map.keyframes[number] = Keyframe(
             number,
             int(arrays["stamps"][number]),
             Pose.from_matrix(arrays["cameras_from_map"][number]),
             features.select(own),
-            np.full(len(own), NO_POINT),
             int(arrays["regions"][number]),
             float(arrays["odometer"][number]),
         )
-        whole.link(keyframe, Matches(*np.unique(arrays["point_indices"][own], return_index=True)))
-    return whole
+        matches = Matches(*np.unique(arrays["point_indices"][own], return_index=True))
+        slam_map.link(keyframe, matches)
+    return slam_map

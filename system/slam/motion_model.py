@@ -1,4 +1,4 @@
-"""Where the camera will be if it keeps its speed and its rate of turn."""
+"""The constant-velocity motion model on SE(3), which predicts the camera's next pose."""
 
 from collections import deque
 
@@ -8,64 +8,57 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
-from trailbed.system.slam.reprojection import stepped
+from trailbed.system.vision.reprojection import retract
 
-_AVERAGING_TIME = to_stamp(1.0)
-"""Longer than the body's rocking, which must not be carried on."""
-_LONGEST_COAST = to_stamp(2.0)
+_AVERAGING_TIME = to_stamp(1.0)  # Longer than the body's rocking, which must not be extrapolated.
+_MAX_COAST = to_stamp(2.0)
 
 
 class ConstantVelocity:
-    """It goes by time rather than by frames, which may be dropped. It starts at rest."""
+    """Extrapolates by time rather than by frames, which may be dropped. It starts at rest."""
 
     def __init__(self, stamp: int, camera_from_map: Pose) -> None:
-        self.stamp = stamp
-        self.camera_from_map = camera_from_map
-        self._twist = np.zeros(6)
-        """Per nanosecond: translation, then rotation."""
-
-    def predict(self, stamp: int) -> Pose:
-        shift, turn = (self._twist * (stamp - self.stamp)).reshape(2, 3)
-        return stepped(self.camera_from_map, np.append(_chord_from_arc(turn) @ shift, turn))
-
-    def update(self, stamp: int, camera_from_map: Pose) -> None:
-        if stamp != self.stamp:
-            motion = camera_from_map @ self.camera_from_map.inverse()
-            turn = np.asarray(cv2.Rodrigues(motion.rotation)[0], np.float64).ravel()
-            shift = np.linalg.solve(_chord_from_arc(turn), motion.translation)
-            self._twist = np.concatenate([shift, turn]) / (stamp - self.stamp)
-        self.stamp, self.camera_from_map = stamp, camera_from_map
+        self._twist = np.zeros(6)  # Per nanosecond: translation, then rotation.
+        self.jump(stamp, camera_from_map)
 
     def jump(self, stamp: int, camera_from_map: Pose) -> None:
-        """Go on from elsewhere, as fast as before."""
-        self.stamp, self.camera_from_map = stamp, camera_from_map
+        """Continue from another pose at the same velocity, as after a loop closure."""
+        self._stamp, self._pose, self._start = stamp, camera_from_map, camera_from_map
+        self._recent: deque[tuple[int, Pose]] = deque()
+
+    def predict(self, stamp: int) -> Pose:
+        linear, angular = (self._twist * (stamp - self._stamp)).reshape(2, 3)
+        return retract(self._pose, np.append(_left_jacobian(angular) @ linear, angular))
+
+    def update(self, stamp: int, camera_from_map: Pose) -> None:
+        """Take in a tracked pose."""
+        self._advance(stamp, camera_from_map)
+        self._recent.append((stamp, camera_from_map))
+        while len(self._recent) > 1 and stamp - self._recent[1][0] >= _AVERAGING_TIME:
+            self._recent.popleft()
+
+    def coast(self, stamp: int) -> Pose:
+        """Bridge a loss of tracking up to `stamp`, at the last tracked second's mean velocity."""
+        self._twist = np.zeros(6)
+        self._stamp, self._pose = self._recent[0] if self._recent else (stamp, self._start)
+        if self._recent:
+            self._advance(*self._recent[-1])
+            self._advance(stamp, self.predict(min(stamp, self._stamp + _MAX_COAST)))
+        return self._pose
+
+    def _advance(self, stamp: int, camera_from_map: Pose) -> None:
+        if stamp != self._stamp:
+            motion = camera_from_map @ self._pose.inverse()
+            angular = np.asarray(cv2.Rodrigues(motion.rotation)[0], np.float64).ravel()
+            linear = np.linalg.solve(_left_jacobian(angular), motion.translation)
+            self._twist = np.concatenate([linear, angular]) / (stamp - self._stamp)
+        self._stamp, self._pose = stamp, camera_from_map
 
 
-class RecentMotion:
-    """The last second of tracked poses, from which a short loss of tracking is bridged."""
-
-    def __init__(self, camera_from_map: Pose) -> None:
-        self._first = camera_from_map
-        self._poses: deque[tuple[int, Pose]] = deque()
-
-    def add(self, stamp: int, camera_from_map: Pose) -> None:
-        self._poses.append((stamp, camera_from_map))
-        while len(self._poses) > 1 and stamp - self._poses[1][0] >= _AVERAGING_TIME:
-            self._poses.popleft()
-
-    def coasted_to(self, stamp: int) -> ConstantVelocity:
-        if not self._poses:
-            return ConstantVelocity(stamp, self._first)
-        motion = ConstantVelocity(*self._poses[0])
-        motion.update(*self._poses[-1])
-        motion.update(stamp, motion.predict(min(stamp, motion.stamp + _LONGEST_COAST)))
-        return motion
-
-
-def _chord_from_arc(turn: Floats) -> Floats:
-    """The left Jacobian of SO(3): it bends a straight step into one taken while turning."""
-    angle = max(float(np.linalg.norm(turn)), 1e-4)
-    x, y, z = turn
-    cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+def _left_jacobian(rotation_vector: Floats) -> Floats:
+    """Return the left Jacobian of SO(3), which maps a twist's linear part to a translation."""
+    angle = max(float(np.linalg.norm(rotation_vector)), 1e-4)
+    x, y, z = rotation_vector
+    skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
     first, second = (1.0 - np.cos(angle)) / angle**2, (angle - np.sin(angle)) / angle**3
-    return np.eye(3) + first * cross + second * cross @ cross
+    return np.eye(3) + first * skew + second * skew @ skew

@@ -1,28 +1,40 @@
-"""`stereo-slam`: stereo odometry with a lasting map, or localization in a finished one."""
+"""The estimator `stereo-slam`: SLAM with a persistent map, or localization in a finished one."""
 
+from enum import StrEnum
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Revisit
 from trailbed.core.metrics.closures import Closure
+from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame
-from trailbed.system.localizer import MAP_FILE, Localizer
-from trailbed.system.slam.features import Features, SecondLook
-from trailbed.system.slam.localization import Localization
-from trailbed.system.slam.map_file import StoredMap, frame_of_map, read_map, write_map
-from trailbed.system.slam.settings import Mode, StereoSlamSettings
-from trailbed.system.slam.stereo_estimator import StereoEstimator
-from trailbed.system.slam.teacher import SlamTeacher
-from trailbed.system.slam.tracking import Track
+from trailbed.system.localizer import MAP_FILE, Localizer, LocalizerSettings
+from trailbed.system.slam.localization import Localization, LocalizationSettings
+from trailbed.system.slam.map_builder import SlamMapBuilder, SlamMapSettings
+from trailbed.system.slam.map_file import FORMAT, StoredMap, frame_of_map, read_map, write_map
+from trailbed.system.slam.stereo_odometry import StereoEstimator
+from trailbed.system.slam.tracking import TrackedFrame
 from trailbed.system.slam.visual_slam import VisualSlam
 from trailbed.system.sparse_map import SparseMap
 
-_LISTED = 5
+_LISTED = 5  # Times that a warning names.
+
+
+class Mode(StrEnum):
+    SLAM = "slam"
+    LOCALIZATION = "localization"
+
+
+class StereoSlamSettings(LocalizerSettings, LocalizationSettings, SlamMapSettings):
+    map_format = FORMAT
+
+    mode: Mode = Field(Mode.SLAM, description="Whether it extends its map, or only localizes.")
 
 
 class StereoSlam(StereoEstimator, Localizer):
@@ -34,17 +46,17 @@ class StereoSlam(StereoEstimator, Localizer):
     settings_type = StereoSlamSettings
     settings: StereoSlamSettings
     map_file = MAP_FILE
+    engine: VisualSlam | Localization
 
     def __init__(self, calibration: Calibration, settings: StereoSlamSettings) -> None:
         super().__init__(calibration, settings)
-        self._engine: VisualSlam | Localization = VisualSlam(
-            self.camera, settings, self.camera_from_body
-        )
-        self._stored = StoredMap(self._engine.map, self.camera, Frame.ODOMETRY, None)
+        self.engine = VisualSlam(self.camera, settings, self.camera_from_body)
+        self._stored = StoredMap(self.engine.map, self.camera, Frame.ODOMETRY, None)
 
     @classmethod
     def teacher(cls, settings: StereoSlamSettings) -> type[Estimator] | None:
-        return SlamTeacher if settings.mode == Mode.LOCALIZATION and settings.map is None else None
+        is_taught = settings.mode == Mode.LOCALIZATION and settings.map is None
+        return SlamMapBuilder if is_taught else None
 
     @classmethod
     def frame_of(cls, settings: StereoSlamSettings) -> Frame:
@@ -57,59 +69,55 @@ class StereoSlam(StereoEstimator, Localizer):
         if not stored.map.anchored:
             raise InputError("is an empty map: its drive was never tracked", path)
         if origin is not None and stored.origin not in (None, origin):
-            stored.map.shift(list(stored.map.keyframes.values()), origin.world_from(stored.origin))
+            stored.map.transform([*stored.map.keyframes.values()], origin.world_from(stored.origin))
             stored = stored._replace(origin=origin)
         self._stored = stored
         if self.settings.mode == Mode.LOCALIZATION:
-            stored.map.zoom = self.camera.fx / stored.camera.fx
-            self._engine = Localization(stored.map, self.camera, self.settings)
+            stored.map.focal_ratio = self.camera.fx / stored.camera.fx
+            self.engine = Localization(stored.map, self.camera, self.settings)
         elif np.allclose(stored.camera, self.camera):
-            self._engine = VisualSlam(self.camera, self.settings, self.camera_from_body, stored.map)
+            self.engine = VisualSlam(self.camera, self.settings, self.camera_from_body, stored.map)
         else:
-            problem = (
-                "is from a camera with another calibration, so it serves only `mode: localization`"
-            )
-            raise InputError(problem, path)
+            raise InputError("has another camera calibration, so needs `mode: localization`", path)
 
     def save_map(self, path: Path) -> None:
         write_map(path, self._stored)
 
-    def locate(self, stamp: int, features: Features, again: SecondLook | None) -> Track | None:
-        return self._engine.step(stamp, features, again)
-
-    def figures(self) -> dict[str, float]:
-        engine, figures = self._engine, {"keyframes": float(len(self._engine.map.keyframes))}
-        if isinstance(engine, VisualSlam):
-            is_guess = engine.region is not None and engine.region not in engine.map.anchored
-            figures |= {"closures": len(engine.closures), "in a guessed map": float(is_guess)}
-        return figures
-
-    def revisit(self, track: Track) -> Revisit | None:
-        if isinstance(self._engine, Localization) or (place := self._engine.revisited) is None:
-            return None
-        earlier_from_now = place.camera_from_map @ track.camera_from_map.inverse()
-        mount = self.camera_from_body
-        return Revisit(place.stamp, mount.inverse() @ earlier_from_now @ mount)
-
     def finish(self) -> Trajectory | None:
-        if isinstance(self._engine, Localization):
+        if isinstance(self.engine, Localization):
             return None
-        self._engine.finish()
-        if starts := self._engine.unjoined_starts():
+        self.engine.finish()
+        if starts := self.engine.unmerged_starts():
             times = ", ".join(f"{stamp / NANOSECONDS:.1f}" for stamp in starts[:_LISTED])
             times += ", ..." if len(starts) > _LISTED else ""
-            self.warn(f"It began a new map at {times} s, whose place in the first is only a guess.")
-        return self._engine.trajectory().of_attached(self.camera_from_body)
+            self.warn(f"A submap begun at {times} s was never merged, so its pose is extrapolated.")
+        return self.engine.trajectory().of_attached(self.camera_from_body)
 
     def sparse_map(self) -> SparseMap:
-        whole, engine, mount = self._engine.map, self._engine, self.camera_from_body
-        points = whole.positions[whole.view_counts > 0]
-        poses = [each.camera_from_map.inverse() @ mount for each in whole.keyframes.values()]
+        slam_map, engine, extrinsics = self.engine.map, self.engine, self.camera_from_body
+        points = slam_map.positions[slam_map.observations.counts > 0]
+        poses = [k.camera_from_map.inverse() @ extrinsics for k in slam_map.keyframes.values()]
         keyframes = np.reshape([pose.translation for pose in poses], (-1, 3))
         if isinstance(engine, Localization):
             return SparseMap(points, keyframes, (), None)
-        closures = tuple(
-            Closure(a, b, mount.inverse() @ pose @ mount) for a, b, pose in engine.closures
-        )
-        before = None if engine.before_closure is None else engine.before_closure.of_attached(mount)
+        closures = tuple(Closure(a, b, self._of_body(pose)) for a, b, pose in engine.closures)
+        before = engine.before_closure
+        before = None if before is None else before.of_attached(extrinsics)
         return SparseMap(points, keyframes, closures, before)
+
+    def _diagnostics(self) -> dict[str, float]:
+        engine, figures = self.engine, {"keyframes": float(len(self.engine.map.keyframes))}
+        if isinstance(engine, VisualSlam):
+            is_unanchored = engine.submap is not None and engine.submap not in engine.map.anchored
+            figures |= {"closures": len(engine.closures), "in a guessed map": float(is_unanchored)}
+        return figures
+
+    def _revisit(self, frame: TrackedFrame) -> Revisit | None:
+        if isinstance(self.engine, Localization) or (place := self.engine.revisited) is None:
+            return None
+        earlier_from_now = place.camera_from_map @ frame.camera_from_map.inverse()
+        return Revisit(place.stamp, self._of_body(earlier_from_now))
+
+    def _of_body(self, camera_motion: Pose) -> Pose:
+        """Convert a relative pose of the camera to one of the body."""
+        return self.camera_from_body.inverse() @ camera_motion @ self.camera_from_body

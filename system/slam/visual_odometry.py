@@ -1,178 +1,166 @@
-"""Tracking and local mapping in turns: a keyframe is mapped before the next frame is tracked."""
+"""Keyframe-based visual odometry. Each keyframe is mapped before the next frame is tracked."""
 
 from collections import deque
+from collections.abc import Callable
 from itertools import count, islice
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from trailbed.core.pose import Pose
 from trailbed.core.settings import Unit
 from trailbed.core.time import to_stamp
-from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.features import Features, SecondLook
-from trailbed.system.slam.keyframe_policy import KeyframeSettings, needs_keyframe
-from trailbed.system.slam.local_map import LocalMap, local_map
 from trailbed.system.slam.local_mapping import LocalMapper, LocalMappingSettings
-from trailbed.system.slam.map import NO_MATCHES, NO_POINT, Keyframe, Map, Matches
-from trailbed.system.slam.motion_model import ConstantVelocity, RecentMotion
-from trailbed.system.slam.tracking import Track, Tracker, TrackingSettings
+from trailbed.system.slam.map import NO_MATCHES, Keyframe, LocalMap, Map
+from trailbed.system.slam.motion_model import ConstantVelocity
+from trailbed.system.slam.tracking import TrackedFrame, Tracker, TrackingSettings
+from trailbed.system.vision.camera import StereoCamera
+from trailbed.system.vision.features import Features
+from trailbed.system.vision.matching import Matches
 
-_START_MARGIN = 3
-"""A new region needs this many times the points that a pose needs, as only some are seen again."""
-_PROBATION = 2
-"""Keyframes within which a new point must be seen again."""
-_STAND_INS = 3
-"""Keyframes that are tried before a new one is made."""
-_MAX_MISSED = 30
-"""Frames that are kept while it is lost."""
-_MIN_SECOND_AGREEMENT = 0.2
-"""Among so many features, chance alone can give the inliers that a pose needs."""
+# Extracts many more features of the same frame. In other light, few of the strongest corners recur.
+Redetect = Callable[[], Features]
+
+_INITIALIZATION_MARGIN = 3  # Times `min_inliers`, since only some points are observed again.
+_CULLING_AGE = 2  # Keyframes within which a new point must be observed again.
+_REUSE_CANDIDATES = 3  # Old keyframes that are tried as the reference before a new one is made.
+_MAX_MISSED = 30  # Frames that are buffered while tracking is lost.
+_MIN_REDETECTED_RATIO = 0.2  # Among so many features, chance alone can give `min_inliers`.
 
 
-class VisualOdometrySettings(LocalMappingSettings, KeyframeSettings, TrackingSettings):
+class VisualOdometrySettings(LocalMappingSettings, TrackingSettings):
     patience: Annotated[float, Unit("s")] = Field(
-        0.5, ge=0.0, le=3600.0, description="Time lost before a new map is started (chosen)."
+        0.5, ge=0.0, le=3600.0, description="Time lost before a new submap is started (chosen)."
     )
 
 
 class VisualOdometry:
-    """It forgets each keyframe that leaves its window."""
+    """Tracks against a sliding window of keyframes, and discards those that leave it."""
 
     def __init__(
         self,
         camera: StereoCamera,
         settings: VisualOdometrySettings,
         first_pose: Pose,
-        start: Map | None = None,
+        loaded: Map | None = None,
     ) -> None:
-        self.camera, self.settings, self.map = camera, settings, start or Map()
+        self.settings, self.map = settings, loaded or Map()
         self.tracker = Tracker(camera, settings)
         self.mapper = LocalMapper(self.map, camera, settings)
         self.reference: Keyframe | None = None
-        """The keyframe to which frames are anchored."""
         self.window: deque[Keyframe] = deque()
         self._last_tracked = 0
         self._missed: deque[tuple[int, Features]] = deque(maxlen=_MAX_MISSED)
         self._numbers = count(len(self.map.keyframes))
         self._local: LocalMap
-        self._motion, self._recent = ConstantVelocity(0, first_pose), RecentMotion(first_pose)
+        self._motion = ConstantVelocity(0, first_pose)
         self._odometer = max((each.odometer for each in self.map.keyframes.values()), default=0.0)
 
     @property
-    def region(self) -> int | None:
-        return None if self.reference is None else self.reference.region
+    def submap(self) -> int | None:
+        return None if self.reference is None else self.reference.submap
 
     def step(
-        self, stamp: int, features: Features, second_look: SecondLook | None = None
-    ) -> Track | None:
+        self, stamp: int, features: Features, redetect: Redetect | None = None
+    ) -> TrackedFrame | None:
+        """Process one frame: initialize, or track and map, or recover from a loss of tracking."""
         features = self.mapper.offset.corrected(features)
         if self.reference is None:
-            track = self._relocalize(stamp, features) or self._start_region(stamp, features)
-            return None if track is None else self._accept(stamp, track)
-        track = self._locate(stamp, features) or self._relocalize(stamp, features)
-        if track is None and second_look is not None and self._shows_depth(features):
-            track = self._locate(stamp, self.mapper.offset.corrected(second_look()))
-            if track is not None and track.agreement < _MIN_SECOND_AGREEMENT:
-                track = None
-        if track is not None:
-            return self._accept(stamp, self._map(stamp, track))
+            frame = self._relocalize(stamp, features) or self._initialize(stamp, features)
+            return frame and self._accept(stamp, frame)
+        frame = self._track(stamp, features) or self._relocalize(stamp, features)
+        if frame is None and redetect is not None and self._has_depth(features):
+            frame = self._track(stamp, self.mapper.offset.corrected(redetect()))
+            if frame is not None and frame.inlier_ratio < _MIN_REDETECTED_RATIO:
+                frame = None
+        if frame is not None:
+            return self._accept(stamp, self._update_map(stamp, frame))
         self._missed.append((stamp, features))
-        is_patient = stamp - self._last_tracked <= to_stamp(self.settings.patience)
-        return None if is_patient else self._start_over()
+        has_timed_out = stamp - self._last_tracked > to_stamp(self.settings.patience)
+        return self._reinitialize() if has_timed_out else None
 
-    def _relocalize(self, stamp: int, features: Features) -> Track | None:
-        """For a search beyond the local map."""
+    def _relocalize(self, stamp: int, features: Features) -> TrackedFrame | None:
+        """Search beyond the local map, which only SLAM can."""
         return None
 
-    def _wants_keyframe(self, reference: Keyframe, track: Track) -> bool:
-        return needs_keyframe(reference, track, self.camera, self.settings)
+    def _close_loop(self, keyframe: Keyframe) -> None:
+        """Look for a loop at a new keyframe, which only SLAM can."""
 
-    def _after_insertion(self, keyframe: Keyframe) -> None:
-        """For more work on the map, before tracking goes on."""
+    def _needs_keyframe(self, reference: Keyframe, frame: TrackedFrame) -> bool:
+        return self.tracker.needs_keyframe(reference, frame)
 
-    def _retire(self, keyframe: Keyframe) -> None:
+    def _leave_window(self, keyframe: Keyframe) -> None:
         self.map.remove_keyframe(keyframe)
         keyframe.drop_unmatched_features()
 
-    def _locate(self, stamp: int, features: Features) -> Track | None:
-        return self.tracker.locate(self._local, features, self._motion.predict(stamp))
+    def _track(self, stamp: int, features: Features) -> TrackedFrame | None:
+        prediction = self._motion.predict(stamp)
+        return self.tracker.track(self._local, features, prediction, use_ransac=True)
 
-    def _accept(self, stamp: int, track: Track) -> Track:
+    def _accept(self, stamp: int, frame: TrackedFrame) -> TrackedFrame:
         self._last_tracked = stamp
         self._missed.clear()
-        self._motion.update(stamp, track.camera_from_map)
-        self._recent.add(stamp, track.camera_from_map)
-        return track
+        self._motion.update(stamp, frame.camera_from_map)
+        return frame
 
-    def _map(self, stamp: int, track: Track) -> Track:
+    def _update_map(self, stamp: int, frame: TrackedFrame) -> TrackedFrame:
         assert self.reference is not None
-        if not self._wants_keyframe(self.reference, track):
-            return track
+        if not self._needs_keyframe(self.reference, frame):
+            return frame
         # On mapped ground, an old keyframe may serve as well as a new one.
-        for close in islice(self.map.covisible(track.matches.points), _STAND_INS):
-            if close not in self.window and not self._wants_keyframe(close, track):
-                self._look_from(close, track.matches)
-                return track
-        self._odometer += track.distance_to(self.reference)
-        keyframe = self._add_keyframe(stamp, track, self.reference.region)
-        return track._replace(camera_from_map=keyframe.camera_from_map)
+        for old in islice(self.map.covisible(frame.matches.points), _REUSE_CANDIDATES):
+            if old not in self.window and not self._needs_keyframe(old, frame):
+                self._set_reference(old, frame.matches)
+                return frame
+        self._odometer += frame.distance_to(self.reference)
+        keyframe = self._add_keyframe(stamp, frame, self.reference.submap)
+        return frame._replace(camera_from_map=keyframe.camera_from_map)
 
-    def _jump(self, stamp: int, camera_from_map: Pose) -> None:
-        """For a change of pose that is no motion."""
-        self._motion.jump(stamp, camera_from_map)
-        self._recent = RecentMotion(camera_from_map)
+    def _reinitialize(self) -> TrackedFrame | None:
+        """Replay the missed frames in a new submap, which keeps the extrapolated stretch short.
 
-    def _start_over(self) -> Track | None:
-        """Go through the missed frames again in a new region, so that the least is coasted.
-
-        Its first pose is a guess, and so is never given.
+        The submap's first pose is extrapolated, and so is never reported.
         """
-        missed, has_started, track = list(self._missed), False, None
+        missed, has_started, frame = list(self._missed), False, None
         self._missed.clear()
         for stamp, features in missed:
-            track = self._locate(stamp, features) if has_started else None
-            if track is not None:
-                track = self._accept(stamp, self._map(stamp, track))
-            elif self._start_region(stamp, features) is not None:
+            frame = self._track(stamp, features) if has_started else None
+            if frame is not None:
+                frame = self._accept(stamp, self._update_map(stamp, frame))
+            elif self._initialize(stamp, features) is not None:
                 has_started = True
-        return track
+        return frame
 
-    def _shows_depth(self, features: Features) -> bool:
-        return bool(features.has_depth.sum() >= _START_MARGIN * self.settings.min_inliers)
+    def _has_depth(self, features: Features) -> bool:
+        return bool(features.has_depth.sum() >= _INITIALIZATION_MARGIN * self.settings.min_inliers)
 
-    def _start_region(self, stamp: int, features: Features) -> Track | None:
-        """Start afresh at the coasted pose, if the frame allows it."""
-        if not self._shows_depth(features):
+    def _initialize(self, stamp: int, features: Features) -> TrackedFrame | None:
+        """Start a submap at the extrapolated pose, if the frame has enough stereo features."""
+        if not self._has_depth(features):
             return None
         self._empty_window()
-        self._motion = self._recent.coasted_to(stamp)
-        track = Track(self._motion.camera_from_map, features, NO_MATCHES, 1.0)
-        return track._replace(matches=self._add_keyframe(stamp, track, None).matches)
+        frame = TrackedFrame(self._motion.coast(stamp), features, NO_MATCHES, 1.0)
+        return frame._replace(matches=self._add_keyframe(stamp, frame, None).matches)
 
-    def _add_keyframe(self, stamp: int, track: Track, region: int | None) -> Keyframe:
-        """A new region is named after its first keyframe."""
-        number, points = next(self._numbers), np.full(len(track.features.scales), NO_POINT)
-        region = number if region is None else region
-        keyframe = Keyframe(
-            number, stamp, track.camera_from_map, track.features, points, region, self._odometer
-        )
-        self.mapper.insert(keyframe, track.matches)
+    def _add_keyframe(self, stamp: int, frame: TrackedFrame, submap: int | None) -> Keyframe:
+        number, pose = next(self._numbers), frame.camera_from_map
+        submap = number if submap is None else submap
+        keyframe = Keyframe(number, stamp, pose, frame.features, submap, self._odometer)
+        self.mapper.insert(keyframe, frame.matches)
         self.window.append(keyframe)
-        if len(self.window) > _PROBATION:
-            self.mapper.cull_points(self.window[-_PROBATION - 1])
+        if len(self.window) > _CULLING_AGE:
+            self.mapper.cull_points(self.window[-_CULLING_AGE - 1])
         if len(self.window) > 3 * self.settings.keyframes // 2:
-            self._retire(self.window.popleft())
-        self._after_insertion(keyframe)
-        self._look_from(keyframe, keyframe.matches)
+            self._leave_window(self.window.popleft())
+        self._close_loop(keyframe)
+        self._set_reference(keyframe, keyframe.matches)
         return keyframe
 
-    def _look_from(self, reference: Keyframe, matches: Matches) -> None:
+    def _set_reference(self, reference: Keyframe, matches: Matches) -> None:
         around = islice(self.map.covisible(matches.points), self.settings.keyframes)
         self.reference = reference
-        self._local = local_map(self.map, {reference: 0, **dict.fromkeys(around)}, reference.centre)
+        self._local = self.map.local_map(dict.fromkeys([reference, *around]), reference.centre)
 
     def _empty_window(self) -> None:
         while self.window:
-            self._retire(self.window.popleft())
+            self._leave_window(self.window.popleft())

@@ -87,21 +87,19 @@ def _assign(
     for i in range(len(queries)):
         if windows is not None and grid is not None:
             count = _find_candidates(windows, i, grid, features, candidates)
-        best, least = np.uint64(0), max_distance + 1
+        best, lowest = np.uint64(0), max_distance + 1
         for k in range(count):
             distances[k] = distance = hamming(queries, i, descriptors, candidates[k])
-            if distance < least:
-                best, least = candidates[k], distance
-        if least > max_distance or least >= owner_distances[best]:
+            if distance < lowest:
+                best, lowest = candidates[k], distance
+        if lowest > max_distance or lowest >= owner_distances[best]:
             continue
         for k in range(count):
-            if LOWE_RATIO * distances[k] <= least:
-                j = candidates[k]
-                gap = math.hypot(pixels[best, 0] - pixels[j, 0], pixels[best, 1] - pixels[j, 1])
-                if gap > _SAME_CORNER * scales[best]:
-                    break
+            is_similar = LOWE_RATIO * distances[k] <= lowest
+            if is_similar and are_apart(pixels, scales, best, candidates[k]):
+                break
         else:
-            owners[best], owner_distances[best] = i, least
+            owners[best], owner_distances[best] = i, lowest
     return owners
 
 
@@ -132,6 +130,13 @@ def _cell_range(centre: float, radius: float, cells: int) -> tuple[int, int]:
     """Clip before rounding, since a window may be infinite or far outside the image."""
     low, high = centre - radius, centre + radius
     return int(min(low, cells)) if low > 0 else 0, int(max(high, 0)) + 1 if high < cells else cells
+
+
+@kernel(inline=True)
+def are_apart(pixels: Floats, scales: Floats, a: np.uint64, b: np.uint64) -> bool:
+    """Test whether two features are different corners, so that one can make the other ambiguous."""
+    gap = math.hypot(pixels[a, 0] - pixels[b, 0], pixels[a, 1] - pixels[b, 1])
+    return gap > _SAME_CORNER * scales[a]
 
 
 @kernel(inline=True)

@@ -8,8 +8,8 @@ from tests.system.slam import scene
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.randomness import random_stream
 from trailbed.core.time import to_stamp
-from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.features import Features
+from trailbed.system.vision.camera import StereoCamera
+from trailbed.system.vision.features import Features
 
 CAMERA = StereoCamera.from_calibration(scene.STEREO)
 RADIUS, STEP = 12.0, 0.6

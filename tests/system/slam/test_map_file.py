@@ -32,7 +32,7 @@ def changed(saved, path, **changes):
     return path
 
 
-def test_a_map_comes_back_whole_and_is_written_to_the_same_bytes(saved, tmp_path):
+def test_a_map_round_trips_and_is_written_to_the_same_bytes(saved, tmp_path):
     stored = read_map(saved)
     assert stored[1:] == (ring.CAMERA, Frame.WORLD, ORIGIN)
     assert_consistent(stored.map)

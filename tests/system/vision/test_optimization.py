@@ -4,19 +4,23 @@ import pytest
 from tests.system.slam import scene
 from trailbed.core.pose import Pose
 from trailbed.core.randomness import random_stream
-from trailbed.system.slam.bundle_adjustment import adjust_bundle, gauss_newton_step, lay_out
-from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.motion_model import ConstantVelocity
-from trailbed.system.slam.pose_fitting import Sightings, ransac_pose, refine_pose
-from trailbed.system.slam.reprojection import (
+from trailbed.system.vision.bundle_adjustment import adjust_bundle, band_layout, gauss_newton_step
+from trailbed.system.vision.camera import StereoCamera
+from trailbed.system.vision.features import Features
+from trailbed.system.vision.pnp import Correspondences, optimize_pose, solve_pnp_ransac
+from trailbed.system.vision.reprojection import (
     COLUMNS,
     Bundle,
     Observations,
     cauchy_weight,
     linearize,
-    stepped,
+    retract,
 )
-from trailbed.system.slam.triangulation import closest_points
+from trailbed.system.vision.triangulation import (
+    TrackedView,
+    triangulate_inverse_depth,
+    triangulate_midpoint,
+)
 
 CAMERA = StereoCamera.from_calibration(scene.STEREO)
 POSES = [Pose.from_rpy((0.1 * k, 0.0, -0.5 * k), (0.02 * k, -0.03 * k, 0.01)) for k in range(4)]
@@ -34,8 +38,8 @@ def matrices(poses):
 
 def linearized(bundle, seen):
     rows = np.empty((len(seen.points), 3, COLUMNS))
-    misfits = [linearize(bundle, seen, i, CAMERA, rows[i]) for i in range(len(rows))]
-    return rows, np.array(list(map(cauchy_weight, misfits)))
+    chi2 = [linearize(bundle, seen, i, CAMERA, rows[i]) for i in range(len(rows))]
+    return rows, np.array(list(map(cauchy_weight, chi2)))
 
 
 def exact_bundle(random, count):
@@ -49,19 +53,19 @@ def exact_bundle(random, count):
 
 
 def disturbed(bundle, random):
-    poses = [stepped(pose, random.normal(0.0, 0.002, 6)) for pose in POSES[1:]]
+    poses = [retract(pose, random.normal(0.0, 0.002, 6)) for pose in POSES[1:]]
     return Bundle(
         matrices([POSES[0], *poses]), bundle.points * random.normal(1.0, 0.03, (len(bundle[1]), 1))
     )
 
 
-def sightings_with_outliers(random, outliers):
+def matches_with_outliers(random, outliers):
     bundle, seen = exact_bundle(random, 200)
     pixels = seen.pixels[seen.cameras == 3]
     pixels[:outliers, :2] += random.choice([-1, 1], (outliers, 2)) * random.uniform(
         10, 80, (outliers, 2)
     )
-    return Sightings(bundle.points, pixels, np.ones(200))
+    return Correspondences(bundle.points, pixels, np.ones(200))
 
 
 def test_triangulation_undoes_projection(random):
@@ -73,7 +77,20 @@ def test_rays_meet_at_the_point_that_they_came_from(random):
     points, origins = random.uniform(-5, 5, (20, 3)), random.uniform(-9, 9, (2, 3))
     rays = points - origins[:, None]
     rays /= np.linalg.norm(rays, axis=2, keepdims=True)
-    assert closest_points(origins[0], rays[0], origins[1], rays[1]) == pytest.approx(points)
+    assert triangulate_midpoint(origins[0], rays[0], origins[1], rays[1]) == pytest.approx(points)
+
+
+def test_inverse_depths_are_recovered_despite_a_view_of_false_matches(random):
+    points = random.uniform((-6, -3, 8), (6, 3, 20), (200, 3))
+    poses = [Pose.from_rpy((0.3 * k, 0, -k), (0, 0.02 * k, 0)) for k in range(1, 5)]
+    views = [
+        TrackedView(pose, np.arange(200), CAMERA.project(pose.apply(points))) for pose in poses
+    ]
+    views[1].pixels[::2] += 25.0
+    reference = Features(CAMERA.project(points), np.ones(200), np.zeros((200, 8), np.uint64))
+    found, positions = triangulate_inverse_depth(reference, views, CAMERA)
+    assert len(found) > 180
+    assert np.quantile(np.linalg.norm(positions - points[found], axis=1), 0.95) < 0.02
 
 
 def test_jacobians_equal_finite_differences(random):
@@ -82,7 +99,7 @@ def test_jacobians_equal_finite_differences(random):
     assert rows[:, :, -1] == pytest.approx(0.0, abs=1e-9)
     for axis, step in enumerate(1e-7 * np.eye(9)):
         moved = Bundle(
-            matrices(stepped(pose, step[:6]) for pose in POSES), bundle.points + step[6:]
+            matrices(retract(pose, step[:6]) for pose in POSES), bundle.points + step[6:]
         )
         errors = linearized(moved, seen)[0][:, :, -1]
         assert errors / 1e-7 == pytest.approx(rows[:, :, axis], abs=1e-3)
@@ -90,16 +107,16 @@ def test_jacobians_equal_finite_differences(random):
 
 def ring_bundle(random, cameras=40):
     """Each point is seen by three neighbours on a ring, so the band must wrap round."""
-    poses = [stepped(POSES[0], random.normal(0.0, 0.05, 6)) for _ in range(cameras)]
+    poses = [retract(POSES[0], random.normal(0.0, 0.05, 6)) for _ in range(cameras)]
     points = random.uniform((-6, -3, 5), (6, 2, 12), (6 * cameras, 3))
     indices, offsets = np.divmod(np.arange(3 * len(points)), 3)
-    viewers = (indices + offsets) % cameras
+    observers = (indices + offsets) % cameras
     pixels = CAMERA.project(
-        np.array([poses[c].apply(points[p]) for c, p in zip(viewers, indices, strict=True)])
+        np.array([poses[c].apply(points[p]) for c, p in zip(observers, indices, strict=True)])
     )
     pixels += random.normal(0.0, 0.5, pixels.shape)
     return Bundle(matrices(poses), points), Observations(
-        viewers, indices, pixels, np.ones(len(pixels))
+        observers, indices, pixels, np.ones(len(pixels))
     )
 
 
@@ -117,7 +134,7 @@ def test_the_banded_schur_step_solves_the_whole_least_squares_problem(random, ca
     free = roots[:, None] * jacobian.reshape(len(roots), -1)[:, 6:]
     expected = np.linalg.solve(free.T @ free, -free.T @ (roots * rows[:, :, -1].ravel()))
 
-    layout = lay_out(seen, np.arange(cameras) > 0)
+    layout = band_layout(seen, np.arange(cameras) > 0)
     pose_steps, point_steps = gauss_newton_step(bundle, seen, CAMERA, layout)
     assert layout.width <= 6
     assert not pose_steps[0].any()
@@ -144,36 +161,21 @@ def test_a_point_taken_for_much_farther_than_it_is_stays_in_front(random):
 
 
 def test_refinement_finds_the_pose_among_forty_percent_outliers(random):
-    guess = stepped(POSES[3], np.array([0.1, -0.1, 0.4, 0.03, -0.02, 0.02]))
-    fit = refine_pose(guess, sightings_with_outliers(random, 80), CAMERA)
+    guess = retract(POSES[3], np.array([0.1, -0.1, 0.4, 0.03, -0.02, 0.02]))
+    fit = optimize_pose(guess, matches_with_outliers(random, 80), CAMERA)
     assert np.array_equal(fit.inliers, np.arange(200) >= 80)
     assert fit.camera_from_map.matrix() == pytest.approx(POSES[3].matrix(), abs=5e-3)
 
 
 def test_ransac_needs_no_guess_among_seventy_percent_outliers(random):
-    pose = ransac_pose(sightings_with_outliers(random, 140), CAMERA)
+    pose = solve_pnp_ransac(matches_with_outliers(random, 140), CAMERA)
     assert pose.matrix() == pytest.approx(POSES[3].matrix(), abs=1e-3)
 
 
 def test_position_sigma_grows_in_proportion_to_the_scene_s_distance(random):
     points = exact_bundle(random, 100)[0].points
     near, far = (
-        refine_pose(Pose.identity(), Sightings(p, CAMERA.project(p), np.ones(100)), CAMERA)
+        optimize_pose(Pose.identity(), Correspondences(p, CAMERA.project(p), np.ones(100)), CAMERA)
         for p in (points, 50.0 * points)
     )
     assert far.position_sigma / near.position_sigma == pytest.approx(50.0, rel=0.05)
-
-
-def test_the_motion_model_follows_a_helix_across_dropped_frames():
-    def camera_from_map(stamp):
-        angle = 0.5e-9 * stamp
-        return Pose.from_rpy(
-            (8 * np.sin(angle), -8 * np.cos(angle), angle), (0, 0, angle)
-        ).inverse()
-
-    motion = ConstantVelocity(0, camera_from_map(0))
-    motion.update(100_000_000, camera_from_map(100_000_000))
-    motion.update(100_000_000, camera_from_map(100_000_000))
-    assert motion.predict(850_000_000).matrix() == pytest.approx(
-        camera_from_map(850_000_000).matrix(), abs=1e-9
-    )

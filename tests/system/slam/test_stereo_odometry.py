@@ -12,10 +12,9 @@ from trailbed.core.metrics.accuracy import absolute_error
 from trailbed.core.metrics.alignment import Alignment, aligned, pair_interpolated
 from trailbed.core.randomness import random_stream
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.slam import features
-from trailbed.system.slam.settings import StereoSlamSettings
 from trailbed.system.slam.stereo_odometry import StereoOdometry, StereoOdometrySettings
-from trailbed.system.slam.stereo_slam import StereoSlam
+from trailbed.system.slam.stereo_slam import StereoSlam, StereoSlamSettings
+from trailbed.system.vision import orb
 
 TIMES = np.arange(30) / 10
 BLACK = np.zeros((272, 512), np.uint8)
@@ -75,7 +74,9 @@ def test_it_gives_the_rocking_body_s_poses_from_the_identity_on():
     assert statuses(estimates) == "t" * 30
     assert np.array_equal(estimates[0].pose.matrix(), np.eye(4))
     assert_true_motion(estimates)
-    assert all(e.diagnostics["near points"] > 0 < e.diagnostics["far points"] for e in estimates)
+    counts = np.array([[e.diagnostics[f"{k} points"] for k in ("near", "far")] for e in estimates])
+    assert counts.min() >= 20, "the ground is near and the boards are far"
+    assert counts.sum(axis=1).max() <= 746, "the features of an image of 512x272"
 
 
 def test_the_paper_s_front_end_gives_true_poses_too():
@@ -88,7 +89,7 @@ def test_it_stands_still_without_drift_or_new_keyframes():
     estimator = odometry()
     estimates = [estimator.update(scene.frame(seconds, place=0.0)) for seconds in TIMES]
     assert np.abs([estimate.pose.translation for estimate in estimates]).max() < 0.01
-    assert len(estimator.map.keyframes) == 1
+    assert len(estimator.engine.map.keyframes) == 1
 
 
 def test_dropped_frames_do_not_break_the_track():
@@ -163,8 +164,8 @@ def test_the_map_does_not_grow_with_the_drive():
     estimator, sizes = odometry(keyframes=3), []
     for frame in drive():
         estimator.update(frame)
-        sizes.append(np.count_nonzero(estimator.map.view_counts))
-    assert len(estimator.map.keyframes) == 4
+        sizes.append(np.count_nonzero(estimator.engine.map.observations.counts))
+    assert len(estimator.engine.map.keyframes) == 4
     assert max(sizes[15:]) < 1.2 * max(sizes[:15])
 
 
@@ -180,7 +181,7 @@ def test_poses_are_identical_for_any_thread_count(monkeypatch, kind):
 def test_two_estimators_extract_a_frame_s_features_once(monkeypatch):
     frame = scene.frame(0.0)
     odometry().update(frame)
-    monkeypatch.delattr(features, "find_corners")
+    monkeypatch.delattr(orb, "find_corners")
     assert odometry(keyframes=4).update(frame).status == Status.TRACKING
 
 

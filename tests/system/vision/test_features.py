@@ -4,8 +4,8 @@ import pytest
 
 from tests.system.slam import scene
 from trailbed.core.formats.recordings import open_recording
-from trailbed.system.slam.corners import corner_scores, find_corners
-from trailbed.system.slam.features import FeatureSettings, extract_features
+from trailbed.system.vision.fast import corner_scores, find_corners
+from trailbed.system.vision.orb import FeatureSettings, extract_features
 
 PATTERN = scene.texture(272, 512, "flat")
 

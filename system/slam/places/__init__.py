@@ -1,1 +1,0 @@
-"""Knowing a place again: retrieval, verification, and the correction of the map."""

@@ -1,1 +1,1 @@
-"""Readers and writers. They convert to the conventions of docs/formats.md at the border."""
+"""Readers and writers. They convert to and from the conventions of docs/formats.md."""

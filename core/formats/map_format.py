@@ -1,4 +1,4 @@
-"""Versioned files of plain arrays, in NumPy's zip format. All maps of localizers are such files."""
+"""The file format of all localizers' maps: versioned, typed arrays in NumPy's zip format."""
 
 import zipfile
 import zlib
@@ -14,8 +14,8 @@ from numpy.lib import format as npy
 from trailbed.core.errors import InputError
 from trailbed.core.geodesy import GeodeticOrigin
 
-Layout: TypeAlias = Mapping[str, tuple[str, tuple[int | str, ...]]]
-"""Each array's type and shape. Axes with the same name have the same length."""
+# Each array's dtype and shape. Axes with the same name have the same length.
+ArrayLayout: TypeAlias = Mapping[str, tuple[str, tuple[int | str, ...]]]
 Arrays: TypeAlias = dict[str, Any]
 
 _MAX_BYTES = 2_000_000_000
@@ -25,18 +25,18 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, M
 
 @dataclass(frozen=True)
 class MapFormat:
-    kind: str
-    """The estimator whose map it is."""
+    """The schema of one estimator's map file."""
+
+    kind: str  # the estimator's name
     version: int
-    layout: Layout
-    with_gaps: tuple[str, ...] = ()
-    """The arrays that may hold NaN."""
+    layout: ArrayLayout
+    with_gaps: tuple[str, ...] = ()  # the arrays that may hold NaN
     compressed: bool = True
 
     def write(self, path: Path, content: Mapping[str, Any]) -> None:
         arrays = {"kind": np.array(self.kind), "format": np.array(self.version, "<i4")}
-        for name, (kind, shape) in self.layout.items():
-            array = np.asarray(content[name], kind)
+        for name, (dtype, shape) in self.layout.items():
+            array = np.asarray(content[name], dtype)
             if array.ndim != len(shape):
                 array = array.reshape([-1 if isinstance(axis, str) else axis for axis in shape])
             arrays[name] = array
@@ -55,19 +55,19 @@ class MapFormat:
 
     @contextmanager
     def reading(self, path: Path, *names: str) -> Iterator[Arrays]:
-        """The named arrays, or all. A `ValueError` in the block is reported as damage."""
+        """Yield the named arrays, or all. A `ValueError` in the block is reported as damage."""
         try:
             with zipfile.ZipFile(path) as archive:
-                self._refuse_others(archive, path)
+                self._check_header(archive, path)
                 arrays = {name: _read(archive, name) for name in names or self.layout}
-            self._check(arrays)
+            self._check_arrays(arrays)
             yield arrays
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from None
         except _DAMAGE as error:
             raise InputError(f"is damaged, or is no map of {self.kind}: {error}", path) from None
 
-    def _refuse_others(self, archive: zipfile.ZipFile, path: Path) -> None:
+    def _check_header(self, archive: zipfile.ZipFile, path: Path) -> None:
         if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
             raise InputError(f"is larger than a map may be: {_MAX_BYTES / 1e9:g} GB", path)
         if (kind := _read(archive, "kind").item()) != self.kind:
@@ -76,16 +76,16 @@ class MapFormat:
             problem = f"is a map of format {version}, and this Trailbed reads {self.version}"
             raise InputError(problem, path)
 
-    def _check(self, arrays: Arrays) -> None:
+    def _check_arrays(self, arrays: Arrays) -> None:
         lengths: dict[str, int] = {}
         for name, array in arrays.items():
-            kind, shape = self.layout[name]
+            dtype, shape = self.layout[name]
             expected = tuple(
                 lengths.setdefault(axis, found) if isinstance(axis, str) else axis
                 for axis, found in zip(shape, array.shape, strict=False)
             )
-            is_of_kind = array.dtype.kind == "U" if kind == "U" else array.dtype == kind
-            if not is_of_kind or array.ndim != len(shape) or array.shape != expected:
+            has_dtype = array.dtype.kind == "U" if dtype == "U" else array.dtype == dtype
+            if not has_dtype or array.ndim != len(shape) or array.shape != expected:
                 raise ValueError(f'"{name}" is {array.dtype} of shape {array.shape}')
             if array.dtype.kind == "f":
                 values = array[~np.isnan(array)] if name in self.with_gaps else array
@@ -94,6 +94,7 @@ class MapFormat:
 
 
 def origin_rows(origin: GeodeticOrigin | None) -> list[list[float]]:
+    """Encode an optional origin as an array of no rows or one."""
     return [] if origin is None else [[origin.latitude, origin.longitude, origin.altitude]]
 
 
@@ -123,3 +124,6 @@ def _read(archive: zipfile.ZipFile, name: str) -> Any:
         raise ValueError(f'it has no "{name}"')
     with archive.open(f"{name}.npy") as file:
         return npy.read_array(file, allow_pickle=False)
+
+
+Layout = ArrayLayout  # FORWARD

@@ -1,4 +1,4 @@
-"""Clouds of points as a lidar's scans, which have a range for each of a fixed set of directions."""
+"""Converts point clouds to lidar scans, which have a range for each of a grid of directions."""
 
 import math
 from collections.abc import Callable
@@ -7,29 +7,15 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Points, Stamps, read_only
 from trailbed.core.calibration import LidarCalibration
-from trailbed.core.formats.rig_sources import LidarSource
+from trailbed.core.formats.rig_file import LidarSource
 from trailbed.core.measurements import LidarScan
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream, rate_of
 
-_CELL = 0.2
-"""Degrees between directions that the lidar does not show. A point moves by half at most."""
-_RING_WIDTH, _MOST_RINGS = 0.1, 256
+_DEFAULT_STEP = 0.2  # degrees between directions. A point moves by at most half of it.
+_RING_WIDTH = 0.1  # degrees
+_MAX_RINGS = 256
 _SAMPLED_SCANS = 5
-
-
-def with_directions(source: LidarSource, count: int, read: Callable[[int], Points]) -> LidarSource:
-    """What it leaves open is chosen to suit a few of the clouds."""
-    first, last = source.azimuths or (-180.0, 180.0 - _CELL)
-    found = {
-        "azimuths": (first, last),
-        "steps": source.steps or round(abs(last - first) / _CELL) + 1,
-    }
-    if source.elevations is not None:
-        return source.model_copy(update=found)
-    sampled = range(0, count, count // _SAMPLED_SCANS + 1)
-    elevations = np.concatenate([_spherical(read(index))[1] for index in sampled])
-    return source.model_copy(update=found | {"elevations": _beams(np.sort(np.degrees(elevations)))})
 
 
 def lidar_stream(
@@ -38,13 +24,15 @@ def lidar_stream(
     body_from_lidar: Pose,
     stamps: Stamps,
     read: Callable[[int], Points],
-) -> Stream[LidarScan]:
-    """Of a source `with_directions`. Of several points in one direction, the nearest counts."""
-    assert source.elevations and source.azimuths and source.steps  # noqa: PT018
-    elevations, azimuths = (
-        np.radians(source.elevations),
-        np.radians(np.linspace(*source.azimuths, source.steps)),
-    )
+) -> tuple[LidarSource, Stream[LidarScan]]:
+    """Return the source with the directions that were chosen for it, and its stream.
+
+    Each point goes to the nearest direction. Of several in one direction, the closest is kept.
+    """
+    first, last = source.azimuths or (-180.0, 180.0 - _DEFAULT_STEP)
+    steps = source.steps or round(abs(last - first) / _DEFAULT_STEP) + 1
+    beams = source.elevations or _find_beams(read, len(stamps))
+    elevations, azimuths = np.radians(beams), np.radians(np.linspace(first, last, steps))
     calibration = LidarCalibration(
         body_from_sensor=body_from_lidar,
         rate=rate_of(stamps),
@@ -53,41 +41,43 @@ def lidar_stream(
         sweep_time=source.sweep_time,
         max_range=source.max_range,
     )
-    step = abs(azimuths[-1] - azimuths[0]) / max(source.steps - 1, 1)
-    middle, reach = azimuths.mean(), np.ptp(azimuths) / 2.0 + max(step / 2.0, math.radians(_CELL))
+    step, middle = abs(azimuths[-1] - azimuths[0]) / max(steps - 1, 1), azimuths.mean()
+    half_width = np.ptp(azimuths) / 2.0 + max(step / 2.0, math.radians(_DEFAULT_STEP))
 
     def scan(index: int) -> LidarScan:
-        ranges, up, around = _spherical(read(index))
-        around = (around - middle + math.pi) % math.tau + middle - math.pi
-        kept = (np.abs(around - middle) <= reach) & (ranges <= source.max_range + 1e-3)
-        cells = _nearest(elevations, up[kept]) * len(azimuths) + _nearest(azimuths, around[kept])
-        grid = np.full(len(elevations) * len(azimuths), np.inf, np.float32)
+        ranges, elevation, azimuth = _spherical(read(index))
+        azimuth = (azimuth - middle + math.pi) % math.tau + middle - math.pi
+        kept = (np.abs(azimuth - middle) <= half_width) & (ranges <= source.max_range + 1e-3)
+        cells = _nearest(elevations, elevation[kept]) * steps + _nearest(azimuths, azimuth[kept])
+        grid = np.full(len(beams) * steps, np.inf, np.float32)
         np.minimum.at(grid, cells, ranges[kept].astype(np.float32))
         grid[np.isinf(grid)] = np.nan
-        return LidarScan(
-            int(stamps[index]), read_only(grid.reshape(len(elevations), -1)), stream=name
-        )
+        return LidarScan(int(stamps[index]), read_only(grid.reshape(-1, steps)), stream=name)
 
-    return Stream(calibration, stamps, scan)
+    directions = {"azimuths": (first, last), "steps": steps, "elevations": beams}
+    return source.model_copy(update=directions), Stream(calibration, stamps, scan)
 
 
 def _spherical(points: Points) -> tuple[Floats, Floats, Floats]:
-    """Range, elevation and azimuth. Drivers mark a missing return with NaN or with zeros."""
+    """Return range, elevation and azimuth. Drivers mark a missing return with NaN or zeros."""
     is_return = (np.abs(points) < 1e6).all(axis=1) & (points != 0).any(axis=1)
     x, y, z = points[is_return].astype(np.float64).T
-    level = np.hypot(x, y)
-    return np.hypot(level, z), np.arctan2(z, level), np.arctan2(y, x)
+    horizontal = np.hypot(x, y)
+    return np.hypot(horizontal, z), np.arctan2(z, horizontal), np.arctan2(y, x)
 
 
-def _beams(elevations: Floats) -> tuple[float, ...]:
-    """The rings among these sorted degrees, or else even steps over all of them."""
+def _find_beams(read: Callable[[int], Points], count: int) -> tuple[float, ...]:
+    """Return the elevations, in degrees, of the rings in a few clouds, or else even steps."""
+    sampled = range(0, count, count // _SAMPLED_SCANS + 1)
+    elevations = np.sort(np.degrees(np.concatenate([_spherical(read(i))[1] for i in sampled])))
     if not len(elevations):
         return (0.0,)
     rings = np.split(elevations, np.flatnonzero(np.diff(elevations) > _RING_WIDTH) + 1)
-    if len(rings) <= _MOST_RINGS and all(np.ptp(ring) <= _RING_WIDTH for ring in rings):
+    if len(rings) <= _MAX_RINGS and all(np.ptp(ring) <= _RING_WIDTH for ring in rings):
         return tuple(round(float(np.median(ring)), 4) for ring in rings)
     low, high = np.quantile(elevations, [1e-4, 1.0 - 1e-4])
-    return tuple(np.arange(low, high + _CELL, _CELL).clip(max=90.0).round(4).tolist())
+    even = np.arange(low, high + _DEFAULT_STEP, _DEFAULT_STEP)
+    return tuple(even.clip(max=90.0).round(4).tolist())
 
 
 def _nearest(angles: Floats, wanted: Floats) -> Ints:

@@ -1,123 +1,111 @@
-"""Recognising a recording on disk by its layout."""
+"""Opens a recording on disk: detects its format, reads it, and checks it."""
 
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from trailbed.core.errors import InputError
-from trailbed.core.formats.asl.layout import ROOT
-from trailbed.core.formats.asl.reading import read_asl, root_of
-from trailbed.core.formats.bags.reading import read_bag
-from trailbed.core.formats.bags.storage import is_bag
-from trailbed.core.formats.description import DESCRIPTION, Description
-from trailbed.core.formats.image_folder import POSES, is_image_folder, read_image_folder
+from trailbed.core.formats import image_folder, rig_file
+from trailbed.core.formats.checks.sanity import sanity_warnings, with_checked_velocities
+from trailbed.core.formats.checks.time_overlap import crop_to_overlap
+from trailbed.core.formats.euroc.reader import ROOT, is_asl, read_asl
 from trailbed.core.formats.kitti import odometry, raw
-from trailbed.core.formats.overlap import overlapping
-from trailbed.core.formats.plausibility import doubts
-from trailbed.core.formats.rig_file import (
-    RIG_FILE,
-    RecordedRig,
-    RigError,
-    read_rig,
-    read_rig_document,
-)
-from trailbed.core.formats.text_logs.reading import is_text_log, read_text_logs
-from trailbed.core.formats.true_velocities import with_checked_velocities
+from trailbed.core.formats.logs.reader import is_text_log, read_text_logs
+from trailbed.core.formats.manifest import RECORDING_FILE, read_manifest
+from trailbed.core.formats.rig_file import RIG_FILE, RecordedRig, RigError
+from trailbed.core.formats.ros.bag import is_bag
+from trailbed.core.formats.ros.reader import read_bag
 from trailbed.core.recording import Recording
 
-_Reader: TypeAlias = Callable[[Path, RecordedRig | None], tuple[Recording, RecordedRig | None]]
+_WithRig = tuple[Recording, RecordedRig | None]
 
 
-class _Layout(NamedTuple):
-    name: str
-    sign: str
-    matches: Callable[[Path], bool]
-    read: _Reader
+class OpenedRecording(NamedTuple):
+    """A whole recording, however its streams overlap, and what was found out in reading it."""
 
-
-class Opened(NamedTuple):
     recording: Recording
-    """Whole, however its streams overlap."""
-    rig: RecordedRig | None
-    """With all that the log adds. None if its layout takes no rig."""
+    rig: RecordedRig | None  # completed from the log. None if the format takes no rig.
     layout: str
     is_export: bool
 
 
-def _without_rig(read: Callable[[Path], Recording]) -> _Reader:
-    def read_alone(path: Path, rig: RecordedRig | None) -> tuple[Recording, None]:
+class _RecordingFormat(NamedTuple):
+    name: str
+    signature: str  # how a user can tell it
+    matches: Callable[[Path], bool]
+    read: Callable[[Path, RecordedRig | None], _WithRig]
+
+
+def _without_rig(
+    read: Callable[[Path], Recording], path: Path, rig: RecordedRig | None
+) -> _WithRig:
+    if rig is not None:
+        raise RigError("only a bag or text logs take a rig, and this is neither", path, ())
+    return read(path), None
+
+
+def _with_rig(
+    read: Callable[[Path, RecordedRig], _WithRig], path: Path, rig: RecordedRig | None
+) -> _WithRig:
+    """A rig that is given overrides the one in the recording's folder."""
+    own = path / RIG_FILE if path.is_dir() else path.with_name(RIG_FILE)
+    # One that only lies beside a file may be another recording's.
+    if not own.is_file() or (rig is not None and not path.is_dir()):
+        return read(path, rig or RecordedRig())
+    merged = (rig or RecordedRig()).merged_over(rig_file.read_rig(own))
+    try:
+        return read(path, merged)
+    except RigError as error:
         if rig is not None:
-            raise RigError("only a bag or text logs take a rig, and this is neither", path, ())
-        return read(path), None
-
-    return read_alone
+            raise
+        raise rig_file.read_rig_document(own).error(error.place, error.problem) from None
 
 
-def _with_rig(read: Callable[[Path, RecordedRig], tuple[Recording, RecordedRig]]) -> _Reader:
-    """A rig that is given changes the one in the recording's folder."""
-
-    def read_with_own(path: Path, rig: RecordedRig | None) -> tuple[Recording, RecordedRig]:
-        own = path / RIG_FILE if path.is_dir() else path.with_name(RIG_FILE)
-        # One that merely lies beside a file may be another recording's.
-        if not own.is_file() or (rig is not None and not path.is_dir()):
-            return read(path, rig or RecordedRig())
-        changed = (rig or RecordedRig()).laid_over(read_rig(own))
-        try:
-            return read(path, changed)
-        except RigError as error:
-            if rig is not None:
-                raise
-            raise read_rig_document(own).error(error.place, error.problem) from None
-
-    return read_with_own
-
-
-_LAYOUTS = (
-    _Layout(
+_FORMATS = (
+    _RecordingFormat(
         "a ROS bag",
         "is a .bag, .mcap or .db3 file, or their folder with metadata.yaml",
         is_bag,
-        _with_rig(read_bag),
+        partial(_with_rig, read_bag),
     ),
-    _Layout(
-        "an ASL folder",
-        f"has {ROOT}/",
-        lambda path: root_of(path) is not None,
-        _without_rig(lambda path: read_asl(root_of(path) or path)),
-    ),
-    _Layout(
+    _RecordingFormat("an ASL folder", f"has {ROOT}/", is_asl, partial(_without_rig, read_asl)),
+    _RecordingFormat(
         "a KITTI odometry sequence",
         "has image_0/ or image_2/",
         odometry.is_sequence,
-        _without_rig(odometry.read_sequence),
+        partial(_without_rig, odometry.read_sequence),
     ),
-    _Layout(
-        "a KITTI raw drive", "has image_00/ or oxts/", raw.is_drive, _without_rig(raw.read_drive)
+    _RecordingFormat(
+        "a KITTI raw drive",
+        "has image_00/ or oxts/",
+        raw.is_drive,
+        partial(_without_rig, raw.read_drive),
     ),
-    _Layout(
+    _RecordingFormat(
         "a folder of images",
-        f"has {POSES}, or nothing else",
-        is_image_folder,
-        _without_rig(read_image_folder),
+        f"has {image_folder.POSES}, or nothing else",
+        image_folder.is_image_folder,
+        partial(_without_rig, image_folder.read_image_folder),
     ),
-    _Layout(
+    _RecordingFormat(
         "a text log",
         "is a CSV or NMEA file, or a folder of them",
         is_text_log,
-        _with_rig(read_text_logs),
+        partial(_with_rig, read_text_logs),
     ),
 )
-KNOWN_LAYOUTS = "; ".join(f"{layout.name} {layout.sign}" for layout in _LAYOUTS)
+KNOWN_LAYOUTS = "; ".join(f"{each.name} {each.signature}" for each in _FORMATS)
 
 
 def is_recording(path: Path) -> bool:
-    return any(layout.matches(path) for layout in _LAYOUTS)
+    return any(each.matches(path) for each in _FORMATS)
 
 
 def files_of(path: Path) -> list[Path]:
-    """All that reading it may need. KITTI keeps calibrations and poses outside a drive's folder."""
+    """List the files that a recording may need. KITTI keeps some outside a drive's folder."""
     if path.is_file():
         return [each for each in (path, path.with_name(RIG_FILE)) if each.is_file()]
     beside = [*path.parent.glob("calib_*.txt"), path.parent.parent / "poses" / f"{path.name}.txt"]
@@ -129,29 +117,32 @@ def open_recording(path: Path | str, rig: RecordedRig | None = None) -> Recordin
     return open_with_rig(path, rig)[0]
 
 
-def open_with_rig(
-    path: Path | str, rig: RecordedRig | None
-) -> tuple[Recording, RecordedRig | None]:
-    """What its streams share of the recording, and the rig as `Opened` has it."""
+def open_with_rig(path: Path | str, rig: RecordedRig | None) -> _WithRig:
+    """Return the recording, cropped to the time that its streams share, and its completed rig."""
     recording, rig, _, is_export = open_whole(path, rig)
     # Where a stream of an export ends early, an event was meant to end it.
-    return recording if is_export else overlapping(recording, Path(path)), rig
+    return recording if is_export else crop_to_overlap(recording, Path(path)), rig
 
 
-def open_whole(path: Path | str, rig: RecordedRig | None) -> Opened:
+def open_whole(path: Path | str, rig: RecordedRig | None) -> OpenedRecording:
+    """Read a recording of any format without cropping it, and add the sanity checks' warnings."""
     # Readers look at the folder's name and its parents, which "." and ".." would hide.
     path = Path(os.path.normpath(Path(path).absolute()))
-    if (layout := next((each for each in _LAYOUTS if each.matches(path)), None)) is None:
+    if (found := next((each for each in _FORMATS if each.matches(path)), None)) is None:
         if not path.exists():
             raise InputError("there is no such file or folder", path)
         raise InputError(f"is not a recording ({KNOWN_LAYOUTS})", path)
-    places = (folder / DESCRIPTION for folder in (path / ROOT, path))
-    description = next((Description(each) for each in places if each.is_file()), None)
-    recording, rig = layout.read(path, rig)
+    # The manifest is read first, so that a newer format is refused as such.
+    files = (path / ROOT / RECORDING_FILE, path / RECORDING_FILE)
+    manifest = next((read_manifest(file) for file in files if file.is_file()), None)
+    recording, rig = found.read(path, rig)
     if not any(map(len, recording.streams.values())):
         raise InputError("holds no measurement", path)
-    if description is not None:
-        recording = description.added_to(recording)
+    if manifest is not None:
+        recording = manifest.applied_to(recording)
     recording = with_checked_velocities(recording)
-    notes = tuple(dict.fromkeys([*recording.notes, *doubts(recording)]))
-    return Opened(replace(recording, notes=notes), rig, layout.name, description is not None)
+    notes = tuple(dict.fromkeys([*recording.notes, *sanity_warnings(recording)]))
+    return OpenedRecording(replace(recording, notes=notes), rig, found.name, manifest is not None)
+
+
+Opened = OpenedRecording  # FORWARD

@@ -1,107 +1,263 @@
-"""Tables of numbers, whichever separator, decimal mark and header they were saved with."""
+"""The reader of all delimited text: trajectories, CSV logs, and the tables of EuRoC and KITTI.
 
+It finds the separator, the header and the decimal mark, and skips titles, comments and repeated
+headers. `csv` and pandas must be told all of these, and name no line for a cell that is no number.
+"""
+
+import csv
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from array import array
+from collections.abc import Collection, Iterator, Sequence
+from decimal import Decimal, InvalidOperation
+from itertools import islice, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from trailbed.core.arrays import Floats
+from trailbed.core.arrays import Floats, Mask
 from trailbed.core.errors import InputError
-from trailbed.core.formats.text import MEGABYTE, read_text
+from trailbed.core.formats.files import MEGABYTE, read_text
+from trailbed.core.formats.units import UNITS, normalize_unit
 
-MAX_BYTES = 200 * MEGABYTE
-_MAX_TITLE_LINES = 20
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
-# A spreadsheet's error, such as #N/A or #DIV/0!, must not pass for a comment and hide its row.
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
-_NOISE = str.maketrans({"\N{MINUS SIGN}": "-", "\xa0": " ", '"': None, "'": None})
+MAX_BYTES = 500 * MEGABYTE
+MAX_DENSE_BYTES = 200 * MEGABYTE
+_MAX_TITLE_LINES = 200
+_MAX_LINE_LENGTH = 100_000
+_SAMPLED_ROWS = 9
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+# A spreadsheet's #N/A or #DIV/0!, and Windows' 1.#QNAN, must not pass for comments and hide a row.
+_COMMENT = re.compile(r"(?<!\d\.)#(?!N/A|[A-Z/0]+[!?]).*")
+_COMMENT_LINE = re.compile(rf"\s*({_COMMENT.pattern}|%|//)")
+_ANY_SEPARATOR = re.compile(r"\s*[,;|\t]\s*")
+_NAME_WITH_UNIT = re.compile(r'[^\s\[(,;|"]+(?:\s*[\[(].*?[\])])?')
+_UNIT_NAMES = {"", "-"}.union(*UNITS.values())
+_MISSING = ("", "n/a", "na", "null", "none", "-")
 
 
-@dataclass(frozen=True)
-class Table:
+class TableColumns(NamedTuple):
+    """The columns that were read from a table."""
+
     path: Path
-    rows: list[list[str]]
-    """As they were written, because stamps have more digits than a float keeps."""
-    lines: list[int]
-    """Each row's line in the file."""
-    headers: list[list[str]]
-    """Each line above the rows that could name the columns, in lower case, the last one first."""
-
-    @property
-    def width(self) -> int:
-        return len(self.rows[0])
-
-    def numbers(self, columns: Iterable[int]) -> Floats:
-        """(rows, columns), all finite."""
-        wanted = list(columns)
-        values = self.numbers_or_nan(wanted)
-        for row, at in np.argwhere(~np.isfinite(values))[:1].tolist():
-            cell = self.rows[row][wanted[at]]
-            raise self.error(row, f'column {wanted[at] + 1}: "{cell}" is not a finite number')
-        return values
-
-    def numbers_or_nan(self, columns: Sequence[int]) -> Floats:
-        """Give (rows, columns), with NaN where a cell holds no number."""
-        return np.array([[_number(row[column]) for column in columns] for row in self.rows])
+    lines: Sequence[int]  # of each row in the file
+    texts: list[list[str]]  # by column, as written: stamps have more digits than a float keeps
+    numbers: Floats  # (rows, columns), NaN where a value is missing
+    notes: list[str]
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(problem, self.path, self.lines[row])
 
+    def refuse_rows(self, is_wrong: Mask | np.bool, problem: str) -> None:
+        """Raise an error at the line of the first row that is wrong, if there is one."""
+        if np.any(is_wrong):
+            raise self.error(int(np.argmax(is_wrong)), problem)
 
-def read_table(path: Path) -> Table:
-    """Blank lines, `#` comments and lines of text above the first row are passed over."""
-    rows: list[list[str]] = []
-    lines: list[int] = []
-    titles: list[str] = []
-    for number, line in enumerate(read_text(path, MAX_BYTES).translate(_NOISE).split("\n"), 1):
-        cells = _split(_COMMENT.sub("", line))
-        if not rows and _is_title(cells):
+    def exact_times(self, column: int) -> Iterator[Decimal]:
+        """Yield the numbers in one of the `texts` without rounding."""
+        for row, text in enumerate(self.texts[column]):
+            try:
+                number = Decimal(text.replace(",", "."))
+            except InvalidOperation:
+                number = Decimal("nan")
+            if not number.is_finite() or abs(number.adjusted()) >= 100:
+                raise self.error(row, f'the time "{text[:40]}" is not a number')
+            yield number
+
+
+class TextTable:
+    """A text file of rows and columns.
+
+    A log may have blank cells, dates and text. A `dense` table, such as a trajectory, is mostly
+    numbers and has no blank cell. That settles three ambiguities: several tabs are one separator,
+    a line "0,1" is one number, and a line that is mostly text is a title.
+    """
+
+    def __init__(self, path: Path, *, dense: bool = False) -> None:
+        self.path, self._dense = path, dense
+        text = read_text(path, MAX_DENSE_BYTES if dense else MAX_BYTES)
+        self._text = text.replace("\N{MINUS SIGN}", "-").replace("\xa0", " ").replace("'", "")
+        if not (samples := self._first_dense_row() if dense else self._last_rows()):
+            raise InputError("holds no rows of numbers", path)
+        # The very last row may be cut short.
+        self._separator = self._separator_of(samples[-2:][0])
+        rows = [self._split(line, self._separator) for line in samples]
+        self.width = sorted(map(len, rows))[len(rows) // 2]
+        self._first_line, titles = self._find_first_row()
+        self._titles = [_names(self._cells(title)) for title in titles]
+        ends_with_separator = self.width > 2 and not any(any(r[self.width - 1 :]) for r in rows)
+        # Every title that could name the columns, in lower case, the likeliest first.
+        self.headers = self._find_headers(titles, self.width - ends_with_separator)
+        self.header = self.headers[0] if self.headers else []
+        self.width = len(self.header) or self.width
+
+    def read(
+        self, texts: Sequence[int], numbers: Sequence[int], lenient: Collection[int] = ()
+    ) -> TableColumns:
+        """Read some columns as text and some as numbers. Text in a `lenient` column gives NaN.
+
+        A row in which all of `numbers` are blank belongs to another sensor, and is skipped.
+        """
+        lines, values, notes = array("q"), array("d"), list[str]()
+        words = [list[str]() for _ in texts]
+        for line, cells in self._rows(notes):
+            try:
+                values.extend([float(cells[column]) for column in numbers])
+            except ValueError:
+                if not any(cells[column] for column in numbers):
+                    continue
+                values.extend([self._number(cells, c, line, c in lenient) for c in numbers])
+            lines.append(line)
+            for column, found in zip(texts, words, strict=True):
+                found.append(cells[column])
+        if not lines:
+            raise InputError("holds no rows with values in the columns that are read", self.path)
+        matrix = np.reshape(values, (len(lines), len(numbers)))
+        return TableColumns(self.path, lines, words, matrix, notes)
+
+    def error(self, problem: str) -> InputError:
+        """Return an error at the line of the first row."""
+        return InputError(problem, self.path, self._first_line)
+
+    def _rows(self, notes: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row with its line. A logger that loses power leaves half of a last row."""
+        short: InputError | None = None
+        for number, line in self._lines():
+            if number < self._first_line or _COMMENT_LINE.match(line):
+                continue
+            cells = self._cells(line)
+            # A logger that restarts repeats its header.
+            if not any(cells) or (not line[0].isdigit() and _names(cells) in self._titles):
+                continue
+            if short is not None:
+                raise short
+            if len(cells) >= self.width and not any(cells[self.width :]):
+                yield number, cells
+                continue
+            problem = f"has {len(cells)} columns, but line {self._first_line} has {self.width}"
+            short = InputError(problem, self.path, number)
+            if len(cells) > self.width:
+                raise short
+        if short is not None:
+            notes.append(f"The last row of {self.path.name} is cut short, and is left out.")
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        for number, found in enumerate(re.finditer(r"^.*$", self._text, re.MULTILINE), 1):
+            if len(line := found[0]) > _MAX_LINE_LENGTH:
+                problem = f"is longer than {_MAX_LINE_LENGTH:,} characters"
+                raise InputError(problem, self.path, number)
+            if line:
+                yield number, line
+
+    def _first_dense_row(self) -> list[str]:
+        lines = (_COMMENT.sub("", line) for _, line in self._lines())
+        filled = (line for line in lines if line.strip() and not _COMMENT_LINE.match(line))
+        for line in islice(filled, _MAX_TITLE_LINES):
+            if _is_numeric(self._split(line, self._separator_of(line))):
+                return [line]
+        return []
+
+    def _last_rows(self) -> list[str]:
+        """Sample the end of a log, because its first lines may be titles that hold numbers."""
+        tail = self._text[-_MAX_LINE_LENGTH:].split("\n")[len(self._text) > _MAX_LINE_LENGTH :]
+        rows = [line for line in tail if re.search(r"\d", line) and not _COMMENT_LINE.match(line)]
+        return [row.partition(" # ")[0] for row in rows[-_SAMPLED_ROWS:]]
+
+    def _find_first_row(self) -> tuple[int, list[str]]:
+        """Return the line of the first row, and the titles above it without comment marks."""
+        titles, count = list[str](), 0
+        for number, line in self._lines():
+            if not _COMMENT_LINE.match(line):
+                if self._is_row(cells := self._cells(line)):
+                    return number, titles[-_MAX_TITLE_LINES:]
+                if (count := count + any(cells)) > _MAX_TITLE_LINES:
+                    break
             if re.search(r"\w", line):
-                titles.append(line)
-            if cells and len(titles) > _MAX_TITLE_LINES:
-                raise InputError("expected rows of numbers, but found only text", path, number)
-        elif cells:
-            if rows and len(cells) != len(rows[0]):
-                problem = f"has {len(cells)} columns, but line {lines[0]} has {len(rows[0])}"
-                raise InputError(problem, path, number)
-            rows.append(cells)
-            lines.append(number)
-    if not rows:
-        raise InputError("holds no rows of numbers", path)
-    headers = [_column_names(title, len(rows[0])) for title in reversed(titles)]
-    return Table(path, rows, lines, [names for names in headers if names])
+                titles.append(line.lstrip("#%/ "))
+        raise InputError("expected rows of numbers, but found only text", self.path)
+
+    def _is_row(self, cells: Sequence[str]) -> bool:
+        """A title such as "Run 2 of 3" holds numbers too, and a log's row may hold a date."""
+        if _is_numeric(cells) and len(cells) >= min(self.width, 2):
+            return True
+        if self._dense or len(cells) < self.width:
+            return False
+        return bool(re.match(r"[-+.]?\d", cells[0])) and any(map(_NUMBER.fullmatch, cells))
+
+    def _find_headers(self, titles: Sequence[str], min_width: int) -> list[list[str]]:
+        splits = [self._split(each, self._separator) for each in titles if self._separator != " "]
+        splits = splits[::-1] + [
+            split(title.replace('"', ""))
+            for split in (_NAME_WITH_UNIT.findall, _ANY_SEPARATOR.split)
+            for title in reversed(titles)
+        ]
+        headers = list[list[str]]()
+        for names in map(_names, splits):
+            if min_width <= len(names) <= self.width and names not in headers:
+                headers.append(names)
+        # A row of units is joined to the names above it.
+        units = [name.strip("[]()") for name in headers[0]] if len(headers) > 1 else []
+        if 2 * sum(normalize_unit(unit) in _UNIT_NAMES for unit in units) > len(units):
+            both = zip_longest(headers[1], units, fillvalue="")
+            headers[:2] = [[f"{name} [{unit}]" for name, unit in both]]
+        return headers
+
+    def _separator_of(self, row: str) -> str:
+        """A comma separates only where nothing else does. " " stands for any white space."""
+        row = row.strip().rstrip(",;| \t" if self._dense else "")
+        words = row.replace('"', " ").split()
+        is_mixed = 0 < row.count("\t") < len(words) - 1 and all(map(_NUMBER.fullmatch, words))
+        for separator in ";|" if self._dense or is_mixed else ";\t|":
+            if separator in row:
+                return separator
+        is_list = any(w.endswith(",") or not _NUMBER.fullmatch(w) for w in words if "," in w)
+        return "," if is_list or (len(words) < 2 and not self._dense) else " "
+
+    def _cells(self, line: str) -> list[str]:
+        bare = _COMMENT.sub("", line) if "#" in line else line
+        cells = self._split(bare, self._separator)
+        if len(cells) >= self.width:
+            return cells
+        # The row may have been typed with another separator, or have a "#" in a cell of text.
+        retyped = self._split(bare, self._separator_of(bare))
+        if len(retyped) == self.width and _is_numeric(retyped):
+            return retyped
+        return cells if self._dense else self._split(line, self._separator)
+
+    def _split(self, line: str, separator: str) -> list[str]:
+        line = line.rstrip(",;| \t") if self._dense else line
+        if separator == " ":
+            return line.replace('"', " ").split()
+        cells = line.split(separator)
+        if '"' in line:
+            line = line if separator == "\t" else line.replace("\t", " ")
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            # A spreadsheet that took each line for one cell saves it in quotes.
+            cells = cells[0].split(separator) if len(cells) == 1 else cells
+        return [cell.strip() for cell in cells]
+
+    def _number(self, cells: Sequence[str], column: int, line: int, lenient: bool) -> float:
+        try:
+            return float(cells[column].replace(",", "."))
+        except ValueError:
+            if lenient or cells[column].lower() in _MISSING:
+                return math.nan
+        problem = f'column {column + 1}: "{cells[column][:40]}" is not a number'
+        raise InputError(problem, self.path, line)
 
 
-def _is_title(cells: list[str]) -> bool:
+def column_name(written: str) -> str:
+    """Return a column's name in the form that `TextTable.header` has it."""
+    return written.strip().lower().lstrip("#% ").replace("'", "")
+
+
+def _names(cells: Sequence[str]) -> list[str]:
+    names = list(map(column_name, cells))
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
     # A first row with one mistyped number is still a row, to be refused rather than skipped.
-    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) <= len(cells)
-
-
-def _column_names(header: str, width: int) -> list[str]:
-    header = header.lower().lstrip("#% ")
-    names = re.split(r"\s*[,;|\t]\s*", header.rstrip(",;| \t"))
-    if len(names) != width:
-        names = re.findall(r"[^\s\[(]+(?:\s*[\[(].*?[\])])?", header)
-    return names if len(names) == width else []
-
-
-def _split(line: str) -> list[str]:
-    """Cells with "." as their decimal mark. A comma separates only where nothing else does."""
-    line = line.strip().rstrip(",;| \t")
-    for separator in ";|":
-        if separator in line:
-            return [cell.strip().replace(",", ".") for cell in line.split(separator)]
-    cells = line.split()
-    if "," in line and any(cell.count(",") > 1 or cell.strip(",") != cell for cell in cells):
-        return [cell.strip() for cell in line.split(",")]
-    return [cell.replace(",", ".") for cell in cells]
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return math.nan
+    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells)

@@ -1,1 +1,0 @@
-"""The ASL (EuRoC) folder layout, with further streams. docs/export.md describes it."""

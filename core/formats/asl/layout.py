@@ -1,4 +1,1 @@
-"""The names in an ASL folder that its reader and its writer share."""
-
-ROOT, TRUTH = "mav0", "state_groundtruth_estimate0"
-DATA = "data.csv"
+from trailbed.core.formats.euroc.reader import ROOT  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,1 @@
-"""ROS 1 and ROS 2 bags, read without ROS."""
+from trailbed.core.formats.ros import bag  # noqa  # fmt: skip  # FORWARD

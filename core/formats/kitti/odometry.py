@@ -1,31 +1,29 @@
-"""A sequence of the odometry benchmark. Its body frame is at the left camera's centre."""
+"""Reads and writes a sequence of KITTI's odometry benchmark. Its body is at the left camera."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from trailbed.core.arrays import Stamps
+from trailbed.core.calibration import StereoCalibration
 from trailbed.core.errors import InputError
-from trailbed.core.formats.kitti.common import (
-    IMAGE_SUFFIXES,
-    CalibrationFile,
-    ImagePairs,
-    numbered_files,
-    stamps_of,
-)
-from trailbed.core.formats.kitti.extras import (
-    COLOUR_STREAMS,
-    LIDAR_STREAM,
-    colour_stream,
-    velodyne_stream,
-)
-from trailbed.core.formats.table import read_table
-from trailbed.core.formats.trajectories import KITTI_PERIOD, read_stamps, read_trajectory
-from trailbed.core.measurements import Measurement
+from trailbed.core.formats.images import write_png
+from trailbed.core.formats.kitti import sensors
+from trailbed.core.formats.manifest import write_manifest
+from trailbed.core.formats.table import TextTable
+from trailbed.core.formats.timestamps import data_set_stamps
+from trailbed.core.formats.trajectories import KITTI_PERIOD, format_kitti, read_trajectory
+from trailbed.core.measurements import Measurement, StereoFrame
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.recording import Recording, Stream
+from trailbed.core.threads import parallel_batches
+from trailbed.core.time import format_seconds
 from trailbed.core.trajectory import Trajectory
+from trailbed.core.undistortion import undistorted
 
 POSES = "poses.txt"
 
@@ -35,61 +33,71 @@ def is_sequence(folder: Path) -> bool:
 
 
 def read_sequence(folder: Path) -> Recording:
-    """Without the grey pair, the colour pair stands in for it."""
-    calibration, left = (
-        CalibrationFile(folder / "calib.txt"),
-        0 if (folder / "image_0").is_dir() else 2,
-    )
-    projections = calibration.projections(f"P{left}", f"P{left + 1}")
-    pairs = ImagePairs(folder / f"image_{left}", folder / f"image_{left + 1}")
-    notes, times = list(pairs.notes), folder / "times.txt"
-    listed = read_stamps(read_table(times)) if times.exists() else None
-    if listed is None:
-        notes.append("There is no times.txt, so the frames are taken to be 0.1 s apart.")
-
-    def stamped(frames: list[int]) -> Stamps:
-        return (
-            np.array(frames, np.int64) * KITTI_PERIOD
-            if listed is None
-            else stamps_of(frames, listed, times)
-        )
-
-    stamps = stamped(pairs.frames)
-    streams: dict[str, Stream[Measurement]] = {
-        "stereo": pairs.stream(stamps, projections, LEVEL_FROM_OPTICAL)
-    }
-    for number, name in enumerate(COLOUR_STREAMS, 2):
+    """Read a sequence. Without the grey pair, the colour pair is the stereo stream."""
+    calibration, notes = sensors.CalibrationFile(folder / "calib.txt"), list[str]()
+    left, right = (0, 1) if (folder / "image_0").is_dir() else (2, 3)
+    projections = calibration.stereo_projections(f"P{left}", f"P{right}")
+    pairs = sensors.StereoFolders(folder / f"image_{left}", folder / f"image_{right}", notes)
+    stamps_of = _read_times(folder / "times.txt", notes)
+    stereo = pairs.stream(stamps_of(pairs.frames), *projections, LEVEL_FROM_OPTICAL)
+    streams: dict[str, Stream[Measurement]] = {"stereo": stereo}
+    for number, name in sensors.COLOUR_STREAMS.items():
         if (images := folder / f"image_{number}").is_dir():
-            files, projection = (
-                numbered_files(images, *IMAGE_SUFFIXES),
-                calibration.matrix(f"P{number}", 3, 4),
-            )
-            streams[name] = colour_stream(
-                name, [*files.values()], stamped([*files]), projection, LEVEL_FROM_OPTICAL
-            )
+            camera = calibration.matrix(f"P{number}"), LEVEL_FROM_OPTICAL
+            streams[name] = sensors.colour_stream(name, images, stamps_of, *camera)
     if (scans := folder / "velodyne").is_dir() and "Tr" in calibration:
-        files, mount = (
-            numbered_files(scans, ".bin"),
-            LEVEL_FROM_OPTICAL @ Pose.from_matrix(calibration.matrix("Tr", 3, 4)),
-        )
-        streams[LIDAR_STREAM] = velodyne_stream([*files.values()], stamped([*files]), mount)
+        body_from_lidar = LEVEL_FROM_OPTICAL @ Pose.from_matrix(calibration.matrix("Tr"))
+        streams["lidar"] = sensors.velodyne_stream(scans, stamps_of, body_from_lidar)
     elif scans.is_dir():
-        notes.append('The lidar is left out, as calib.txt has no "Tr" for its mount.')
-
-    truth = _read_truth(folder, pairs.frames, stamps)
-    if truth is None:
-        notes.append(
-            f"There is no {POSES} or ../../poses/{folder.name}.txt, so nothing can be scored."
-        )
+        notes.append('The lidar is left out, as calib.txt has no "Tr" for its extrinsics.')
+    truth = _read_truth(folder, pairs.frames, stereo.stamps, notes)
     return Recording(streams, truth=truth, notes=tuple(notes))
 
 
-def _read_truth(folder: Path, frames: list[int], stamps: Stamps) -> Trajectory | None:
-    places = (
-        folder / POSES,
-        *(path.parent.parent / "poses" / f"{path.name}.txt" for path in (folder, folder.resolve())),
-    )
-    if (path := next((place for place in places if place.exists()), None)) is None:
+def write_sequence(recording: Recording, folder: Path, progress: Callable[[float], None]) -> None:
+    """Write the stereo pair, undistorted. The format cannot hold distortion or other sensors."""
+    names = (name for name, kind in recording.kinds.items() if kind is StereoCalibration)
+    stereo = recording.calibration.sensor(name := next(names, "stereo"), StereoCalibration)
+    if not len(frames := undistorted(recording).streams[name]):
+        raise InputError("the stereo camera gave no frames, and KITTI's format holds nothing else")
+    times = "".join(f"{format_seconds(stamp)}\n" for stamp in frames.stamps.tolist())
+    (folder / "times.txt").write_bytes(times.encode())
+    (folder / "calib.txt").write_bytes(_format_calibration(stereo).encode())
+    write_manifest(replace(recording, origin=None), folder)
+    (folder / "image_0").mkdir()
+    (folder / "image_1").mkdir()
+
+    def write(index: int) -> Pose | None:
+        frame, true_view = cast(StereoFrame, frames.read(index)), recording.true_view
+        write_png(folder / "image_0" / f"{index:06d}.png", frame.left)
+        write_png(folder / "image_1" / f"{index:06d}.png", frame.right)
+        return None if true_view is None else true_view(frame.stamp).world_from_camera
+
+    poses = []
+    for done, pose in enumerate(parallel_batches(write, range(len(frames))), 1):
+        if pose is not None:
+            poses.append(pose)
+        progress(done / len(frames))
+    if poses:
+        of_camera = Trajectory.from_poses(frames.stamps, poses)
+        (folder / POSES).write_bytes(format_kitti(of_camera).encode())
+
+
+def _read_times(path: Path, notes: list[str]) -> sensors.FrameStamps:
+    if not path.exists():
+        notes.append("There is no times.txt, so the frames are taken to be 0.1 s apart.")
+        return lambda frames: np.array(frames, np.int64) * KITTI_PERIOD
+    table = TextTable(path, dense=True)
+    return partial(sensors.select_stamps, data_set_stamps(table, table.read([0], [])), path)
+
+
+def _read_truth(
+    folder: Path, frames: list[int], stamps: Stamps, notes: list[str]
+) -> Trajectory | None:
+    shared = (f.parent.parent / "poses" / f"{f.name}.txt" for f in (folder, folder.resolve()))
+    if (path := next(filter(Path.exists, (folder / POSES, *shared)), None)) is None:
+        missing = f"{POSES} or ../../poses/{folder.name}.txt"
+        notes.append(f"There is no {missing}, so nothing can be scored.")
         return None
     poses = read_trajectory(path).trajectory
     if len(poses) != len(frames):
@@ -97,3 +105,16 @@ def _read_truth(folder: Path, frames: list[int], stamps: Stamps) -> Trajectory |
             raise InputError(f"has {len(poses)} poses, too few for frame {frames[-1]}", path)
         poses = poses.select(np.array(frames))
     return replace(poses, stamps=stamps)
+
+
+def _format_calibration(stereo: StereoCalibration) -> str:
+    """P2 and P3, which are the colour cameras', repeat P0 and P1: many readers insist on them."""
+    left = stereo.camera.matrix() @ np.eye(3, 4)
+    right = left.copy()
+    right[0, 3] = -stereo.camera.fx * stereo.baseline
+    camera_from_body = stereo.body_from_sensor.inverse().matrix()[:3]
+    matrices = {"P0": left, "P1": right, "P2": left, "P3": right, "Tr": camera_from_body}
+    return "".join(
+        f"{name}: {' '.join(f'{value:.12e}' for value in matrix.ravel())}\n"
+        for name, matrix in matrices.items()
+    )

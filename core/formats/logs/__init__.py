@@ -1,1 +1,1 @@
-"""What bags and text logs share: rows of numbers, and the streams that a rig makes of them."""
+"""Sensor logs as CSV and NMEA files, and the conversion to streams that bags share."""

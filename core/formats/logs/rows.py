@@ -1,17 +1,50 @@
-"""The columns of each kind of row. They follow ROS's messages, with their conventions."""
+"""The columns of the rows to which bags and text logs are decoded. They follow ROS's messages."""
 
-GYRO, ACCELEROMETER, ORIENTATION = slice(0, 3), slice(3, 6), slice(6, 10)
-GYRO_VARIANCE, ACCELEROMETER_VARIANCE, ORIENTATION_VARIANCE = 10, 11, 12
+import numpy as np
+
+from trailbed.core.arrays import Floats
+
+NOT_MEASURED = -1.0  # as the first entry of a covariance
+
+# sensor_msgs/Imu
+GYRO = slice(0, 3)
+ACCELEROMETER = slice(3, 6)
+ORIENTATION = slice(6, 10)
+GYRO_VARIANCE = 10
+ACCELEROMETER_VARIANCE = 11
+ORIENTATION_VARIANCE = 12
 IMU_WIDTH = 13
-NOT_MEASURED = -1.0
-"""As the first entry of a covariance."""
 
-GEODETIC, FIX_COVARIANCE, FIX_STATUS, FIX_COVARIANCE_TYPE = slice(0, 3), slice(3, 12), 12, 13
-FIX_WIDTH = 14
-NO_FIX, AUTONOMOUS, AUGMENTED = -1, 0, 1
-RTK_FIXED, RTK_FLOAT = 4, 5
-"""Statuses that NMEA has, and NavSatFix does not."""
-UNKNOWN_COVARIANCE, KNOWN_COVARIANCE = 0, 3
+# sensor_msgs/NavSatFix
+GEODETIC = slice(0, 3)
+FIX_COVARIANCE = slice(3, 12)
+FIX_STATUS = 12
+FIX_COVARIANCE_TYPE = 13
+# Its statuses, with two more that only NMEA has, and its covariance types.
+NO_FIX = -1
+AUTONOMOUS = 0
+AUGMENTED = 1
+RTK_FIXED = 4
+RTK_FLOAT = 5
+UNKNOWN_COVARIANCE = 0
+KNOWN_COVARIANCE = 3
 
-POSITION, QUATERNION, POSE_COVARIANCE = slice(0, 3), slice(3, 7), slice(7, 43)
-SPEED, SIDEWAYS_SPEED, YAW_RATE, STEERING_ANGLE = range(4)
+# geometry_msgs/PoseWithCovariance
+POSITION = slice(0, 3)
+QUATERNION = slice(3, 7)
+POSE_COVARIANCE = slice(7, 43)
+
+# Wheel odometry
+SPEED = 0
+LATERAL_SPEED = 1
+YAW_RATE = 2
+STEERING_ANGLE = 3
+
+
+def fix_rows(geodetic: Floats, sigmas: Floats, statuses: Floats | int) -> Floats:
+    """Lay out GNSS fixes. The sigmas are east, north and up, and NaN if they are unknown."""
+    rows = np.zeros((len(geodetic), FIX_COVARIANCE_TYPE + 1))
+    rows[:, GEODETIC], rows[:, FIX_STATUS] = geodetic, statuses
+    rows[:, FIX_COVARIANCE][:, ::4] = sigmas**2
+    rows[:, FIX_COVARIANCE_TYPE] = KNOWN_COVARIANCE
+    return rows

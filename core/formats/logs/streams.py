@@ -1,77 +1,47 @@
-"""From a log's rows to measurements, by the conventions that ROS's message definitions state."""
+"""Converts a log's rows to measurement streams by ROS's conventions, and those to a recording."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from trailbed.core import calibration as sensors
 from trailbed.core.arrays import Floats, Mask, Stamps, read_only
-from trailbed.core.calibration import (
-    GnssCalibration,
-    ImuCalibration,
-    PoseCalibration,
-    SensorCalibration,
-    WheelCalibration,
-)
+from trailbed.core.errors import InputError
+from trailbed.core.formats import rig_file
 from trailbed.core.formats.logs import rows as columns
-from trailbed.core.formats.rig_sources import (
-    GpsSource,
-    ImuSource,
-    Source,
-    WheelSource,
-)
+from trailbed.core.formats.rig_file import LogSource, RecordedRig
+from trailbed.core.formats.yaml_document import KeyPath
+from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.imu_noise import ImuNoise
-from trailbed.core.measurements import (
-    Estimate,
-    FixType,
-    GpsFix,
-    ImuSample,
-    Measurement,
-    WheelSample,
-)
+from trailbed.core.measurements import Estimate, FixType, GpsFix, ImuSample, WheelSample
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Stream, rate_of
+from trailbed.core.recording import Recording, Stream, rate_of
+from trailbed.core.trajectory import Trajectory
 
-_RTK = {columns.RTK_FIXED: FixType.RTK_FIXED, columns.RTK_FLOAT: FixType.RTK_FLOAT}
-_UNKNOWN_HEIGHT_VARIANCE = 1e6
-"""m^2"""
-_ENOUGH_TO_TURN = 100
-"""Samples, of which one would show some noise."""
-_MOST_SLIDING = 0.05
-"""The share of a drive. Chosen."""
-_LARGEST_VALUE = 1e9
-"""Beyond any reading and any coordinate on Earth."""
+_RTK_FIX_TYPES = {columns.RTK_FIXED: FixType.RTK_FIXED, columns.RTK_FLOAT: FixType.RTK_FLOAT}
+_UNKNOWN_HEIGHT_VARIANCE = 1e6  # m^2
+_MIN_GYRO_SAMPLES = 100  # of which one would show some noise
+_MAX_SLIDING_SHARE = 0.05  # of a drive, chosen
+_MAX_VALUE = 1e9  # beyond any reading and any coordinate on Earth
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """What a stream is made of, sorted by stamp."""
-
+@dataclass(eq=False)
+class _LogSamples:
     name: str
-    source: Source
+    source: LogSource
     stamps: Stamps
     delays: Stamps
     rows: Floats
     notes: list[str]
 
-    @classmethod
-    def in_order(
-        cls,
-        name: str,
-        source: Source,
-        stamps: Stamps,
-        delays: Stamps,
-        rows: Floats,
-        notes: list[str],
-    ) -> "Samples":
-        order = np.argsort(stamps, kind="stable")
-        return cls(name, source, stamps[order], delays[order], rows[order], notes)
-
-    def calibration(self, kind: type[SensorCalibration], **figures: Any) -> SensorCalibration:
+    def calibration(self, kind: type[sensors.Sensor], **values: Any) -> sensors.Sensor:
         rate = rate_of(self.stamps)
-        return kind(body_from_sensor=self.source.body_from_sensor, rate=rate, **figures)
+        return kind(body_from_sensor=self.source.body_from_sensor, rate=rate, **values)
 
     def note(self, which: Mask, remark: str) -> None:
         if which.any():
@@ -79,43 +49,79 @@ class Samples:
             share = f"{which.sum():,} of {len(which):,} {what} {self.source.where}"
             self.notes.append(f"{share} {remark}.")
 
-    def without(self, which: Mask, fault: str) -> "Samples":
+    def drop(self, which: Mask, fault: str) -> tuple[Stamps, Floats]:
+        """Remove samples with a note, and return the stamps and rows that remain."""
         self.note(which, f"{fault}, and are skipped")
-        keep = ~which
-        stamps, rows = read_only(self.stamps[keep]), self.rows[keep]
-        return replace(self, stamps=stamps, delays=self.delays[keep], rows=rows)
+        self.stamps, self.delays = read_only(self.stamps[~which]), self.delays[~which]
+        self.rows = self.rows[~which]
+        return self.stamps, self.rows
 
 
-def stream_of(samples: Samples) -> Stream[Measurement]:
-    match samples.source:
-        case ImuSource() as source:
+def stream_from_rows(
+    name: str, source: LogSource, stamps: Stamps, delays: Stamps, rows: Floats, notes: list[str]
+) -> Stream[Any]:
+    """Sort rows by stamp, convert their units, and skip the invalid ones with a note."""
+    order = np.argsort(stamps, kind="stable")
+    samples = _LogSamples(name, source, stamps[order], delays[order], rows[order], notes)
+    match source:
+        case rig_file.ImuSource():
             return _imu_stream(samples, source)
-        case GpsSource() as source:
-            return _gps_stream(samples, source)
-        case WheelSource() as source:
+        case rig_file.GpsSource():
+            return _gnss_stream(samples, source)
+        case rig_file.WheelSource():
             return _wheel_stream(samples, source)
     return _pose_stream(samples)
 
 
-def _imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
-    """What the unit says it does not measure is NaN, and an attitude None."""
+def assemble_recording(
+    path: Path,
+    rig: RecordedRig,
+    found: Mapping[KeyPath, tuple[LogSource, Stream[Any]]],
+    notes: list[str],
+) -> tuple[Recording, RecordedRig]:
+    """Return the recording of these streams, and the rig with their sources and the origin."""
+    streams = {str(keys[-1]): stream for keys, (_, stream) in found.items() if len(stream)}
+    if ("truth",) in found and "truth" not in streams:
+        raise rig_file.RigError(f"{found['truth',][0].where} holds no valid pose", path, ("truth",))
+    if not streams:
+        raise InputError(f"holds no usable measurement. {' '.join(notes)}", path)
+    truth = None
+    if (poses := streams.pop("truth", None)) is not None:
+        # Of several poses with one stamp, the first is kept.
+        poses = poses.select(np.append(True, np.diff(poses.stamps) > 0))
+        truth = Trajectory.from_poses(poses.stamps, [each.pose for each in poses])
+    origin = rig.origin or first_fix(streams)
+    rig = rig.with_sources({keys: source for keys, (source, _) in found.items()})
+    recording = Recording(streams, origin, truth, notes=tuple(dict.fromkeys(notes)))
+    return recording, rig.model_copy(update={"origin": origin})
+
+
+def first_fix(streams: Mapping[str, Stream[Any]]) -> GeodeticOrigin | None:
+    for stream in streams.values():
+        if isinstance(stream.calibration, sensors.GnssCalibration) and len(stream):
+            latitude, longitude, altitude = stream.read(0).geodetic
+            return GeodeticOrigin(latitude=latitude, longitude=longitude, altitude=altitude)
+    return None
+
+
+def _imu_stream(samples: _LogSamples, source: rig_file.ImuSource) -> Stream[ImuSample]:
+    """A quantity that is flagged as not measured is NaN, and such an attitude is None."""
     parts = {
         "angular velocity": (columns.GYRO, columns.GYRO_VARIANCE),
         "acceleration": (columns.ACCELEROMETER, columns.ACCELEROMETER_VARIANCE),
     }
-    is_broken = np.zeros(len(samples.rows), bool)
+    is_invalid = np.zeros(len(samples.rows), bool)
     for values, variance in parts.values():
-        is_absent = samples.rows[:, variance] == columns.NOT_MEASURED
-        is_broken |= ~is_absent & ~_are_numbers(samples.rows[:, values])
-    samples = samples.without(is_broken, "hold values that are not numbers")
-    stamps, rows, name = samples.stamps, samples.rows, samples.name
+        is_measured = samples.rows[:, variance] != columns.NOT_MEASURED
+        is_invalid |= is_measured & ~_are_numbers(samples.rows[:, values])
+    stamps, rows = samples.drop(is_invalid, "hold values that are not numbers")
     for quantity, (values, variance) in parts.items():
         is_absent = rows[:, variance] == columns.NOT_MEASURED
         samples.note(is_absent, f"have no {quantity}")
         rows[is_absent, values] = np.nan
-    factors = np.repeat([source.factor("gyro"), source.factor("accelerometer")], 3)
-    readings = read_only(rows[:, : columns.ACCELEROMETER.stop] * factors)
-    if len(readings) >= _ENOUGH_TO_TURN and not readings[:, columns.GYRO].any():
+    rates = read_only(rows[:, columns.GYRO] * source.scale("gyro"))
+    forces = read_only(rows[:, columns.ACCELEROMETER] * source.scale("accelerometer"))
+    if len(rates) >= _MIN_GYRO_SAMPLES and not rates.any():
         samples.notes.append(
             f"The angular velocity on {source.where} is always zero. If the gyro has a topic of "
             "its own, the driver must unite the two."
@@ -123,35 +129,34 @@ def _imu_stream(samples: Samples, source: ImuSource) -> Stream[ImuSample]:
 
     has_attitude = _are_rotations(rows[:, columns.ORIENTATION])
     has_attitude &= rows[:, columns.ORIENTATION_VARIANCE] != columns.NOT_MEASURED
-    attitudes = np.zeros((len(rows), 3))
+    attitudes, name = np.zeros((len(rows), 3)), samples.name
     if has_attitude.any():
         # In gimbal lock the angles are not unique, but they still give the right rotation.
         with warnings.catch_warnings(action="ignore"):
-            turns = Rotation.from_quat(rows[has_attitude, columns.ORIENTATION])
-            attitudes[has_attitude] = turns.as_euler("xyz")
+            rotations = Rotation.from_quat(rows[has_attitude, columns.ORIENTATION])
+            attitudes[has_attitude] = rotations.as_euler("xyz")
     read_only(attitudes)
 
     def read(i: int) -> ImuSample:
-        rates, force = readings[i, columns.GYRO], readings[i, columns.ACCELEROMETER]
         attitude = attitudes[i] if has_attitude[i] else None
-        return ImuSample(int(stamps[i]), rates, force, attitude, stream=name)
+        return ImuSample(int(stamps[i]), rates[i], forces[i], attitude, stream=name)
 
     noise = source.model_dump(include={*ImuNoise.model_fields})
-    return Stream(samples.calibration(ImuCalibration, **noise), stamps, read, samples.delays)
+    calibration = samples.calibration(sensors.ImuCalibration, **noise)
+    return Stream(calibration, stamps, read, samples.delays)
 
 
-def _wheel_stream(samples: Samples, source: WheelSource) -> Stream[WheelSample]:
-    is_broken = ~_are_numbers(samples.rows[:, [columns.SPEED]])
-    samples = samples.without(is_broken, "have a speed that is not a number")
-    stamps, name = samples.stamps, samples.name
-    factors = [source.factor(each) for each in ("speed", "yaw_rate", "steering_angle")]
-    twists = samples.rows[:, [columns.SPEED, columns.YAW_RATE, columns.STEERING_ANGLE]] * factors
+def _wheel_stream(samples: _LogSamples, source: rig_file.WheelSource) -> Stream[WheelSample]:
+    is_invalid, name = ~_are_numbers(samples.rows[:, [columns.SPEED]]), samples.name
+    stamps, rows = samples.drop(is_invalid, "have a speed that is not a number")
+    scales = [source.scale(each) for each in ("speed", "yaw_rate", "steering_angle")]
+    twists = rows[:, [columns.SPEED, columns.YAW_RATE, columns.STEERING_ANGLE]] * scales
     if len(twists) and not twists[:, 0].any():
         samples.notes.append(f"The speed on {source.where} is always zero.")
-    is_sliding = np.abs(samples.rows[:, columns.SIDEWAYS_SPEED]) > np.abs(twists[:, 0]) + 0.1
-    if is_sliding.sum() > _MOST_SLIDING * len(twists):
+    is_sliding = np.abs(rows[:, columns.LATERAL_SPEED]) > np.abs(twists[:, 0]) + 0.1
+    if is_sliding.sum() > _MAX_SLIDING_SHARE * len(twists):
         samples.note(is_sliding, "go more sideways than ahead, so they may be in the world's axes")
-    # A twist cannot say that it lacks a part, so a speedometer leaves the yaw rate at zero.
+    # A twist has no flag for a missing component, so a speedometer leaves the yaw rate at zero.
     has_yaw_rate = _are_numbers(twists[:, 1:2]) & twists[:, 1].any()
     is_steered = _are_numbers(twists[:, 2:])
     if is_steered.any() and source.wheelbase is None:
@@ -162,22 +167,20 @@ def _wheel_stream(samples: Samples, source: WheelSource) -> Stream[WheelSample]:
         yaw_rate, angle = yaw_rate if has_yaw_rate[i] else None, angle if is_steered[i] else None
         return WheelSample(int(stamps[i]), speed, angle, yaw_rate, stream=name)
 
-    calibration = samples.calibration(WheelCalibration, wheelbase=source.wheelbase)
+    calibration = samples.calibration(sensors.WheelCalibration, wheelbase=source.wheelbase)
     return Stream(calibration, stamps, read, samples.delays)
 
 
-def _gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
-    factors = [source.factor(each) for each in ("latitude", "longitude", "altitude")]
-    samples.rows[:, columns.GEODETIC] *= factors
+def _gnss_stream(samples: _LogSamples, source: rig_file.GpsSource) -> Stream[GpsFix]:
+    scales = [source.scale(each) for each in ("latitude", "longitude", "altitude")]
+    samples.rows[:, columns.GEODETIC] *= scales
     latitudes, longitudes, _ = samples.rows[:, columns.GEODETIC].T
     has_fix = (np.abs(latitudes) <= 90.0) & (longitudes >= -180.0) & (longitudes <= 360.0)
     has_fix &= (latitudes != 0.0) | (longitudes != 0.0)
     has_fix &= samples.rows[:, columns.FIX_STATUS] != columns.NO_FIX
-    samples.note(
-        np.abs(latitudes) > 1e5, 'may need "units: {latitude: 1e-7deg, longitude: 1e-7deg}"'
-    )
-    samples = samples.without(~has_fix, "have no fix")
-    stamps, rows, name = samples.stamps, samples.rows, samples.name
+    advice = 'may need "units: {latitude: 1e-7deg, longitude: 1e-7deg}"'
+    samples.note(np.abs(latitudes) > 1e5, advice)
+    (stamps, rows), name = samples.drop(~has_fix, "have no fix"), samples.name
     geodetic, covariances = rows[:, columns.GEODETIC], _fix_covariances(samples, source)
     geodetic[geodetic[:, 1] > 180.0, 1] -= 360.0
 
@@ -191,47 +194,46 @@ def _gps_stream(samples: Samples, source: GpsSource) -> Stream[GpsFix]:
     def read(i: int) -> GpsFix:
         latitude, longitude, altitude = geodetic[i].tolist()
         stamp, status = int(stamps[i]), rows[i, columns.FIX_STATUS]
-        is_augmented = status >= columns.AUGMENTED
-        fix = _RTK.get(status, FixType.DIFFERENTIAL if is_augmented else FixType.AUTONOMOUS)
+        without_rtk = FixType.DIFFERENTIAL if status >= columns.AUGMENTED else FixType.AUTONOMOUS
+        fix = _RTK_FIX_TYPES.get(status, without_rtk)
         return GpsFix(stamp, latitude, longitude, altitude, covariances[i], fix, stream=name)
 
-    return Stream(samples.calibration(GnssCalibration), stamps, read, samples.delays)
+    return Stream(samples.calibration(sensors.GnssCalibration), stamps, read, samples.delays)
 
 
-def _fix_covariances(samples: Samples, source: GpsSource) -> Floats:
+def _fix_covariances(samples: _LogSamples, source: rig_file.GpsSource) -> Floats:
     covariances = samples.rows[:, columns.FIX_COVARIANCE].reshape(-1, 3, 3).copy()
     is_known = samples.rows[:, columns.FIX_COVARIANCE_TYPE] != columns.UNKNOWN_COVARIANCE
     is_known &= np.isfinite(covariances[:, :2, :2]).all(axis=(1, 2))
     is_known &= (covariances[:, 0, 0] > 0.0) & (covariances[:, 1, 1] > 0.0)
-    level, upright = source.horizontal_error, source.vertical_error
-    samples.note(~is_known, f'state no covariance, and get a "horizontal_error" of {level:g} m')
-    covariances[~is_known] = np.diag([level, level, upright]) ** 2
-    is_flat = ~(np.isfinite(covariances).all(axis=(1, 2)) & (covariances[:, 2, 2] > 0.0))
-    covariances[is_flat, 2, :] = covariances[is_flat, :, 2] = (0.0, 0.0, upright**2)
+    sigma, vertical = source.horizontal_error, source.vertical_error
+    samples.note(~is_known, f'state no covariance, and get a "horizontal_error" of {sigma:g} m')
+    covariances[~is_known] = np.diag([sigma, sigma, vertical]) ** 2
+    is_planar = ~(np.isfinite(covariances).all(axis=(1, 2)) & (covariances[:, 2, 2] > 0.0))
+    covariances[is_planar, 2, :] = covariances[is_planar, :, 2] = (0.0, 0.0, vertical**2)
     return covariances
 
 
-def _pose_stream(samples: Samples) -> Stream[Estimate]:
-    """Poses of the body, in the topic's own frame."""
+def _pose_stream(samples: _LogSamples) -> Stream[Estimate]:
+    """Move the poses of the measured frame to the body, within the topic's own fixed frame."""
     is_pose = _are_numbers(samples.rows[:, columns.POSITION])
     is_pose &= _are_rotations(samples.rows[:, columns.QUATERNION])
-    samples = samples.without(~is_pose, "hold no valid pose")
-    stamps, rows, name = samples.stamps, samples.rows, samples.name
-    part_from_body = samples.source.body_from_sensor.inverse()
+    (stamps, rows), name = samples.drop(~is_pose, "hold no valid pose"), samples.name
+    sensor_from_body = samples.source.body_from_sensor.inverse()
 
     def read(i: int) -> Estimate:
         rotation = Rotation.from_quat(rows[i, columns.QUATERNION]).as_matrix()
-        pose = Pose(rotation, rows[i, columns.POSITION]) @ part_from_body
-        lever_arm = rotation @ part_from_body.translation
-        covariance = _moved_covariance(rows[i, columns.POSE_COVARIANCE], lever_arm)
+        pose = Pose(rotation, rows[i, columns.POSITION]) @ sensor_from_body
+        lever_arm = rotation @ sensor_from_body.translation
+        covariance = _covariance_at(lever_arm, rows[i, columns.POSE_COVARIANCE])
         return Estimate(int(stamps[i]), pose, covariance, stream=name)
 
-    calibration = replace(samples.calibration(PoseCalibration), body_from_sensor=Pose.identity())
+    calibration = sensors.PoseCalibration(body_from_sensor=Pose.identity(), rate=rate_of(stamps))
     return Stream(calibration, stamps, read, samples.delays)
 
 
-def _moved_covariance(entries: Floats, lever_arm: Floats) -> Floats | None:
-    """Of a point `lever_arm` away, which an error in rotation displaces. None if none is stated."""
+def _covariance_at(lever_arm: Floats, entries: Floats) -> Floats | None:
+    """Propagate a pose covariance along a lever arm. It is None if the message states none."""
     if not entries.any() or entries[0] == columns.NOT_MEASURED:
         return None
     if not lever_arm.any():
@@ -242,10 +244,9 @@ def _moved_covariance(entries: Floats, lever_arm: Floats) -> Floats | None:
 
 
 def _are_numbers(values: Floats) -> Mask:
-    return np.asarray((np.abs(values) < _LARGEST_VALUE).all(axis=1))
+    return np.asarray((np.abs(values) < _MAX_VALUE).all(axis=1))
 
 
 def _are_rotations(quaternions: Floats) -> Mask:
-    """A publisher that has no orientation often leaves all four parts at zero."""
-    lengths = np.linalg.norm(np.clip(quaternions, -2.0, 2.0), axis=1)
-    return np.abs(lengths - 1.0) < 0.1
+    """A publisher that has no orientation often leaves all four components at zero."""
+    return np.abs(np.linalg.norm(np.clip(quaternions, -2.0, 2.0), axis=1) - 1.0) < 0.1

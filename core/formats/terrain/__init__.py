@@ -1,1 +1,1 @@
-"""A site's files: elevation models, and meshes of what stands on them."""
+"""A site's files: digital elevation models, and the meshes of props."""

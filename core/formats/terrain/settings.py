@@ -1,4 +1,4 @@
-"""Which elevation file to read, and what it does not say about itself."""
+"""The settings that name an elevation file, and add the georeference or units that it lacks."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,13 +11,15 @@ from trailbed.core.formats.terrain.sidecars import sidecars_of
 from trailbed.core.settings import ExistingPath, SettingError, Settings, Unit
 
 SUFFIXES = (".tif", ".tiff", ".asc", ".png", ".hgt")
-MIN_CELL, MAX_CELL = 0.01, 5000.0
-"""m"""
+MIN_CELL = 0.01  # m
+MAX_CELL = 5000.0  # m
 
 _Height = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
 class TerrainFile(Settings):
+    """An elevation file. The other keys override or complete what it states."""
+
     file: ExistingPath = Field(description="A GeoTIFF, ESRI ASCII grid, PNG or SRTM tile.")
     crs: str | None = Field(
         None, description='Coordinate system, such as "EPSG:32613", in place of the file\'s own.'
@@ -41,7 +43,7 @@ class TerrainFile(Settings):
 
     @field_validator("crs")
     @classmethod
-    def _is_known(cls, crs: str | None) -> str | None:
+    def _check_crs(cls, crs: str | None) -> str | None:
         if crs is not None:
             crs = f"EPSG:{crs}" if crs.isdecimal() else crs
             try:
@@ -53,7 +55,7 @@ class TerrainFile(Settings):
 
     @field_validator("height_range")
     @classmethod
-    def _has_relief(cls, heights: tuple[float, float] | None) -> tuple[float, float] | None:
+    def _check_height_range(cls, heights: tuple[float, float] | None) -> tuple[float, float] | None:
         if heights is not None and heights[0] == heights[1]:
             raise SettingError("black and white need different heights")
         return heights

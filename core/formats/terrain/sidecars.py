@@ -1,8 +1,6 @@
-"""The small files beside a grid that say where it lies."""
+"""Reads the world file and the .prj that georeference a raster."""
 
-import math
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,48 +9,33 @@ from pyproj.exceptions import CRSError
 
 from trailbed.core.arrays import Floats
 from trailbed.core.errors import InputError
-from trailbed.core.formats.text import MEGABYTE, read_text
+from trailbed.core.formats.files import MEGABYTE, in_any_case, read_text
+from trailbed.core.formats.table import TextTable
 from trailbed.core.scratch import scratch_folder
 
 _ONE_CELL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
 
 def sidecars_of(path: Path) -> list[Path]:
-    """All that can change how the grid is read. GDAL reads the last three kinds."""
+    """List the files that can change how a grid is read. GDAL reads the last three kinds."""
     endings = [*_world_file_endings(path), ".prj", ".aux"]
     return _beside(path, *endings, f"{path.suffix}.aux.xml", f"{path.suffix}.msk")
 
 
-def in_any_case(path: Path) -> list[Path]:
-    """The file, or else those that Windows would take for it."""
-    if path.is_file():
-        return [path]
-    with suppress(OSError):
-        alike = (each for each in path.parent.iterdir() if each.name.lower() == path.name.lower())
-        return sorted(filter(Path.is_file, alike))
-    return []
-
-
 def read_world_file(grid: Path) -> Floats | None:
-    """The `Raster.map_from_cell` that lies beside a grid, if one does."""
+    """Return the `Raster.map_from_cell` in the world file beside a grid, if there is one."""
     if not (found := _beside(grid, *_world_file_endings(grid))):
         return None
-    path, numbers = found[0], []
-    for line, text in enumerate(read_text(path, MEGABYTE).split("\n"), 1):
-        for word in text.split():
-            try:
-                numbers.append(float(word.replace(",", ".")))
-            except ValueError:
-                numbers.append(math.nan)
-            if not math.isfinite(numbers[-1]):
-                raise InputError(f'"{word[:40]}" is not a number', path, line)
-    if len(numbers) != 6:
-        raise InputError(f"a world file has 6 numbers, but this has {len(numbers)}", path)
-    return np.reshape(numbers, (3, 2)).T
+    table = TextTable(found[0], dense=True)
+    read = table.read([], range(table.width))
+    read.refuse_rows(~np.isfinite(read.numbers).all(axis=1), "is not a finite number")
+    if read.numbers.size != 6:
+        raise InputError(f"a world file has 6 numbers, but this has {read.numbers.size}", found[0])
+    return read.numbers.reshape(3, 2).T
 
 
 def read_projection(grid: Path) -> tuple[CRS | None, str]:
-    """The coordinate system in the .prj beside a grid, and any unit of height that it adds."""
+    """Return the coordinate system in the .prj beside a grid, and any unit of height in it."""
     if not (found := _beside(grid, ".prj")):
         return None, ""
     text = read_text(found[0], MEGABYTE).strip()
@@ -74,13 +57,13 @@ def _arcinfo_as_wkt(text: str) -> str:
         Path(folder, "grid.asc").write_text(_ONE_CELL)
         Path(folder, "grid.prj").write_text(text, "utf-8")
         with rasterio.open(Path(folder, "grid.asc"), driver="AAIGrid") as grid:
-            # What it does not understand, it calls a local system.
+            # GDAL reports an unknown projection as a local system.
             is_known = grid.crs and (grid.crs.is_projected or grid.crs.is_geographic)
             return grid.crs.to_wkt() if is_known else ""
 
 
 def _world_file_endings(path: Path) -> list[str]:
-    """.tfw, .tifw and .wld for a .tif"""
+    """Return .tfw, .tifw and .wld for a .tif."""
     return [f"{path.suffix[:2]}{path.suffix[-1:]}w", f"{path.suffix}w", ".wld"]
 
 

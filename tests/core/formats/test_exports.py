@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import tempfile
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -16,9 +17,9 @@ from hypothesis.extra.numpy import arrays
 from trailbed.core import calibration as kinds
 from trailbed.core import measurements as said
 from trailbed.core.errors import InputError
-from trailbed.core.formats.asl.writing import write_asl
-from trailbed.core.formats.bags.writing import write_mcap
+from trailbed.core.formats.euroc.writer import write_asl
 from trailbed.core.formats.recordings import open_recording
+from trailbed.core.formats.ros.writer import write_mcap
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.imu_biases import ImuBiases
 from trailbed.core.pose import Pose
@@ -62,6 +63,7 @@ def every_sensor(values, start=0):
             9.0,
             spread[:3, :3],
         ),
+        "survey": (plain, partial(said.RtkPose, fix=said.FixType.RTK_FLOAT), pose, spread),
         "other-pose": (plain, said.Estimate, pose, spread),
         "stereo": (
             kinds.StereoCalibration(**lens, baseline=0.2),
@@ -113,6 +115,10 @@ def assert_alike(one, other):
 )
 def test_every_stream_comes_back(write, values, start):
     written = every_sensor(values, start)
+    if write is write_mcap:  # Its pose messages have no fix type.
+        written = replace(
+            written, streams={k: v for k, v in written.streams.items() if k != "survey"}
+        )
     with tempfile.TemporaryDirectory() as folder:
         write(written, Path(folder), lambda _: None)
         read = open_recording(folder)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -53,6 +54,13 @@ def test_a_trajectory_reads_the_same_however_it_was_saved(tmp_path, form, encodi
     assert_allclose(again.rotations, DRIVE.rotations, atol=1e-8)
 
 
+@pytest.mark.parametrize("per_second", [1, 10**3, 10**6, 10**9])
+def test_stamps_since_1970_show_their_unit(tmp_path, per_second):
+    times = [1_700_000_000 * per_second + i * per_second / Decimal(10) for i in range(3)]
+    stamps = read(tmp_path, "".join(f"{time} 0 0 0 0 0 0 1\n" for time in times)).stamps
+    assert stamps.tolist() == [17 * 10**17 + i * 10**8 for i in range(3)]
+
+
 def test_evo_reads_what_we_write(tmp_path):
     (tmp_path / "a.tum").write_text(TUM)
     theirs = file_interface.read_tum_trajectory_file(tmp_path / "a.tum")
@@ -69,16 +77,17 @@ def test_kitti_camera_poses_become_body_poses(tmp_path):
     ("text", "message"),
     [
         ("", "no rows of numbers"),
-        ("0 0 0 0 0 0 0 1\n1 0 0 0", ":2: has 4 columns, but line 1 has 8"),
-        ("0 0 O 0 0 0 0 1", ':1: column 3: "O" is not a finite number'),
+        ("0 0 0 0 0 0 0 1\n1 0 0 0\n2 0 0 0 0 0 0 1", ":2: has 4 columns, but line 1 has 8"),
+        ("0 0 O 0 0 0 0 1", ':1: column 3: "O" is not a number'),
         ("# c\n0 nan 0 0 0 0 0 1", ':2: column 2: "nan"'),
-        ("#N/A,0,0,0,0,0,0,1", ':1: column 1: "#N/A"'),
-        ("about 0,0,0,0,0,0,0,1", ':1: column 1: "about 0"'),
+        ("#N/A,0,0,0,0,0,0,1", ':1: the time "#N/A"'),
+        ("about 0,0,0,0,0,0,0,1", ':1: the time "about 0"'),
         ("t x y z q0 q1 q2 q3\n0 0 0 0 1 0 0 0", "does not say where w is"),
         ("t,x [mm],y,z,qx,qy,qz,qw\n0,0,0,0,0,0,0,1", "is not in metres"),
         ("0 1 2", "has 3 columns, but a trajectory has 8"),
         ("0 0 0 0 0 0 0 0", ":1: the quaternion's length is not 1"),
-        ("1700000000123 0 0 0 0 0 0 1", "too large for seconds. Name its unit"),
+        ("170000000012 0 0 0 0 0 0 1", "too large for s. Name its unit"),
+        ("1.7e15 0 0 0 0 0 0 1\n1.70000001e15 0 0 0 0 0 0 1", "does not show their unit"),
         ("1.7e9 0 0 0 0 0 0 1\n" * 9, "Were they rounded"),
         ("1 2 3 4 5 6 7 8 9 10 11 12", "not the rows of a 3x4 pose matrix"),
     ],

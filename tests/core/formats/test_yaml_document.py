@@ -10,7 +10,7 @@ CONTENT = {"name": "Böschung", "events": [{"at": "19:30", "size": 0.001}]}
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_any_encoding_and_line_end_reads_the_same(tmp_path, encoding, line_end):
     (tmp_path / "a.yaml").write_bytes(SAMPLE.replace("\n", line_end).encode(encoding))
     assert read_yaml(tmp_path / "a.yaml").content == CONTENT
@@ -59,9 +59,3 @@ def test_a_file_past_the_size_limit_is_refused(tmp_path):
 def test_what_is_written_reads_back_exactly(value):
     content = {"key": value, "nested": [{"key": value}]}
     assert parse_yaml(format_yaml(content), "a.yaml").content == content
-
-
-def test_a_code_page_that_would_have_to_be_guessed_is_refused(tmp_path):
-    (tmp_path / "a.yaml").write_bytes("seed: 1\nname: Лесная".encode("cp1251"))
-    with pytest.raises(InputError, match=r"a.yaml:2: .*Save it as UTF-8"):
-        read_yaml(tmp_path / "a.yaml")

@@ -89,14 +89,13 @@ def test_names_with_windows_accents_are_read(tmp_path):
     "text",
     [
         STEPS.upper(),
-        STEPS.replace(".", ","),
         STEPS.replace("v 1", "v\t1"),
         STEPS.replace("\nf 4", "\n  f 4"),
         STEPS.replace("\n", " # a note\n"),
         STEPS.replace("f 4", "f \\\n4"),
         STEPS.replace("1 2 3", "-3 -2 -1").replace("4 5 6", "-3//1 -2//1 -1//1"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_an_obj_reads_the_same_however_it_is_written(tmp_path, text):
     (path := tmp_path / "a.obj").write_text(text)
@@ -107,6 +106,7 @@ def test_an_obj_reads_the_same_however_it_is_written(tmp_path, text):
     ("right", "wrong", "message"),
     [
         ("1.5 0 5", "1.5 O 5", ':6: "O" is not a number'),
+        ("1.5 0 5", "1,5 0 5", ':6: "1,5" is not a number'),
         ("1.5 0 5", "1.5 0", ":6: a vertex needs 3 numbers"),
         ("1 2 3", "0 1 2", ":4: there is no vertex 0"),
         ("4 5 6", "4 5 7", ":8: there is no vertex 7"),
@@ -119,12 +119,15 @@ def test_a_mistake_in_an_obj_is_named_with_its_line(tmp_path, right, wrong, mess
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_a_text_stl_or_ply_may_have_decimal_commas(tmp_path, encoding):
+def test_a_text_stl_or_ply_is_read_but_not_with_decimal_commas(tmp_path, encoding):
     texts = {"a.stl": CRATE.export(file_type="stl_ascii")}
     texts["a.ply"] = CRATE.export(file_type="ply", encoding="ascii").decode()
     for name, text in texts.items():
-        (path := tmp_path / name).write_text(text.replace(".5", ",5"), encoding)
+        (path := tmp_path / name).write_text(text, encoding)
         np.testing.assert_allclose(read_mesh(path).corners, CRATE.triangles)
+        path.write_text(text.replace(".5", ",5"), encoding)
+        with pytest.raises(InputError, match="is damaged"):
+            read_mesh(path)
 
 
 def test_a_material_is_found_in_any_letter_case(tmp_path):

@@ -1,0 +1,1 @@
+"""Checks of a real recording, for wrong units, frames, clocks and calibrations."""

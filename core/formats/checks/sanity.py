@@ -1,0 +1,146 @@
+"""Sanity checks of single streams and of the ground truth, for wrong units and frames."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.constants import g as standard_gravity
+
+from trailbed.core import calibration as sensors
+from trailbed.core.arrays import Floats
+from trailbed.core.measurements import GpsFix, ImuSample, WheelSample
+from trailbed.core.recording import Recording, Stream
+from trailbed.core.time import NANOSECONDS
+from trailbed.core.trajectory import Trajectory
+
+# All of these limits are chosen.
+_SAMPLES = 500  # of each stream, evenly spread
+_MAX_TILT = np.radians(35.0)  # no ground vehicle leans this far for most of a drive
+_MAX_TURN_RATE = 5.0  # rad/s, beyond any ground vehicle
+_MAX_STEERING_ANGLE = 1.6  # rad, likewise
+_MAX_SPEED = 1e4  # m/s, likewise
+_MAX_FIX_OFFSET = 10.0  # m: fixes that are usually farther from the truth are in another frame
+_STANDSTILL = 0.01  # m: a body that stays within this has not moved
+_VELOCITY_WINDOW = NANOSECONDS
+_POSITION_NOISE = 0.1  # m, by which a window's integrated velocity may be off
+_RELATIVE_MISMATCH = 0.25  # the share of the displacement that is allowed on top of that
+_MAX_MISMATCHED = 0.25  # the share of the windows with motion
+
+
+def sanity_warnings(recording: Recording) -> Iterator[str]:
+    """Yield a sentence for each sign of a wrong unit, orientation or frame."""
+    for name, stream in recording.streams.items():
+        rotation = stream.calibration.body_from_sensor.rotation
+        match stream.calibration:
+            case sensors.ImuCalibration():
+                yield from _check_imu(name, _subsample(stream), rotation)
+            case sensors.WheelCalibration():
+                yield from _check_wheels(name, _subsample(stream))
+            case sensors.GnssCalibration() if len(stream):
+                yield from _check_fixes(name, _subsample(stream), recording)
+            case sensors.CameraCalibration() if rotation[2, 2] > np.cos(_MAX_TILT):
+                yield (
+                    f'"{name}" looks straight up, so its frame may be no optical frame. A rig file '
+                    'can give its "orientation", where [0, 0, 0] looks ahead.'
+                )
+
+
+def has_velocities(velocities: Floats, poses: Trajectory) -> bool:
+    """Detect a logger without velocities: it writes NaN, or zeros although the body moves."""
+    if not (np.abs(velocities) < _MAX_SPEED).all():
+        return False
+    return bool(velocities.any() or np.ptp(poses.positions, axis=0).max() < _STANDSTILL)
+
+
+def with_checked_velocities(recording: Recording) -> Recording:
+    """Drop the truth's velocities, with a note, if they do not integrate to its displacements."""
+    if (truth := recording.truth) is None or truth.velocities is None or len(truth) < 2:
+        return recording
+    seconds = np.diff(truth.stamps)[:, None] / NANOSECONDS
+    integrated = (truth.velocities[:-1] + truth.velocities[1:]) / 2.0 * seconds
+    steps = np.stack([np.diff(truth.positions, axis=0), integrated])
+    steps[:, np.diff(truth.legs()) > 0] = 0.0
+    windows = (truth.stamps[:-1] - truth.stamps[0]) // _VELOCITY_WINDOW
+    by_window = np.add.reduceat(steps, np.unique(windows, return_index=True)[1], axis=1)
+    travel = np.linalg.norm(by_window, axis=2).max(axis=0)
+    mismatch = np.linalg.norm(by_window[0] - by_window[1], axis=1)
+    is_mismatched = mismatch > _POSITION_NOISE + _RELATIVE_MISMATCH * travel
+    if is_mismatched.sum() <= _MAX_MISMATCHED * np.sum(travel > _POSITION_NOISE):
+        return recording
+    note = (
+        "The truth's velocities do not match its positions, so they are not used. "
+        "Are they in another frame or unit?"
+    )
+    return replace(recording, truth=replace(truth, velocities=None), notes=(*recording.notes, note))
+
+
+def _check_imu(name: str, samples: Sequence[ImuSample], body_from_imu: Floats) -> Iterator[str]:
+    forces = [each.specific_force for each in samples]
+    if finite := [force for force in forces if np.isfinite(force).all()]:
+        yield from _check_gravity(name, body_from_imu @ np.median(finite, axis=0))
+    rates = [np.abs(each.angular_velocity).max() for each in samples]
+    yield from _check_radians(name, "gyro", rates, _MAX_TURN_RATE, "deg/s")
+
+
+def _check_gravity(name: str, up: Floats) -> Iterator[str]:
+    magnitude = float(np.linalg.norm(up))
+    if 0.7 < magnitude < 1.3:
+        yield (
+            f'"{name}" measures {magnitude:.2f}, so it seems to be in g and not in m/s^2. '
+            'A rig file can say so, with "units: {accelerometer: g}".'
+        )
+    elif not 0.7 < magnitude / standard_gravity < 1.3:
+        yield (
+            f'"{name}" measures {magnitude:.2f} m/s^2, where gravity is {standard_gravity:.2f}. '
+            "Its driver may use another unit, or take gravity out."
+        )
+    elif up[2] < magnitude * np.cos(_MAX_TILT):
+        axis = int(np.argmax(np.abs(up)))
+        yield (
+            f'By the accelerometers of "{name}", up is nearest to the body\'s '
+            f"{'+' if up[axis] > 0 else '-'}{'xyz'[axis]} axis, "
+            f"{np.degrees(np.arccos(up[2] / magnitude)):.0f} degrees from +z. Estimates will be "
+            'wrong until a rig file gives its true "orientation".'
+        )
+
+
+def _check_wheels(name: str, samples: Sequence[WheelSample]) -> Iterator[str]:
+    rates = [abs(each.yaw_rate or 0.0) for each in samples]
+    yield from _check_radians(name, "yaw_rate", rates, _MAX_TURN_RATE, "deg/s")
+    angles = [abs(each.steering_angle or 0.0) for each in samples]
+    yield from _check_radians(name, "steering_angle", angles, _MAX_STEERING_ANGLE, "deg")
+
+
+def _check_radians(
+    name: str, quantity: str, magnitudes: list[float], limit: float, unit: str
+) -> Iterator[str]:
+    if magnitudes and (size := np.quantile(np.nan_to_num(magnitudes), 0.98)) > limit:
+        yield (
+            f'The {quantity} of "{name}" often reaches {size:.3g}, so it seems to be in '
+            f'degrees. A rig file can say so, with "units: {{{quantity}: {unit}}}".'
+        )
+
+
+def _check_fixes(name: str, fixes: Sequence[GpsFix], recording: Recording) -> Iterator[str]:
+    if all(abs(fix.latitude) <= np.pi / 2 and abs(fix.longitude) <= np.pi for fix in fixes):
+        yield (
+            f'The fixes of "{name}" lie in the Gulf of Guinea, so they seem to be in radians. '
+            'A rig file can say so, with "units: {latitude: rad, longitude: rad}".'
+        )
+    if (truth := recording.truth) is None or recording.origin is None:
+        return
+    if not (fixes := [fix for fix in fixes if truth.stamps[0] <= fix.stamp <= truth.stamps[-1]]):
+        return
+    measured = recording.origin.to_world(np.array([fix.geodetic for fix in fixes]))
+    true = truth.at(np.array([fix.stamp for fix in fixes])).positions
+    if (offset := np.median(np.linalg.norm((measured - true)[:, :2], axis=1))) > _MAX_FIX_OFFSET:
+        yield (
+            f'The fixes of "{name}" lie about {offset:.0f} m from the truth, so its frame is not '
+            'east, north and up at the rig\'s "origin". Judge estimators that use them by '
+            "aligned_ate_rmse."
+        )
+
+
+def _subsample(stream: Stream[Any]) -> list[Any]:
+    return [stream.read(i) for i in range(0, len(stream), len(stream) // _SAMPLES + 1)]

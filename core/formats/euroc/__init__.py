@@ -1,0 +1,1 @@
+"""The ASL folder layout of the EuRoC data set, with further streams. See docs/export.md."""

@@ -1,1 +1,0 @@
-"""Sensor logs as CSV files and NMEA. docs/text-logs.md describes them."""

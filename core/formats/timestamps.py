@@ -1,0 +1,121 @@
+"""Converts a table's times to stamps. They may be dates, times of day, or numbers in any unit."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from trailbed.core.arrays import Stamps
+from trailbed.core.formats.table import TableColumns, TextTable
+from trailbed.core.formats.units import UNITS
+from trailbed.core.time import NANOSECONDS
+
+DAY = 86_400 * NANOSECONDS
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MAX_STAMP = 46 * 10**17  # so that the difference of two stamps fits in 64 bits
+_THIS_CENTURY = (0.95e18, 4.1e18)  # ns since 1970
+_MIN_DATED_RATE = 0.01  # Hz
+_COMMON_UNITS = ("s", "ms", "us", "ns")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d:.*")
+_COMPLETE_DATE = re.compile(r"\d{4}.*:\d\d:\d\d")
+_ADVICE = 'Name its unit in the header, as in "time [ms]"'
+
+
+class PlausibleRates(NamedTuple):
+    """The rates, in Hz, that a kind of table may have, and the units to try for them in turn."""
+
+    slowest: float
+    fastest: float
+    units: tuple[str, ...] = _COMMON_UNITS
+
+
+# TUM and KITTI specify seconds and EuRoC nanoseconds. Rows that are a week apart cannot be meant.
+_DATA_SET_RATES = PlausibleRates(2e-6, math.inf, ("s", "ns"))
+
+
+def infer_time_unit(columns: TableColumns, rates: PlausibleRates) -> str | None:
+    """Return the unit that gives dates in this century, or else the first with a plausible rate.
+
+    The times are the first column of text. If they are written as dates, there is no unit.
+    """
+    if ":" in columns.texts[0][0]:
+        return None
+    times = np.fromiter(columns.exact_times(0), np.float64)
+    steps, middle = np.diff(np.unique(times)), float(np.median(times))
+    step = float(np.median(steps)) if len(steps) else None
+    dated, plausible = [], []
+    for unit in _COMMON_UNITS:
+        size = UNITS["time"][unit]
+        rate = rates.fastest if step is None else NANOSECONDS / (step * size)
+        is_dated = _THIS_CENTURY[0] < middle * size < _THIS_CENTURY[1]
+        if is_dated and _MIN_DATED_RATE <= rate <= 2.0 * rates.fastest:
+            dated.append(unit)
+        if unit in rates.units and rates.slowest <= rate <= rates.fastest:
+            plausible.append(unit)
+    # Microseconds since 1970 can look like a data set's nanoseconds since boot.
+    is_ambiguous = plausible == ["ns"] and not {*dated} <= {*rates.units}
+    if is_ambiguous or not (dated or plausible):
+        problem = f"the times are {step:g} apart, which does not show their unit. {_ADVICE}"
+        raise columns.error(0, f'{problem}, or for a log with "units: {{time: ms}}".')
+    return (dated or plausible)[0]
+
+
+def to_stamps(columns: TableColumns, unit: str | None, *, is_split: bool = False) -> Stamps:
+    """Convert the first column of text. If the time `is_split`, the second has its nanoseconds."""
+    texts = columns.texts[0]
+    stamps = np.empty(len(texts), np.int64)
+    if unit is None or ":" in texts[0]:
+        for row, text in enumerate(texts):
+            try:
+                stamps[row] = parse_date(text)
+            except ValueError as error:
+                raise columns.error(row, str(error)) from None
+        return unwrap_midnight(stamps) if _TIME_OF_DAY.fullmatch(texts[0]) else stamps
+    size = int(UNITS["time"][unit])
+    fractions = columns.exact_times(1) if is_split else repeat(Decimal())
+    for row, (time, fraction) in enumerate(zip(columns.exact_times(0), fractions, strict=False)):
+        if abs(stamp := round(time * size + fraction)) > _MAX_STAMP:
+            problem = f"the time {texts[row][:40]} is too large for {unit}. {_ADVICE}."
+            raise columns.error(row, problem)
+        stamps[row] = stamp
+    return stamps
+
+
+def data_set_stamps(table: TextTable, columns: TableColumns, column: int = 0) -> Stamps:
+    """Convert the times of a trajectory, or of EuRoC or KITTI, which are the table's `column`."""
+    names = " ".join(header[column] for header in table.headers)
+    named = re.search(r"[\[(_](s|ms|us|ns)\b", names)
+    # Converters to seconds often keep EuRoC's header.
+    if named is None or (named[1] == "ns" and re.fullmatch(r"\d+\.\d*", columns.texts[0][0])):
+        return to_stamps(columns, infer_time_unit(columns, _DATA_SET_RATES))
+    return to_stamps(columns, named[1])
+
+
+def parse_date(written: str, *, is_complete: bool = False) -> int:
+    """Return the stamp of a date or a time of day. Without a zone it is UTC.
+
+    If it `is_complete`, it must have all from the year to the second.
+    """
+    text = " ".join(written.upper().removesuffix("UTC").split())
+    # With dots the day comes first everywhere. With slashes it does not, so those are refused.
+    text = re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", text).replace("/", "-")
+    text = f"1970-01-01 {text}" if _TIME_OF_DAY.fullmatch(text) else text
+    beyond_microseconds = re.search(r":\d\d[.,]\d{6}(\d{1,3})", text)
+    try:
+        moment = datetime.fromisoformat(re.sub(r" (\d):", r" 0\1:", text))
+        since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
+        stamp = since // timedelta(microseconds=1) * 1000
+        if abs(stamp) < _MAX_STAMP and (not is_complete or _COMPLETE_DATE.search(written)):
+            return stamp + (int(beyond_microseconds[1].ljust(3, "0")) if beyond_microseconds else 0)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f'expected a time like "2024-05-31 13:02:25.96", not "{written[:40]}"')
+
+
+def unwrap_midnight(times_of_day: Stamps) -> Stamps:
+    """Add a day to the times that follow each midnight."""
+    return times_of_day + DAY * np.cumsum(np.diff(times_of_day, prepend=times_of_day[0]) < -DAY / 2)

@@ -1,4 +1,4 @@
-"""The trees, bushes, rocks and herbs of a world. `prototypes` gives them their shapes."""
+"""Queries on a world's props: instances in a rectangle, collision cylinders and canopy cover."""
 
 import math
 from collections.abc import Sequence
@@ -7,81 +7,58 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Points
-from trailbed.worlds.kinds import (
+from trailbed.core.arrays import Floats, Mask, Points
+from trailbed.worlds.prop_kinds import (
     BROADLEAF,
     CONIFER,
     KINDS,
     LOG,
     LOOSE,
     TREES,
-    Kind,
-    Scatter,
-    joined,
+    Instances,
+    PropKind,
+    concatenate_instances,
 )
-from trailbed.worlds.meshes.placed import PlacedProps
-from trailbed.worlds.meshes.posts import POST_RADIUS
-from trailbed.worlds.planting import Planting, PropSettings
-from trailbed.worlds.seasons import SEASON_LOOKS
-from trailbed.worlds.terrain import Terrain
-from trailbed.worlds.visit import Visit
+from trailbed.worlds.seasons import SEASON_PALETTES, Visit
+from trailbed.worlds.structures.placement import CYLINDER_RADIUS, Structures
+from trailbed.worlds.terrain.heightfield import tiles_between
+from trailbed.worlds.vegetation.scattering import Scatterer
 
-LARGEST_OBSTACLE = 3.0
-"""m, in radius"""
-_TILES_KEPT = 4096
-LOWEST_OBSTACLE = 0.25
-"""m. A wheel rolls over what is lower."""
-_LOG_PIECES = np.linspace(-0.9, 0.9, 9)
-"""Where the cylinders that stand for a log are, in half lengths from its middle."""
-_CROWN_HEIGHT = 0.62
-"""Of a crown's centre, as a share of the tree's height."""
-_CROWN_RADIUS = 0.66
-"""As a share of the tree's radius, which only its furthest twigs reach. Measured on renderings."""
-_NEEDLE_SHADE = 0.6
-_CANOPY_REACH = 32.0
-"""m. A crown further away hides too little of the sky to count."""
+LARGEST_OBSTACLE = 3.0  # m in radius
+LOWEST_OBSTACLE = 0.25  # m; a wheel rolls over anything lower
+_CACHED_TILES = 4096
+_LOG_CYLINDERS = np.linspace(-0.9, 0.9, 9)  # their offsets along a log, in half lengths
+_CROWN_HEIGHT = 0.62  # of a crown's centre, as a share of the tree's height
+_CROWN_RADIUS = 0.66  # as a share of the radius of the outermost twigs; measured on renderings
+_CONIFER_OPACITY = 0.6
+_CANOPY_RANGE = 32.0  # m; a crown further away hides a negligible share of the sky
 
 
 class Obstacles(NamedTuple):
-    """N upright cylinders."""
+    """N upright collision cylinders."""
 
-    centres: Points
-    """(N, 3), of their bases on the ground"""
+    centres: Points  # of their bases on the ground
     radii: Floats
     heights: Floats
 
 
 class Props:
-    """Props are a function of place alone: any tile can be made first, on any thread."""
+    """All props as a pure function of position, so any thread may build any tile first."""
 
-    def __init__(
-        self,
-        settings: PropSettings,
-        terrain: Terrain,
-        seed: int,
-        visit: Visit,
-        hedges: float,
-        placed: PlacedProps,
-    ) -> None:
-        self._planting = Planting(settings, terrain, seed, hedges)
-        self._placed, self._changed_share = placed, visit.changed_objects
-        self.season, self.densities = visit.season, self._planting.densities
-        self.placed_kinds = placed.kinds
-        self.kinds = (*KINDS, *placed.kinds)
-        leaf_shade = SEASON_LOOKS[visit.season].leaf_shade
-        self._shades = np.array([_NEEDLE_SHADE if k is CONIFER else leaf_shade for k in KINDS])
-        self._tile = lru_cache(_TILES_KEPT)(self._make_tile)
-
-    @property
-    def tree_cover(self) -> float:
-        """The share of the ground away from the trail that lies under a crown, on average."""
-        return 1.0 - math.exp(-self._crowns(BROADLEAF) - self._crowns(CONIFER))
-
-    @property
-    def canopy_cover(self) -> float:
-        """Like `tree_cover`, but a broadleaf counts for less the fewer leaves it has."""
-        in_leaf = self._shades[KINDS.index(BROADLEAF)] / _NEEDLE_SHADE
-        return 1.0 - math.exp(-in_leaf * self._crowns(BROADLEAF) - self._crowns(CONIFER))
+    def __init__(self, scatterer: Scatterer, structures: Structures, visit: Visit) -> None:
+        self._scatterer, self._structures = scatterer, structures
+        self.season, self.densities = visit.season, scatterer.densities
+        self.mesh_kinds, self.kinds = structures.kinds, (*KINDS, *structures.kinds)
+        opacity = SEASON_PALETTES[visit.season].crown_opacity
+        self._opacities = np.array([_CONIFER_OPACITY if k is CONIFER else opacity for k in KINDS])
+        self._tile = lru_cache(_CACHED_TILES)(self._build_tile)
+        broadleaves, conifers = (
+            self.densities[kind] * math.pi * (_CROWN_RADIUS * kind.radius) ** 2
+            for kind in (BROADLEAF, CONIFER)
+        )
+        # The mean share of the ground under a crown, and that weighted by the season's foliage.
+        self.tree_cover = 1.0 - math.exp(-broadleaves - conifers)
+        self.canopy_cover = 1.0 - math.exp(-(opacity / _CONIFER_OPACITY) * broadleaves - conifers)
 
     def within(
         self,
@@ -89,68 +66,77 @@ class Props:
         south: float,
         east: float,
         north: float,
-        kinds: Sequence[Kind] | None = None,
-    ) -> Scatter:
-        """The props that stand in a rectangle: by default all but the herbs."""
-        kinds = (*TREES, *LOOSE, *self.placed_kinds) if kinds is None else kinds
-        tiles = [
+        kinds: Sequence[PropKind] | None = None,
+    ) -> Instances:
+        """Return the props that stand in a rectangle: by default all but the herbs."""
+        kinds = (*TREES, *LOOSE, *self.mesh_kinds) if kinds is None else kinds
+        tables = [
             self._tile(kind, column, row)
             for kind in kinds
-            if kind.shape is None and self.densities[kind] > 0.0
-            for row in range(math.floor(south / kind.tile), math.floor(north / kind.tile) + 1)
-            for column in range(math.floor(west / kind.tile), math.floor(east / kind.tile) + 1)
+            if kind.mesh is None and self.densities[kind] > 0.0
+            for row in tiles_between(south, north, kind.tile)
+            for column in tiles_between(west, east, kind.tile)
         ]
-        if numbers := [self.kinds.index(kind) for kind in kinds if kind.shape is not None]:
-            tiles.append(self._placed.scatter.select(np.isin(self._placed.scatter.kinds, numbers)))
-        props = joined(tiles)
-        x, y, _ = props.positions.T
-        return props.select((x >= west) & (x < east) & (y >= south) & (y < north))
+        if indices := [self.kinds.index(kind) for kind in kinds if kind.mesh is not None]:
+            structures = self._structures.instances
+            tables.append(structures.select(np.isin(structures.kinds, indices)))
+        props = concatenate_instances(tables)
+        return props.select(_in_rectangle(props.positions, west, south, east, north))
+
+    def near_square(
+        self, west: float, south: float, side: float, margins: Sequence[float]
+    ) -> Instances:
+        """Return the props in a square, which is grown by a margin for each of `kinds`."""
+        return concatenate_instances(
+            self.within(west - m, south - m, west + side + m, south + side + m, [kind])
+            for kind, m in zip(self.kinds, margins, strict=True)
+        )
 
     def obstacles(self, west: float, south: float, east: float, north: float) -> Obstacles:
-        """The trunks, large rocks and logs whose middles are in a rectangle.
+        """Return the trunks, large rocks, logs and structures that are centred in a rectangle.
 
-        A log is a row of cylinders, and a mesh prop is many thin ones.
+        A log is a row of cylinders, and a structure is many thin ones.
         """
-        props = self.within(west, south, east, north, [kind for kind in KINDS if kind.core])
+        props = self.within(west, south, east, north, [k for k in KINDS if k.collision_radius])
         props = props.select(props.heights > LOWEST_OBSTACLE)
         is_log = props.kinds == KINDS.index(LOG)
         logs = props.select(is_log)
         arms = logs.radii * [np.cos(logs.headings), np.sin(logs.headings), 0.0 * logs.headings]
-        pieces = [logs._replace(positions=logs.positions + at * arms.T) for at in _LOG_PIECES]
-        props = joined([props.select(~is_log), *pieces])
-        cores = np.array([kind.core for kind in KINDS])[props.kinds] * props.sizes
-        x, y, _, heights = self._placed.posts.T
-        is_within = (x >= west) & (x < east) & (y >= south) & (y < north)
-        posts = self._placed.posts[is_within & (heights > LOWEST_OBSTACLE)]
+        pieces = [logs._replace(positions=logs.positions + at * arms.T) for at in _LOG_CYLINDERS]
+        props = concatenate_instances([props.select(~is_log), *pieces])
+        radii = np.array([kind.collision_radius for kind in KINDS])[props.kinds] * props.sizes
+        thin = self._structures.cylinders
+        thin = thin[_in_rectangle(thin, west, south, east, north) & (thin[:, 3] > LOWEST_OBSTACLE)]
         return Obstacles(
-            np.concatenate([props.positions, posts[:, :3]]),
-            np.concatenate([cores, np.full(len(posts), POST_RADIUS)]),
-            np.concatenate([props.heights, posts[:, 3]]),
+            np.concatenate([props.positions, thin[:, :3]]),
+            np.concatenate([radii, np.full(len(thin), CYLINDER_RADIUS)]),
+            np.concatenate([props.heights, thin[:, 3]]),
         )
 
     def canopy_at(self, points: Floats) -> Floats:
-        """The share of the sky that crowns hide above each of (N, 2) points.
+        """Return the cosine-weighted share of the sky that crowns hide at each of (N, 2) points.
 
-        Each crown is a ball that lets some light through. Directions count by their height, as
-        they do for the light on level ground.
+        Each crown counts as a translucent sphere.
         """
-        hidden, squares = np.empty(len(points)), np.floor(points[:, :2] / _CANOPY_REACH)
+        hidden, squares = np.empty(len(points)), np.floor(points[:, :2] / _CANOPY_RANGE)
         for square in np.unique(squares, axis=0):
             here = np.all(squares == square, axis=1)
-            west, south, east, north = _CANOPY_REACH * np.r_[square - 1.0, square + 2.0]
+            west, south, east, north = _CANOPY_RANGE * np.r_[square - 1.0, square + 2.0]
             trees = self.within(west, south, east, north, TREES)
             rises = _CROWN_HEIGHT * trees.heights
             squared = np.sum((points[here, None, :2] - trees.positions[:, :2]) ** 2, axis=-1)
-            views = (_CROWN_RADIUS * trees.radii) ** 2 * rises / (squared + rises**2) ** 1.5
-            shares = self._shades[trees.kinds] * views * (squared < _CANOPY_REACH**2)
+            view_factors = (_CROWN_RADIUS * trees.radii) ** 2 * rises / (squared + rises**2) ** 1.5
+            shares = self._opacities[trees.kinds] * view_factors * (squared < _CANOPY_RANGE**2)
             hidden[here] = 1.0 - np.prod(1.0 - shares, axis=1)
         return hidden
 
-    def _make_tile(self, kind: Kind, column: int, row: int) -> Scatter:
-        props = self._planting.tile(kind, column, row, self._changed_share)
-        if self.placed_kinds:
-            props = props.select(~self._placed.cover(props.positions[:, :2]))
+    def _build_tile(self, kind: PropKind, column: int, row: int) -> Instances:
+        props = self._scatterer.tile(kind, column, row)
+        if self.mesh_kinds:
+            props = props.select(~self._structures.in_clearing(props.positions[:, :2]))
         return props
 
-    def _crowns(self, kind: Kind) -> float:
-        return self.densities[kind] * math.pi * (_CROWN_RADIUS * kind.radius) ** 2
+
+def _in_rectangle(points: Floats, west: float, south: float, east: float, north: float) -> Mask:
+    x, y = points.T[:2]
+    return (x >= west) & (x < east) & (y >= south) & (y < north)

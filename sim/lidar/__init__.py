@@ -1,1 +1,0 @@
-"""Lidar: rays cast at the ground and the props, and what a scanner makes of their echoes."""

@@ -1,1 +1,1 @@
-"""A software renderer: the luminance and the depth that a camera sees of a world."""
+"""A software rasterizer that renders the luminance, depth and semantic labels of a world."""

@@ -1,4 +1,4 @@
-"""What is known of a block of pixels before shading: their rays, and the values of their faces."""
+"""The inputs of pixel shading: view rays, and perspective-correct interpolation of attributes."""
 
 from typing import NamedTuple
 
@@ -20,26 +20,30 @@ from trailbed.core.jit.simd.lanes import (
     where,
 )
 from trailbed.core.pose import Pose
-from trailbed.sim.render.blocks import on_plane
+from trailbed.sim.render.framebuffer import on_plane
 from trailbed.sim.render.mesh import Records
-from trailbed.sim.render.sampling import Footprint
+from trailbed.sim.render.mipmaps import Footprint
 
 
 class Vectors(NamedTuple):
+    """A vector along the world's axes for each lane."""
+
     east: Lanes
     north: Lanes
     up: Lanes
 
 
-class Rays(NamedTuple):
-    matrix: Floats
-    """(3, 3), from a pixel (x, y, 1) to the world's axes, per metre of depth"""
-    start: tuple[f32, ...]
-    """The camera's centre, from the eye that chose the levels of detail."""
-    pixel_angle: f32
+class ViewRays(NamedTuple):
+    """The back-projection of a camera's pixels."""
+
+    matrix: Floats  # (3, 3), from a pixel (x, y, 1) to the world's axes, per metre of depth
+    origin: tuple[f32, ...]  # the camera's centre, relative to the scene's eye
+    pixel_angle: f32  # rad
 
 
 class Pixels(NamedTuple):
+    """One block of the visibility buffer."""
+
     x: Lanes
     y: Lanes
     depth: Lanes
@@ -47,35 +51,34 @@ class Pixels(NamedTuple):
 
 
 class Fragments(NamedTuple):
+    """The interpolated attributes of one block."""
+
     pattern: Lanes
-    spot: Footprint
+    footprint: Footprint
     albedo: Lanes
-    skylight: Lanes
-    """lx"""
-    sunlight: Lanes
-    """lx, if nothing is in its way"""
+    ambient: Lanes  # lx
+    sunlight: Lanes  # lx, before shadows
 
 
-class Soil(NamedTuple):
-    """The last four columns of the ground's vertices."""
+class GroundFragments(NamedTuple):
+    """The further attributes that the terrain has."""
 
     trail_distance: Lanes
-    cover: Lanes
-    """0 is bare, 1 is turf, and 2 is fallen leaves."""
+    cover: Lanes  # 0 is bare, 1 is turf and 2 is leaf litter
     contrast: Lanes
     wetness: Lanes
 
 
-def rays_of(camera: Pinhole, world_from_camera: Pose, eye: Floats) -> Rays:
+def view_rays(camera: Pinhole, world_from_camera: Pose, eye: Floats) -> ViewRays:
     camera_from_pixel = np.diag([1.0 / camera.fx, 1.0 / camera.fy, 1.0])
     camera_from_pixel[:2, 2] = -camera.cx / camera.fx, -camera.cy / camera.fy
     matrix = (world_from_camera.rotation @ camera_from_pixel).astype(f32)
-    start = (world_from_camera.translation - eye).astype(f32)
-    return Rays(matrix, tuple(start), f32(1.0 / camera.fx))
+    origin = (world_from_camera.translation - eye).astype(f32)
+    return ViewRays(matrix, tuple(origin), f32(1.0 / camera.fx))
 
 
 @kernel(inline=True)
-def transformed(matrix: Floats, vectors: Vectors) -> tuple[Lanes, Lanes, Lanes]:
+def transform(matrix: Floats, vectors: Vectors) -> tuple[Lanes, Lanes, Lanes]:
     a, b, c = vectors
     return (
         matrix[0, 0] * a + matrix[0, 1] * b + matrix[0, 2] * c,
@@ -85,60 +88,59 @@ def transformed(matrix: Floats, vectors: Vectors) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @kernel(inline=True)
-def trace(rays: Rays, pixels: Pixels) -> tuple[Vectors, Lanes, Vectors]:
-    """The unit vector of each pixel, the distance to what it sees, and that point from the eye."""
-    east, north, up = transformed(rays.matrix, Vectors(pixels.x, pixels.y, floats(1.0)))
-    length, depth, start = sqrt(east * east + north * north + up * up), pixels.depth, rays.start
-    point = Vectors(start[0] + east * depth, start[1] + north * depth, start[2] + up * depth)
+def back_project(rays: ViewRays, pixels: Pixels) -> tuple[Vectors, Lanes, Vectors]:
+    """Return each pixel's view direction, its range, and its point relative to the eye."""
+    east, north, up = transform(rays.matrix, Vectors(pixels.x, pixels.y, floats(1.0)))
+    length, depth, origin = sqrt(east * east + north * north + up * up), pixels.depth, rays.origin
+    point = Vectors(origin[0] + east * depth, origin[1] + north * depth, origin[2] + up * depth)
     return Vectors(east / length, north / length, up / length), length * depth, point
 
 
 @kernel(inline=True)
 def _footprint(u: Lanes, v: Lanes, by_x: tuple[Lanes, ...], by_y: tuple[Lanes, ...]) -> Footprint:
-    """From the steps in (u, v) to the next pixel along x and along y."""
+    """Estimate the footprint from the screen-space derivatives of (u, v)."""
     squared_x = by_x[0] * by_x[0] + by_x[1] * by_x[1]
     squared_y = by_y[0] * by_y[0] + by_y[1] * by_y[1]
-    wide = squared_x > squared_y
+    is_wide = squared_x > squared_y
+    major_u, major_v = where(is_wide, by_x[0], by_y[0]), where(is_wide, by_x[1], by_y[1])
     length, width = sqrt(maximum(squared_x, squared_y)), sqrt(minimum(squared_x, squared_y))
-    return Footprint(
-        u, v, where(wide, by_x[0], by_y[0]), where(wide, by_x[1], by_y[1]), length, width
-    )
+    return Footprint(u, v, major_u, major_v, length, width)
 
 
 @kernel(inline=True)
-def interpolate(facets: Records, pixels: Pixels, wanted: Lanes) -> Fragments:
-    """A block shows few faces, so each is evaluated for all lanes and kept where it shows."""
+def interpolate(planes: Records, pixels: Pixels, active: Lanes) -> Fragments:
+    """Evaluate each of a block's few faces in all lanes, and keep it where it is visible."""
     x, y, depth, faces = pixels
-    u = v = du_dx = dv_dx = du_dy = dv_dy = albedo = skylight = sunlight = floats(0.0)
+    u = v = du_dx = dv_dx = du_dy = dv_dy = albedo = ambient = sunlight = floats(0.0)
     pattern = ints(0)
-    while any_of(wanted):
-        face = first_of(faces, wanted)
-        facet, here = facets[face], faces == face
-        u = where(here, on_plane(facet.u, x, y) * depth, u)
-        v = where(here, on_plane(facet.v, x, y) * depth, v)
-        du_dx = where(here, facet.u[0] - u * facet.nearness[0], du_dx)
-        dv_dx = where(here, facet.v[0] - v * facet.nearness[0], dv_dx)
-        du_dy = where(here, facet.u[1] - u * facet.nearness[1], du_dy)
-        dv_dy = where(here, facet.v[1] - v * facet.nearness[1], dv_dy)
-        albedo = where(here, on_plane(facet.albedo, x, y), albedo)
-        skylight = where(here, on_plane(facet.skylight, x, y), skylight)
-        sunlight = where(here, on_plane(facet.sunlight, x, y), sunlight)
-        pattern = where(here, facet.pattern, pattern)
-        wanted &= ~here
-    spot = _footprint(u, v, (du_dx * depth, dv_dx * depth), (du_dy * depth, dv_dy * depth))
-    return Fragments(pattern, spot, albedo * depth, skylight * depth, sunlight * depth)
+    while any_of(active):
+        index = first_of(faces, active)
+        face, here = planes[index], faces == index
+        u = where(here, on_plane(face.u, x, y) * depth, u)
+        v = where(here, on_plane(face.v, x, y) * depth, v)
+        du_dx = where(here, face.u[0] - u * face.inverse_depth[0], du_dx)
+        dv_dx = where(here, face.v[0] - v * face.inverse_depth[0], dv_dx)
+        du_dy = where(here, face.u[1] - u * face.inverse_depth[1], du_dy)
+        dv_dy = where(here, face.v[1] - v * face.inverse_depth[1], dv_dy)
+        albedo = where(here, on_plane(face.albedo, x, y), albedo)
+        ambient = where(here, on_plane(face.ambient, x, y), ambient)
+        sunlight = where(here, on_plane(face.sunlight, x, y), sunlight)
+        pattern = where(here, face.pattern, pattern)
+        active &= ~here
+    footprint = _footprint(u, v, (du_dx * depth, dv_dx * depth), (du_dy * depth, dv_dy * depth))
+    return Fragments(pattern, footprint, albedo * depth, ambient * depth, sunlight * depth)
 
 
 @kernel(inline=True)
-def interpolate_soil(facets: Records, pixels: Pixels, wanted: Lanes) -> Soil:
+def interpolate_ground(planes: Records, pixels: Pixels, active: Lanes) -> GroundFragments:
     x, y, depth, faces = pixels
     distance = cover = contrast = wetness = floats(0.0)
-    while any_of(wanted):
-        face = first_of(faces, wanted)
-        facet, here = facets[face], faces == face
-        distance = where(here, on_plane(facet.soil[0], x, y), distance)
-        cover = where(here, on_plane(facet.soil[1], x, y), cover)
-        contrast = where(here, on_plane(facet.soil[2], x, y), contrast)
-        wetness = where(here, on_plane(facet.soil[3], x, y), wetness)
-        wanted &= ~here
-    return Soil(distance * depth, cover * depth, contrast * depth, wetness * depth)
+    while any_of(active):
+        index = first_of(faces, active)
+        face, here = planes[index], faces == index
+        distance = where(here, on_plane(face.ground[0], x, y), distance)
+        cover = where(here, on_plane(face.ground[1], x, y), cover)
+        contrast = where(here, on_plane(face.ground[2], x, y), contrast)
+        wetness = where(here, on_plane(face.ground[3], x, y), wetness)
+        active &= ~here
+    return GroundFragments(distance * depth, cover * depth, contrast * depth, wetness * depth)

@@ -1,33 +1,31 @@
-"""A pair of dipped headlights, as one lamp with a narrow and a wide Gaussian beam."""
+"""A pair of dipped headlights, modelled as one spotlight with a narrow and a wide Gaussian beam."""
 
 import math
 from typing import NamedTuple
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.pose import Pose
 
-BELOW_CAMERA = 0.4
-"""m. So near the camera, the lamp's shadows would hide behind what casts them."""
+_BELOW_CAMERA = 0.4  # m; so near the camera, its shadows would be hidden behind their casters
+# Peak in cd, then horizontal sigma, vertical sigma and dip in rad. Chosen to give 1,800 lm.
 _BEAMS = ((10_000.0, 0.21, 0.087, 0.035), (1000.0, 0.52, 0.21, 0.14))
-"""Peak in cd, then deviation across, deviation up and dip in rad. Chosen to give 1,800 lm."""
 
 
-class Lamp(NamedTuple):
+class Headlight(NamedTuple):
     position: Floats
-    axes: Floats
-    """(3, 3), its forward, left and up directions as rows"""
+    axes: Floats  # (3, 3), its forward, left and up directions as rows
     is_on: bool
 
 
-def lamp_at(world_from_lamp: Pose, is_on: bool) -> Lamp:
-    return Lamp(world_from_lamp.translation.copy(), world_from_lamp.rotation.T.copy(), is_on)
+def headlight_below(eye: Floats, world_from_body: Floats, is_on: bool) -> Headlight:
+    """Mount the light under a camera, facing along the x axis of a rotation matrix."""
+    return Headlight(eye - _BELOW_CAMERA * world_from_body[:, 2], world_from_body.T.copy(), is_on)
 
 
 @kernel(fastmath=True)
-def lamplight(lamp: Lamp, east: float, north: float, up: float, extinction: float) -> float:
-    """lx, on a surface that faces the lamp, at that offset from it."""
-    axes = lamp.axes
+def beam_lux(light: Headlight, east: float, north: float, up: float, extinction: float) -> float:
+    """Return the illuminance of a surface that faces the light, at an offset from it."""
+    axes = light.axes
     ahead = axes[0, 0] * east + axes[0, 1] * north + axes[0, 2] * up
     if ahead <= 0.0:
         return 0.0

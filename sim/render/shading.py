@@ -1,4 +1,4 @@
-"""From the face that each pixel sees to its luminance."""
+"""Deferred shading: from the visibility buffer to each pixel's luminance and depth."""
 
 import math
 from typing import NamedTuple
@@ -21,124 +21,115 @@ from trailbed.core.jit.simd.lanes import (
     store,
     where,
 )
-from trailbed.sim.render.atlas import Atlas, Texture
-from trailbed.sim.render.blocks import BLOCK, block_pixels
-from trailbed.sim.render.clouds import Clouds, sun_through
-from trailbed.sim.render.filling import NOTHING, Visibility
 from trailbed.sim.render.fragments import (
     Pixels,
-    Rays,
     Vectors,
+    ViewRays,
+    back_project,
     interpolate,
-    interpolate_soil,
-    trace,
+    interpolate_ground,
 )
-from trailbed.sim.render.ground_shading import GroundLayers, ground_look, under_water
+from trailbed.sim.render.framebuffer import BLOCK, NO_FACE, VisibilityBuffer, block_pixels
 from trailbed.sim.render.mesh import Records
-from trailbed.sim.render.sampling import AS_GIVEN, look_up
-from trailbed.sim.render.shadows import Shadows, sunshine
-from trailbed.sim.render.sky import Sky, clearness, cloudless, with_clouds_and_sun
+from trailbed.sim.render.mipmaps import TRILINEAR, Atlas, Texture, sample_texture
+from trailbed.sim.render.shadow_maps import Shadows, sample_shadows
+from trailbed.sim.render.sky import (
+    Clouds,
+    Sky,
+    add_clouds_and_sun,
+    cloud_shadow,
+    cloudless_sky,
+    transmittance,
+)
+from trailbed.sim.render.terrain_materials import TerrainLayers, terrain_albedo, under_water
 
 
-class Appearance(NamedTuple):
-    """What all the images of one instant share."""
+class Uniforms(NamedTuple):
+    """The shading inputs that all pixels of one instant and band share."""
 
     atlas: Atlas
-    ground: GroundLayers
+    layers: TerrainLayers
     sky: Sky
     clouds: Clouds
     shadows: Shadows
 
 
-def shade(
-    seen: Visibility, facets: Records, ground_count: int, rays: Rays, look: Appearance
-) -> tuple[Floats, Floats]:
-    """Luminance and depth, in blocks. The first `ground_count` facets are the ground's."""
-    images = np.empty_like(seen.nearness), np.empty_like(seen.nearness)
-    _shade_all(seen, facets, ground_count, rays, look, images)
-    return images
-
-
-def sun_share(look: Appearance, from_eye: Floats) -> float:
-    """The share of the sunlight that reaches one point past clouds, trees and hills."""
-    shares = np.empty(LANES, np.float32)
-    _store_sun_share(look, from_eye, shares)
-    return float(shares[0])
+def sun_visibility(uniforms: Uniforms, from_eye: Floats) -> float:
+    """Return the share of the sunlight that reaches one point past clouds, trees and hills."""
+    out = np.empty(LANES, np.float32)
+    _store_sun_visibility(uniforms, from_eye, out)
+    return float(out[0])
 
 
 @kernel(inline=True)
-def _sun_shares(look: Appearance, points: Vectors, wanted: Lanes) -> Lanes:
-    if not any_of(wanted):
+def _sun_visibilities(uniforms: Uniforms, points: Vectors, active: Lanes) -> Lanes:
+    if not any_of(active):
         return floats(0.0)
-    through_clouds = sun_through(look.clouds, look.atlas, points)
-    return through_clouds * sunshine(look.shadows, points, wanted & (through_clouds > 0.0))
+    past_clouds = cloud_shadow(uniforms.clouds, uniforms.atlas, points)
+    return past_clouds * sample_shadows(uniforms.shadows, points, active & (past_clouds > 0.0))
 
 
 @without_reference_counts
 @kernel
-def _store_sun_share(look: Appearance, point: Floats, shares: Floats) -> None:
+def _store_sun_visibility(uniforms: Uniforms, point: Floats, out: Floats) -> None:
     points = Vectors(floats(point[0]), floats(point[1]), floats(point[2]))
-    store(shares, 0, _sun_shares(look, points, floats(1.0) > 0.0))
+    store(out, 0, _sun_visibilities(uniforms, points, floats(1.0) > 0.0))
 
 
 @kernel(inline=True)
-def _surfaces(
-    facets: Records,
-    ground_count: int,
+def _shade_surfaces(
+    uniforms: Uniforms,
+    planes: Records,
     pixels: Pixels,
-    way: Vectors,
+    is_prop: Lanes,
+    view_dir: Vectors,
     point: Vectors,
-    look: Appearance,
 ) -> Lanes:
-    """The luminance of matt surfaces, and of the puddles on them."""
-    is_surface, is_prop = pixels.faces > NOTHING, pixels.faces >= ground_count
-    is_ground = is_surface & ~is_prop
-    fragments = interpolate(facets, pixels, is_surface)
-    albedo, water = fragments.albedo, floats(0.0)
+    """Return the luminance of Lambertian surfaces, and of the puddles on them."""
+    is_surface, atlas = pixels.faces > NO_FACE, uniforms.atlas
+    fragments = interpolate(planes, pixels, is_surface)
+    albedo, water, is_terrain = fragments.albedo, floats(0.0), is_surface & ~is_prop
     if any_of(is_prop):
-        start, size = (
-            gather(look.atlas.starts, fragments.pattern),
-            gather(look.atlas.sizes, fragments.pattern),
-        )
-        albedo *= look_up(Texture(look.atlas.texels, start, floats(size)), fragments.spot, AS_GIVEN)
-    if any_of(is_ground):
-        soil = interpolate_soil(facets, pixels, is_ground)
-        ground, water = ground_look(look.atlas, look.ground, fragments.spot, fragments.albedo, soil)
-        albedo = where(is_ground, ground, albedo)
-    sunlight = fragments.sunlight * _sun_shares(look, point, fragments.sunlight > 0.0)
-    luminance = albedo * (fragments.skylight + sunlight) / math.pi
-    # Water mirrors the sky, but throws the headlights' share of this light away from the camera.
-    mirrored = minimum(fragments.skylight, look.sky.brightest)
-    return mix(luminance, under_water(luminance, mirrored, way), water)
+        start = gather(atlas.starts, fragments.pattern)
+        texture = Texture(atlas.texels, start, floats(gather(atlas.sizes, fragments.pattern)))
+        albedo *= sample_texture(texture, fragments.footprint, TRILINEAR)
+    if any_of(is_terrain):
+        ground = interpolate_ground(planes, pixels, is_terrain)
+        ground_albedo, water = terrain_albedo(atlas, uniforms.layers, fragments, ground)
+        albedo = where(is_terrain, ground_albedo, albedo)
+    sunlight = fragments.sunlight * _sun_visibilities(uniforms, point, fragments.sunlight > 0.0)
+    luminance = albedo * (fragments.ambient + sunlight) / math.pi
+    # Water reflects the sky to the camera, but the headlights' share of the ambient away from it.
+    reflected = minimum(fragments.ambient, uniforms.sky.max_ambient)
+    return mix(luminance, under_water(luminance, reflected, view_dir), water)
 
 
 @without_reference_counts
 @kernel
-def _shade_all(
-    seen: Visibility,
-    facets: Records,
-    ground_count: int,
-    rays: Rays,
-    look: Appearance,
-    images: tuple[Floats, Floats],
+def shade(
+    buffer: VisibilityBuffer,
+    planes: Records,
+    terrain_faces: int,
+    rays: ViewRays,
+    uniforms: Uniforms,
+    out: Floats,
 ) -> None:
-    x, y = block_pixels()
-    for row in range(len(seen.faces) // (LANES * seen.columns)):
-        for column in range(seen.columns):
-            at = (row * seen.columns + column) * LANES
-            faces = load(seen.faces, at)
-            is_sky = faces == NOTHING
-            depth = where(is_sky, 1.0, 1.0 / load(seen.nearness, at))
+    """Write luminance and depth, in blocks, to the two rows of `out`. Terrain faces come first."""
+    (x, y), (atlas, _, sky, clouds, _) = block_pixels(), uniforms
+    for row in range(len(buffer.faces) // (LANES * buffer.columns)):
+        for column in range(buffer.columns):
+            at = (row * buffer.columns + column) * LANES
+            faces = load(buffer.faces, at)
+            is_sky, is_prop = faces == NO_FACE, faces >= terrain_faces
+            depth = where(is_sky, 1.0, 1.0 / load(buffer.inverse_depth, at))
             pixels = Pixels(x + BLOCK * column, y + BLOCK * row, depth, faces)
-            way, distance, point = trace(rays, pixels)
-            luminance = sky = cloudless(look.sky, way)
+            view_dir, distance, point = back_project(rays, pixels)
+            luminance = air = cloudless_sky(sky, view_dir)
             if any_of(~is_sky):
-                surfaces = _surfaces(facets, ground_count, pixels, way, point, look)
-                luminance = mix(sky, surfaces, clearness(look.sky, distance))
+                surfaces = _shade_surfaces(uniforms, planes, pixels, is_prop, view_dir, point)
+                luminance = mix(air, surfaces, transmittance(sky, distance))
             if any_of(is_sky):
-                sky = with_clouds_and_sun(
-                    look.sky, look.clouds, look.atlas, way, rays.pixel_angle, sky
-                )
-                luminance = where(is_sky, sky, luminance)
-            store(images[0], at, maximum(luminance, 0.0))
-            store(images[1], at, where(is_sky, math.inf, depth))
+                air = add_clouds_and_sun(sky, clouds, atlas, view_dir, rays.pixel_angle, air)
+                luminance = where(is_sky, air, luminance)
+            store(out[0], at, maximum(luminance, 0.0))
+            store(out[1], at, where(is_sky, math.inf, depth))

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from tests.sim.render.rides import on_trail
-from tests.worlds.lands import land
+from tests.worlds.builders import build_world
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.daylight import daylight
 from trailbed.sim.sensors.mono import MonoSettings, photograph
@@ -29,7 +29,7 @@ def facing_the_sun(world, conditions):
 
 
 def picture(preset, settings):
-    world, conditions = land(preset), Conditions(**settings)
+    world, conditions = build_world(preset), Conditions(**settings)
     station = facing_the_sun(world, conditions) if preset == "meadow" else 400.0
     return photograph(world, on_trail(world, station, pitch=0.03), conditions, CAMERA)
 

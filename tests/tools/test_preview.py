@@ -3,30 +3,29 @@ import numpy as np
 import pytest
 import trimesh
 
-from tests.sim.lidar.scans import world_of
-from trailbed.sim.geometry import model_faces
-from trailbed.tools.preview import corridor, seat
-from trailbed.tools.preview.above import map_picture
-from trailbed.tools.preview.plain_props import plain_model, visible_areas
-from trailbed.tools.preview.terrain_picture import Area, terrain_picture
-from trailbed.worlds.cover import SurfacePatch
-from trailbed.worlds.kinds import BUSH, KINDS, VARIANTS
-from trailbed.worlds.route_layout import RouteSettings
-from trailbed.worlds.surfaces import Surface
-from trailbed.worlds.visit import Season
-from trailbed.worlds.world import World, WorldSettings
+from tests.sim.sensors.lidar.scans import world_of
+from tests.worlds.builders import build_world
+from trailbed.tools.preview import driver_view, mesh_export
+from trailbed.tools.preview.mesh_export import untextured_model
+from trailbed.tools.preview.top_down import Area, route_map, terrain_picture
+from trailbed.worlds.materials.surfaces import Surface
+from trailbed.worlds.materials.textures import alpha_mask
+from trailbed.worlds.prop_kinds import BUSH, KINDS, VARIANTS
+from trailbed.worlds.seasons import Season
+from trailbed.worlds.terrain.surface_map import SurfacePatch
+from trailbed.worlds.vegetation.prototypes import model_faces
 
 SHORT = ("--set", "route.length=60")
 
 
 @pytest.fixture(autouse=True)
 def small_views(monkeypatch):
-    monkeypatch.setattr(seat, "_WIDTH", 256)
-    monkeypatch.setattr(seat, "_HEIGHT", 144)
+    monkeypatch.setattr(driver_view, "_WIDTH", 256)
+    monkeypatch.setattr(driver_view, "_HEIGHT", 144)
 
 
 def forest(seed=0, **route):
-    return World(WorldSettings.model_validate("forest"), RouteSettings(**route), seed)
+    return build_world("forest", route, seed)
 
 
 def test_a_world_is_drawn_and_its_mesh_lies_on_the_terrain(trailbed, tmp_path):
@@ -49,11 +48,11 @@ def test_a_world_is_drawn_and_its_mesh_lies_on_the_terrain(trailbed, tmp_path):
 
 @pytest.mark.parametrize("suffix", ["ply", "obj"])
 def test_other_formats_hold_the_same_mesh_with_z_up(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(corridor, "GROUND_TRIANGLES", 4000)
-    monkeypatch.setattr(corridor, "PROP_TRIANGLES", 3000)
+    monkeypatch.setattr(mesh_export, "GROUND_TRIANGLES", 4000)
+    monkeypatch.setattr(mesh_export, "PROP_TRIANGLES", 3000)
     world = forest(length=60)
-    meshes = corridor.corridor_meshes(world)
-    corridor.write_mesh(meshes, tmp_path / f"world.{suffix}")
+    meshes = mesh_export.corridor_meshes(world)
+    mesh_export.write_mesh(meshes, tmp_path / f"world.{suffix}")
     mesh = trimesh.load_mesh(tmp_path / f"world.{suffix}", process=False)
     ground = mesh.triangles[: len(meshes["ground"].triangles)].reshape(-1, 3)
     np.testing.assert_allclose(ground[:, 2], world.terrain.at(ground[:, :2])[0], atol=2e-3)
@@ -63,20 +62,22 @@ def test_other_formats_hold_the_same_mesh_with_z_up(tmp_path, monkeypatch, suffi
 
 
 def test_the_mesh_covers_its_corridor():
-    ground = corridor.corridor_meshes(forest(waypoints=[(0, 0), (30, 40)]))["ground"]
+    ground = mesh_export.corridor_meshes(forest(waypoints=[(0, 0), (30, 40)]))["ground"]
     seen_from_above = trimesh.Trimesh(ground.vertices * [1, 1, 0], ground.triangles, process=False)
     assert seen_from_above.area == pytest.approx(30.0 * 50.0 + np.pi * 15.0**2, rel=0.01)
 
 
-def test_plain_leaves_have_the_area_that_their_cut_outs_leave():
+def test_exported_leaves_have_the_opaque_area_of_their_cards():
     model = KINDS.index(BUSH) * VARIANTS
-    faces, plain = model_faces(model, Season.SUMMER)[0], plain_model(model, Season.SUMMER, 0)
-    both_sides = visible_areas(faces) @ (1 + faces.is_card)
+    faces = model_faces(model, Season.SUMMER, 0, KINDS)
+    plain = untextured_model(model, Season.SUMMER, 0, KINDS)
+    cards = 2.0 * trimesh.triangles.area(faces.corners)
+    both_sides = 2.0 * cards @ [alpha_mask(pattern).mean() for pattern in faces.patterns.tolist()]
     assert trimesh.Trimesh(plain.vertices, plain.triangles).area == pytest.approx(both_sides)
 
 
 def test_the_map_has_north_at_the_top():
-    picture = map_picture(forest(waypoints=[(0, 0), (100, 100)]), []).astype(int)
+    picture = route_map(forest(waypoints=[(0, 0), (100, 100)]), []).astype(int)
     rows, columns = np.nonzero(picture[..., 0] - picture[..., 1] > 120)
     assert np.corrcoef(rows, columns)[0, 1] < -0.99
 
@@ -90,7 +91,7 @@ def test_the_terrain_picture_shows_a_patch_where_it_lies():
 
 
 @pytest.mark.regression
-def test_a_scenarios_light_shows_where_it_holds(trailbed, tmp_path):
+def test_a_scenarios_lighting_event_shows_where_it_is_active(trailbed, tmp_path):
     (tmp_path / "night.yaml").write_text(
         "route: {length: 60}\nevents: [{type: lighting, from: 30 m, time_of_day: '23:00'}]"
     )

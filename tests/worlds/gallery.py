@@ -6,15 +6,14 @@ import cv2
 import numpy as np
 
 from tests.sim.render.rides import on_trail
-from tests.worlds.lands import land
+from tests.worlds.builders import build_world
 from trailbed.core.calibration import Pinhole
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.renderer import Renderer
-from trailbed.tools.preview.colours import to_srgb
+from trailbed.worlds.materials.colour import RGB, to_srgb
 
 CAMERA = Pinhole(512, 272, 300.0, 300.0, 255.5, 135.5)
-RGB = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
 SHOTS = [
     [("forest", "summer", 400), ("forest", "autumn", 400), ("forest", "winter", 400)],
     [("meadow", "summer", 40), ("desert", "summer", 450), ("quarry", "summer", 40)],
@@ -23,7 +22,7 @@ SHOTS = [
 
 
 def picture(preset, season, station):
-    world, conditions = land(preset, season=season), Conditions(season=season, clouds=0.04)
+    world, conditions = build_world(preset, season=season), Conditions(season=season, clouds=0.04)
     pose = on_trail(world, station, pitch=0.03) @ LEVEL_FROM_OPTICAL
     image = np.dstack(Renderer(world).render(CAMERA, [pose], conditions, bands=RGB)[0].bands)
     image *= 0.65 / np.quantile(image.mean(axis=-1), 0.85)
@@ -31,10 +30,10 @@ def picture(preset, season, station):
 
 
 def print_times():
-    """The worlds take turns, so that a busy machine slows all alike."""
+    """Time the worlds in turns, so that a busy machine slows all alike."""
     cases = [(p, 300) for p in ("forest", "meadow", "desert", "quarry", "orchard")]
     cases += [("forest", 8000), ("meadow", 8000)]
-    worlds = [land(preset, {"length": length}) for preset, length in cases]
+    worlds = [build_world(preset, {"length": length}) for preset, length in cases]
     renderers, times = list(map(Renderer, worlds)), np.zeros((101, len(cases)))
     for frame, index in np.ndindex(times.shape):
         pose, start = on_trail(worlds[index], 0.4 * frame), time.process_time()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.worlds.lands import land
+from tests.worlds.builders import build_world
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
 from trailbed.worlds.route_layout import RouteSettings
@@ -20,7 +20,7 @@ def test_a_preset_survives_being_written_out(preset):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_named_routes_have_chous_relief(preset, route):
     for seed in range(6):
-        world = land(preset, route, seed)
+        world = build_world(preset, route, seed)
         heights, _ = world.terrain.at(world.route.point(np.arange(0.0, world.route.length, 2.0)))
         assert 5.0 < np.ptp(heights) < 9.0
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from tests.sim.render.rides import BARE, forest
-from tests.worlds.lands import land
-from trailbed.worlds.kinds import (
+from tests.worlds.builders import build_world
+from trailbed.worlds.prop_kinds import (
     BROADLEAF,
     BUSH,
     CONIFER,
@@ -13,10 +13,7 @@ from trailbed.worlds.kinds import (
     KINDS,
     LOG,
     ROCK,
-    VARIANTS,
 )
-from trailbed.worlds.prototypes import prototype
-from trailbed.worlds.textures import Pattern, texture
 
 
 def test_densities_are_those_of_the_settings():
@@ -33,12 +30,12 @@ def test_a_bare_world_has_no_props():
 
 
 def test_props_do_not_depend_on_how_they_are_asked_for():
-    def places(props, *rectangles):
+    def positions(props, *rectangles):
         return sorted(tuple(p) for sides in rectangles for p in props.within(*sides).positions)
 
-    whole = places(forest().props, (-70, -10, 90, 50))
-    assert whole == places(forest().props, (13, -10, 90, 50), (-70, -10, 13, 50))
-    assert whole != places(forest(seed=1).props, (-70, -10, 90, 50))
+    whole = positions(forest().props, (-70, -10, 90, 50))
+    assert whole == positions(forest().props, (13, -10, 90, 50), (-70, -10, 13, 50))
+    assert whole != positions(forest(seed=1).props, (-70, -10, 90, 50))
 
 
 def test_one_kinds_density_leaves_the_others_in_place():
@@ -55,33 +52,6 @@ def test_props_stand_on_the_ground_and_off_the_trail():
     assert props.positions[:, 2] == pytest.approx(world.terrain.at(props.positions[:, :2])[0])
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
-def test_prototypes_fit_their_kinds_cylinder_and_simplify_with_distance(kind):
-    for variant in range(VARIANTS):
-        levels = prototype(kind, variant)
-        x, y, z = np.concatenate([part.vertices for parts in levels for part in parts]).T
-        assert (np.hypot(x, y).max(), z.max()) == pytest.approx((kind.radius, kind.height))
-        assert -kind.radius <= z.min() <= 0.0
-        faces = [sum(len(part.faces) for part in parts) for parts in levels]
-        assert faces == sorted(faces, reverse=True)
-
-
-@pytest.mark.parametrize("kind", [BROADLEAF, CONIFER, ROCK, LOG], ids=lambda kind: kind.name)
-def test_solid_faces_are_wound_to_look_outward(kind):
-    for part in prototype(kind, 1)[0]:
-        if part.faces.shape[1] == 3:
-            a, b, c = part.vertices[part.faces.T]
-            outward = part.normals[part.faces].sum(axis=1)
-            assert np.all(np.sum(np.cross(b - a, c - a) * outward, axis=1) > 0.0)
-
-
-@pytest.mark.parametrize("name", ["SOIL", "TURF", "LITTER", "MOTTLE", "GRAVEL", "RIPPLES"])
-def test_ground_textures_have_no_seam(name):
-    image = texture(Pattern[name])
-    for rows in (image, image.T):
-        assert np.abs(rows[0] - rows[-1]).mean() < 1.35 * np.abs(np.diff(rows, axis=0)).mean()
-
-
 def test_obstacles_are_the_trunks_and_cover_logs_from_end_to_end():
     props, area = forest().props, (0.0, 0.0, 150.0, 150.0)
     obstacles = props.obstacles(*area)
@@ -95,7 +65,7 @@ def test_obstacles_are_the_trunks_and_cover_logs_from_end_to_end():
 
 
 def test_an_orchard_is_the_same_from_one_tree_to_the_next():
-    world = land("orchard", route=[[0, 0], [400, 0]])
+    world = build_world("orchard", route=[[0, 0], [400, 0]])
 
     def trees_ahead(station):
         trees = world.props.within(station + 1.0, -99.0, station + 61.0, 99.0, [FRUIT_TREE])
@@ -108,13 +78,13 @@ def test_an_orchard_is_the_same_from_one_tree_to_the_next():
 
 
 def test_orchard_rows_keep_off_a_trail_that_crosses_itself():
-    world = land("orchard", route={"shape": "figure-eight", "length": 300})
+    world = build_world("orchard", route={"shape": "figure-eight", "length": 300})
     trees = world.props.within(-150.0, -150.0, 150.0, 150.0, [FRUIT_TREE])
     assert world.terrain.at(trees.positions[:, :2])[1].min() > 3.5
 
 
 def test_the_narrow_trail_is_hemmed_in_by_bushes():
-    world = land("meadow", route="narrow-trail")
+    world = build_world("meadow", route="narrow-trail")
     hedges = KDTree(world.props.within(-50.0, -50.0, 300.0, 200.0, [HEDGE]).positions[:, :2])
     gaps, _ = hedges.query(world.route.point(np.arange(287.0)))
     assert world.settings.trail_width == 2.4

@@ -1,1 +1,1 @@
-"""Looking at a world without driving it: a map, views from the trail, and a mesh."""
+"""Previews of a world without a drive: a top-down map, views from the trail and a mesh file."""

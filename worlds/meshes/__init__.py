@@ -1,1 +1,0 @@
-"""Props from mesh files, each at a place of its own."""

@@ -1,1 +1,1 @@
-"""Real places: land from an elevation file, and a route from a GPS track."""
+"""Real sites: the geodetic origin, and terrain from a digital elevation model (DEM)."""

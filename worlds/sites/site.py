@@ -1,4 +1,4 @@
-"""Where on Earth a world lies, and where its route runs there."""
+"""Choosing a world's geodetic origin, placing its route on the DEM, and checking the grades."""
 
 import math
 from functools import cache
@@ -8,34 +8,38 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from trailbed.core.arrays import Floats
 from trailbed.core.formats.terrain.settings import TerrainFile
 from trailbed.core.formats.yaml_document import read_yaml
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import SettingError
-from trailbed.worlds.route import MIN_RADIUS, Route
-from trailbed.worlds.route_layout import RouteSettings, lay_out
-from trailbed.worlds.sites.land import MAX_REACH, Land, is_georeferenced
-from trailbed.worlds.sites.placing import GRADE_SPAN, grades, placed_gently
-from trailbed.worlds.surfaces import TRACTION
-from trailbed.worlds.terrain import TerrainSettings
+from trailbed.worlds.materials.surfaces import TRACTION
+from trailbed.worlds.route_layout import RouteSettings, build_route
+from trailbed.worlds.routes.route import MIN_RADIUS, Route, to_complex, to_points
+from trailbed.worlds.sites.dem import MAX_OFFSET, Dem, LatLon, is_georeferenced
+from trailbed.worlds.terrain.heightfield import TerrainSettings
 
 PRESET_FOLDER = Path(__file__).parents[1] / "presets"
 _PENN_HILLS = GeodeticOrigin(latitude=40.46, longitude=-79.79, altitude=300.0)
-_NOTABLE_STRAY = 2.0
-"""m"""
+_NOTABLE_OFFSET = 2.0  # m between the route and its GPX track, above which a note is given
+_GRADE_SPAN = 10.0  # m over which a grade is measured; momentum carries a vehicle over less
+_MAX_PLACEMENTS = 300
+_MAX_PLACEMENT_SAMPLES = 2000
 
 
-def _file_alone(given: Any) -> Any:
-    if isinstance(given, dict) and "preset" in given:  # As `--set` and `extend` spell a path out.
+def _expand_path(given: Any) -> Any:
+    if isinstance(given, dict) and "preset" in given:  # `--set` and `extend` expand a path to this.
         return {"file" if key == "preset" else key: value for key, value in given.items()}
     return {"file": given} if isinstance(given, str | Path) else given
 
 
 class SiteSettings(TerrainSettings):
+    """The terrain's settings, with an optional DEM and the geodetic origin."""
+
     terrain: Annotated[
         TerrainFile | None,
-        BeforeValidator(_file_alone, json_schema_input_type=TerrainFile | str | None),
+        BeforeValidator(_expand_path, json_schema_input_type=TerrainFile | str | None),
     ] = Field(None, description="An elevation file, in place of hills, ridges, dunes and benches.")
     origin: GeodeticOrigin = Field(
         _PENN_HILLS,
@@ -45,129 +49,155 @@ class SiteSettings(TerrainSettings):
 
 
 class Site:
-    """It raises `SettingError`, with a place that starts at "world" or "route"."""
+    """A world's `origin`, its DEM as `land` if it has one, and its `route` in the world frame.
+
+    It raises `SettingError` with a key path that starts at "world" or "route".
+    """
 
     def __init__(self, world: SiteSettings, route: RouteSettings, seed: int) -> None:
-        self._world, self._settings, self._track = world, route, route.gpx_track()
-        is_stated = _place_of(world.origin) not in _preset_places()
-        self.origin = world.origin if is_stated or self._track is None else self._track.start
-        self.land = None if world.terrain is None else self._land(world.terrain, is_stated)
+        try:
+            self._world, self._gpx = world, route.gpx_track()
+        except SettingError as error:
+            raise SettingError(str(error), "route", *error.place) from None
+        is_explicit = _lat_lon(world.origin) not in _default_origins()
+        self.origin = world.origin if is_explicit or self._gpx is None else self._gpx.start
+        self.land = None if world.terrain is None else self._load_dem(world.terrain, is_explicit)
         if self.land is not None:
             self.origin = self.land.origin
-        self.route = self._route(seed)
+        self.route = self._build_route(route, seed)
 
     @property
     def is_real(self) -> bool:
-        return self.land is not None or self._track is not None
+        """Tell whether the terrain or the route comes from a file."""
+        return self.land is not None or self._gpx is not None
 
     def require_drivable(self, distance: float) -> None:
-        """Over the first `distance` metres of the route."""
-        if self.land is None:
+        """Refuse a route that leaves the DEM or is too steep in its first `distance` metres."""
+        if (dem := self.land) is None:
             return
         distance = min(distance, self.route.length)
         stations, step = np.linspace(0.0, distance, math.ceil(distance) + 1, retstep=True)
-        points, name = self.route.point(stations), self.land.path.name
-        if not (is_inside := self.land.holds(points)).all():
+        points, name = self.route.point(stations), dem.path.name
+        advice = 'Change the route, or move it with the world\'s "origin".'
+        if self._gpx is not None:
+            advice = 'Give a "length" that ends before that.'
+        if not (is_inside := dem.contains(points)).all():
             where = self._describe(stations[is_inside.argmin()])
-            problem = f"leaves {name} {where}. That covers {self.land.extent}. {self._advice}"
-            raise SettingError(problem, "route")
+            problem = f"leaves {name} {where}. That covers {dem.extent}."
+            raise SettingError(f"{problem} {advice}", "route")
         surface = self._world.trail_surface
         friction, _, resistance = TRACTION[surface]
-        rises = grades(self.land.altitudes(points), float(step))
-        limits = np.where(rises > 0.0, friction - resistance, friction)
-        for first in np.flatnonzero(np.abs(rises) > limits)[:1].tolist():
-            steepest = first + int(np.abs(rises[first : first + round(GRADE_SPAN)]).argmax())
-            rise = rises[steepest]
+        grades = _grades(dem.altitudes(points), float(step))
+        limits = np.where(grades > 0.0, friction - resistance, friction)
+        if (is_steep := np.abs(grades) > limits).any():
+            first = int(is_steep.argmax())
+            worst = first + int(np.abs(grades[first : first + round(_GRADE_SPAN)]).argmax())
             raise SettingError(
-                f"{'climbs' if rise > 0.0 else 'falls'} by {100.0 * abs(rise):.0f} % on {name}, "
-                f"{self._describe(stations[first])}, but tyres hold on {surface} only to "
-                f"{100.0 * limits[steepest]:.0f} %. {self._advice}",
+                f"{'climbs' if grades[worst] > 0.0 else 'falls'} by "
+                f"{100.0 * abs(grades[worst]):.0f} % on {name}, {self._describe(stations[first])}, "
+                f"but tyres hold on {surface} only to {100.0 * limits[worst]:.0f} %. {advice}",
                 "route",
             )
 
     def notes(self) -> list[str]:
-        """Where the world departs from its files."""
-        notes, track = [], self._track
-        if track is not None and track.stray > _NOTABLE_STRAY:
+        """List the ways in which the world departs from its files."""
+        notes, gpx, dem = [], self._gpx, self.land
+        if gpx is not None and gpx.max_offset > _NOTABLE_OFFSET:
             notes.append(
-                f"The route leaves the GPX track by up to {track.stray:.0f} m, "
-                f"{self._describe(track.stray_station)}, where that bends too tightly to be "
+                f"The route leaves the GPX track by up to {gpx.max_offset:.0f} m, "
+                f"{self._describe(gpx.max_offset_station)}, where that bends too tightly to be "
                 f"steered: the smallest turning radius is {MIN_RADIUS:g} m."
             )
-        if track is not None and self.land is None and track.elevation_span > self._world.relief:
+        if gpx is not None and dem is None and gpx.elevation_span > self._world.relief:
             notes.append(
-                f"The GPX track's elevations span {track.elevation_span:.0f} m, and are not used. "
+                f"The GPX track's elevations span {gpx.elevation_span:.0f} m, and are not used. "
                 'For the real slopes, give the world a "terrain".'
             )
-        if self.land is not None:
-            if _place_of(self.origin) in _preset_places():
-                notes.append(
-                    f"{self.land.path.name} has no coordinate system, so GPS fixes are not the "
-                    'site\'s. Give it a "crs", or its middle as the world\'s "origin".'
-                )
-            points = self.route.point(np.arange(0.0, self.route.length))
-            if made_up := np.sum(~self.land.is_measured(points)):
-                notes.append(
-                    f"{self.land.path.name} has no data under {made_up} m of the route. "
-                    "The ground there is filled in."
-                )
+        if dem is None:
+            return notes
+        if _lat_lon(self.origin) in _default_origins():
+            notes.append(
+                f"{dem.path.name} has no coordinate system, so GPS fixes are not the site's. "
+                'Give it a "crs", or its middle as the world\'s "origin".'
+            )
+        if nodata := np.sum(~dem.has_data(self.route.point(np.arange(0.0, self.route.length)))):
+            notes.append(
+                f"{dem.path.name} has no data under {nodata} m of the route. "
+                "The ground there is filled in."
+            )
         return notes
 
-    def _land(self, terrain: TerrainFile, is_stated: bool) -> Land:
-        has_coordinates, is_tracked = is_georeferenced(terrain), self._track is not None
-        if is_tracked and not (has_coordinates or is_stated):
-            raise SettingError(
-                f"{terrain.file.name} has no coordinate system, so a GPX route cannot be put on "
-                'it. Give it a "crs", or give its middle as the world\'s "origin".',
-                "world",
-                "terrain",
-            )
-        is_free = has_coordinates and not (is_stated or is_tracked)
+    def _load_dem(self, terrain: TerrainFile, is_explicit: bool) -> Dem:
+        has_crs, has_gpx = is_georeferenced(terrain), self._gpx is not None
+        if has_gpx and not (has_crs or is_explicit):
+            problem = f"{terrain.file.name} has no coordinate system, so a GPX route cannot be put"
+            advice = 'Give it a "crs", or give its middle as the world\'s "origin".'
+            raise SettingError(f"{problem} on it. {advice}", "world", "terrain")
+        uses_centre = has_crs and not (is_explicit or has_gpx)
         try:
-            return Land(terrain, None if is_free else _place_of(self.origin))
+            return Dem(terrain, None if uses_centre else _lat_lon(self.origin))
         except SettingError as error:
-            if is_stated:
+            if is_explicit:
                 raise SettingError(str(error), "world", "origin") from None
             raise SettingError(f"its start at {error}", "route") from None
 
-    def _route(self, seed: int) -> Route:
-        settings, track = self._settings, self._track
-        if track is not None:
-            start = self.origin.to_world(np.r_[track.places[0], self.origin.altitude])
-            if (distance := float(np.linalg.norm(start))) > MAX_REACH:
-                raise SettingError(
-                    f"is {distance / 1000.0:.0f} km from the GPX route's start, and the limit is "
-                    f"{MAX_REACH / 1000.0:g} km. Leave it out.",
-                    "world",
-                    "origin",
-                )
-            altitudes = self.land.altitudes(track.points(self.origin)) if self.land else None
-            return Route(track.points(self.origin, altitudes), settings.closed)
-        route = lay_out(settings, seed)
+    def _build_route(self, settings: RouteSettings, seed: int) -> Route:
+        if (gpx := self._gpx) is not None:
+            start = self.origin.to_world(np.r_[gpx.coordinates[0], self.origin.altitude])
+            if (distance := float(np.linalg.norm(start))) > MAX_OFFSET:
+                problem = f"is {distance / 1000.0:.0f} km from the GPX route's start"
+                limit = f"the limit is {MAX_OFFSET / 1000.0:g} km"
+                raise SettingError(f"{problem}, and {limit}. Leave it out.", "world", "origin")
+            altitudes = self.land.altitudes(gpx.points(self.origin)) if self.land else None
+            return Route(gpx.points(self.origin, altitudes), settings.closed)
+        route = build_route(settings, seed)
         if self.land is None or settings.waypoints is not None:
             return route
         rng = random_stream(seed if settings.seed is None else settings.seed, "route", "place")
-        return placed_gently(route, self.land, self._world.max_grade, rng)
+        return _fit_to_dem(route, self.land, self._world.max_grade, rng)
 
     def _describe(self, station: float) -> str:
         east, north = self.route.point(station)
         return f"{station:.0f} m from its start, at [{east:.0f}, {north:.0f}]"
 
-    @property
-    def _advice(self) -> str:
-        if self._track is not None:
-            return 'Give a "length" that ends before that.'
-        return 'Change the route, or move it with the world\'s "origin".'
+
+def _fit_to_dem(route: Route, dem: Dem, max_grade: float, rng: np.random.Generator) -> Route:
+    """Rotate a route at random, and shift it ever further, up to its own length.
+
+    The first draw that lies on data and within `max_grade` is taken, or else the best.
+    """
+    step = max(_GRADE_SPAN / 4.0, route.length / _MAX_PLACEMENT_SAMPLES)
+    samples = route.point(np.arange(0.0, route.length + step, step))
+    middle, candidates = (samples.min(axis=0) + samples.max(axis=0)) / 2.0, []
+    for draw in range(_MAX_PLACEMENTS):
+        rotation, direction = np.exp(1j * rng.uniform(0.0, math.tau, 2))
+        shift = direction * route.length * (draw / _MAX_PLACEMENTS) ** 2
+        points = to_points(to_complex(samples - middle) * rotation + shift)
+        steepest = np.abs(_grades(dem.altitudes(points), step)).max()
+        excess = max(steepest - max_grade, 0.0) + np.mean(~dem.has_data(points))
+        costs = np.sum(~dem.contains(points)), excess
+        candidates.append((costs, rotation, shift))
+        if not any(costs):
+            break
+    _, rotation, shift = min(candidates, key=lambda candidate: candidate[0])
+    stations = np.linspace(0.0, route.length, math.ceil(route.length), endpoint=not route.closed)
+    centred = to_complex(route.point(stations) - middle)
+    return Route(to_points(centred * rotation + shift), route.closed)
+
+
+def _grades(altitudes: Floats, step: float) -> Floats:
+    """Return the rise over run across `_GRADE_SPAN`, from each of the samples `step` apart."""
+    span = min(max(round(_GRADE_SPAN / step), 1), len(altitudes) - 1)
+    return (altitudes[span:] - altitudes[:-span]) / (span * step)
 
 
 @cache
-def _preset_places() -> set[tuple[float, float]]:
-    """The origins that nobody chose for their site, and that give way to a file's."""
+def _default_origins() -> set[LatLon]:
+    """Return the presets' origins, which a GPX file or a georeferenced DEM overrides."""
     written = (read_yaml(path).content.get("origin") for path in PRESET_FOLDER.glob("*.yaml"))
-    return {
-        *map(_place_of, [_PENN_HILLS, *map(GeodeticOrigin.model_validate, filter(None, written))])
-    }
+    origins = map(GeodeticOrigin.model_validate, filter(None, written))
+    return {_lat_lon(origin) for origin in (_PENN_HILLS, *origins)}
 
 
-def _place_of(origin: GeodeticOrigin) -> tuple[float, float]:
+def _lat_lon(origin: GeodeticOrigin) -> LatLon:
     return origin.latitude, origin.longitude

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from tests.worlds.builders import build_world
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.sensors.stereo import StereoCamera, StereoSettings
 from trailbed.sim.timeline import Timeline
-from trailbed.worlds.route_layout import RouteSettings
-from trailbed.worlds.world import World, WorldSettings
 
 BARE = {"trees": 0, "bushes": 0, "rocks": 0, "ferns": 0, "grass_tufts": 0}
 FLAT = {"relief": 0, "bumpiness": 0, "roughness": 0, "trail_depth": 0}
@@ -21,24 +20,23 @@ CALIBRATED_PAIR = CALIBRATED | {"baseline_error": 0, "alignment_error": 0}
 
 
 def forest(seed=0, patches=(), length=300.0, **changes):
-    settings = WorldSettings.model_validate({"preset": "forest", **changes})
-    return World(settings, RouteSettings(length=length), seed, patches)
+    return build_world("forest", {"length": length}, seed, patches=patches, **changes)
 
 
 def on_trail(world, station, height=1.5, pitch=0.07):
-    """The world from a mount that looks along the trail."""
+    """Return the pose of a body that looks along the trail."""
     point = world.route.point(station)
     ground, _ = world.terrain.at(point[None])
     return Pose.from_rpy([*point, ground[0] + height], [0.0, pitch, world.route.heading(station)])
 
 
 def looking(position, roll=0.0, pitch=0.0, yaw=0.0):
-    """The world from a camera's optical frame."""
+    """Return the pose of a camera's optical frame."""
     return Pose.from_rpy(position, [roll, pitch, yaw]) @ LEVEL_FROM_OPTICAL
 
 
 def ride(world, start=0.0, frames=30, conditions=None, seed=0, effects=(), **settings):
-    """A stereo camera at 10 Hz, and the true motion of its mount."""
+    """Return a stereo camera at 10 Hz, and its body's true trajectory."""
     times = np.arange(frames) / 10.0
     poses = [on_trail(world, start + SPEED * time) for time in times]
     truth = Trajectory.from_poses([to_stamp(time) for time in times], poses)

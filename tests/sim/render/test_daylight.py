@@ -5,9 +5,8 @@ import pytest
 
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.daylight import daylight, sun_direction
-from trailbed.sim.render.mesh import GREY
-from trailbed.sim.render.renderer import RGB
-from trailbed.worlds.visit import Season
+from trailbed.worlds.materials.colour import GREY, RGB
+from trailbed.worlds.seasons import Season
 
 
 def elevation(latitude, hours):

@@ -10,12 +10,12 @@ from trailbed.core.calibration import Pinhole
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.sim.conditions import Conditions
 from trailbed.sim.render.daylight import daylight
-from trailbed.sim.render.mesh import GREY, in_band
 from trailbed.sim.render.renderer import Renderer
-from trailbed.worlds.cover import SurfacePatch
-from trailbed.worlds.kinds import BROADLEAF
-from trailbed.worlds.materials import GROUND_LOOKS
-from trailbed.worlds.surfaces import Surface
+from trailbed.worlds.materials.appearance import ground_materials
+from trailbed.worlds.materials.colour import GREY, in_band
+from trailbed.worlds.materials.surfaces import Surface
+from trailbed.worlds.prop_kinds import BROADLEAF
+from trailbed.worlds.terrain.surface_map import SurfacePatch
 
 CAMERA = Pinhole(402, 222, 240.0, 240.0, 200.5, 110.5)
 CLEAR, OVERCAST = Conditions(clouds=0, wind=0), Conditions(clouds=1, wind=0)
@@ -43,13 +43,13 @@ def rays(pose, camera=CAMERA):
 
 
 def seen_again(first, pose, second, other_pose):
-    """The luminances, in two views, of the points that both show."""
+    """Return the luminances, in two views, of the points that are visible in both."""
     points = (other_pose.inverse() @ pose).apply(CAMERA.back_project(first.depth))
     pixels = points[:, :2] / points[:, 2:] * CAMERA.fx + [CAMERA.cx, CAMERA.cy]
-    places = np.full((*first.depth.shape, 2), -9.0, np.float32)
-    places[np.isfinite(first.depth)] = pixels
+    sources = np.full((*first.depth.shape, 2), -9.0, np.float32)
+    sources[np.isfinite(first.depth)] = pixels
     luminance, depth = (
-        cv2.remap(image, places, None, cv2.INTER_LINEAR)
+        cv2.remap(image, sources, None, cv2.INTER_LINEAR)
         for image in (second.luminance, second.depth)
     )
     shown = np.isfinite(first.depth)
@@ -137,7 +137,7 @@ def test_a_trees_shadow_falls_away_from_the_sun():
 def test_open_ground_reflects_its_share_of_the_daylight(plain, conditions):
     luminance = view(plain, looking((300.0, 300.0, 25.0), pitch=DOWN), conditions).luminance
     # Between the wheel tracks and off the trail, bare ground has 85 % of its stated colour.
-    albedo = 0.85 * in_band(GROUND_LOOKS[Surface.GRAVEL].colour, GREY)
+    albedo = 0.85 * in_band(ground_materials()[Surface.GRAVEL].colour, GREY)
     assert luminance.mean() == pytest.approx(
         albedo * daylight(40.46, conditions).total / math.pi, rel=0.1
     )

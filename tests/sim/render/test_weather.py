@@ -7,13 +7,13 @@ from tests.sim.render.rides import BARE, FLAT, forest, looking, on_trail
 from trailbed.core.calibration import Pinhole
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.sim.conditions import Conditions
-from trailbed.sim.render.clouds import WIND_ALOFT
 from trailbed.sim.render.daylight import daylight, sun_direction
-from trailbed.sim.render.mesh import GREY
-from trailbed.sim.render.renderer import RGB, Renderer
-from trailbed.worlds.cover import SurfacePatch
-from trailbed.worlds.materials import Label
-from trailbed.worlds.surfaces import Surface
+from trailbed.sim.render.renderer import Renderer
+from trailbed.sim.render.sky import WIND_ALOFT
+from trailbed.worlds.materials.appearance import Label
+from trailbed.worlds.materials.colour import GREY, RGB
+from trailbed.worlds.materials.surfaces import Surface
+from trailbed.worlds.terrain.surface_map import SurfacePatch
 
 CAMERA, TINY = Pinhole(161, 91, 100.0, 100.0, 80.0, 45.0), Pinhole(9, 9, 300.0, 300.0, 4.0, 4.0)
 DOWN = math.pi / 2

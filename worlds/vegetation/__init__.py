@@ -1,0 +1,1 @@
+"""Procedural trees, bushes, herbs, rocks and logs: their meshes and their scattering."""

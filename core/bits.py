@@ -1,4 +1,4 @@
-"""Counting bits, for the Hamming distances between binary descriptors."""
+"""Population count (popcount), for the Hamming distances between binary descriptors."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from trailbed.core.jit.kernel import kernel
 
 @kernel(inline=True)
 def count_bits(word: np.uint64) -> int:
-    # The compiler recognises this form and emits one instruction.
+    # The compiler recognizes this form and emits one instruction.
     word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
     pairs = np.uint64(0x3333333333333333)
     word = (word & pairs) + ((word >> np.uint64(2)) & pairs)

@@ -8,11 +8,11 @@ _MOST_CHOICES_LISTED = 20
 
 
 class TrailbedError(Exception):
-    """Root of every error that the user, rather than a bug, can cause."""
+    """The root of every error that the user, rather than a bug, can cause."""
 
 
 class InputError(TrailbedError):
-    """Input that cannot be used. Reads as `source:line: problem`."""
+    """The input cannot be used. The message reads `source:line: problem`."""
 
     def __init__(
         self, problem: str, source: Path | str | None = None, line: int | None = None
@@ -23,8 +23,8 @@ class InputError(TrailbedError):
     def __str__(self) -> str:
         if self.source is None:
             return self.problem
-        place = self.source if self.line is None else f"{self.source}:{self.line}"
-        return f"{place}: {self.problem}"
+        location = self.source if self.line is None else f"{self.source}:{self.line}"
+        return f"{location}: {self.problem}"
 
 
 class OutputError(TrailbedError):
@@ -32,7 +32,7 @@ class OutputError(TrailbedError):
 
 
 def unknown(kind: str, word: object, known: Iterable[str]) -> str:
-    """Say that `word` is no known `kind`, and offer the nearest one or else all of them."""
+    """Return a message that `word` is no known `kind`, with the nearest match or all choices."""
     choices = sorted(known)
     problem = f'unknown {kind} "{word}".'
     spellings = {choice.lower(): choice for choice in choices}

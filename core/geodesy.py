@@ -1,4 +1,4 @@
-"""Between latitude and longitude and the world frame.
+"""Conversions between WGS 84 coordinates, the ENU world frame and UTM.
 
 The world frame is the east-north-up tangent frame at an origin on the WGS 84 ellipsoid. Unlike UTM
 it has no zone borders, no scale error and no grid north.
@@ -19,7 +19,7 @@ from trailbed.core.settings import Settings, Unit
 
 
 class GeodeticOrigin(Settings):
-    """Where on Earth the world frame's origin is."""
+    """The geodetic position of the world frame's origin."""
 
     latitude: Annotated[float, Unit("deg")] = Field(
         ge=-90.0, le=90.0, description="Latitude north of the equator."
@@ -32,12 +32,12 @@ class GeodeticOrigin(Settings):
     )
 
     def to_world(self, geodetic: Floats) -> Points:
-        """(..., 3) latitude, longitude and altitude to east, north and up."""
+        """Convert (..., 3) latitude, longitude and altitude to east, north and up."""
         latitude, longitude, altitude = np.moveaxis(geodetic, -1, 0)
         return np.stack(_tangent_frame(self).transform(longitude, latitude, altitude), axis=-1)
 
     def to_geodetic(self, points_world: Points) -> Floats:
-        """Inverse of `to_world`."""
+        """Convert (..., 3) east, north and up to latitude, longitude and altitude."""
         east, north, up = np.moveaxis(points_world, -1, 0)
         longitude, latitude, altitude = _tangent_frame(self).transform(
             east, north, up, direction=TransformDirection.INVERSE
@@ -45,20 +45,21 @@ class GeodeticOrigin(Settings):
         return np.stack([latitude, longitude, altitude], axis=-1)
 
     def world_from(self, other: "GeodeticOrigin") -> Pose:
-        """This origin's world frame from the other's."""
-        reach = 1000.0
-        start, *ends = self.to_world(other.to_geodetic(reach * np.eye(4, 3, -1)))
-        return Pose(Rotation.from_matrix(np.transpose(ends - start) / reach).as_matrix(), start)
+        """Return the transform from the other origin's world frame into this one's."""
+        axis_length = 1000.0
+        start, *ends = self.to_world(other.to_geodetic(axis_length * np.eye(4, 3, -1)))
+        return Pose(
+            Rotation.from_matrix(np.transpose(ends - start) / axis_length).as_matrix(), start
+        )
 
     @property
     def utm_zone(self) -> str:
         """The origin's zone and hemisphere, as in "17N"."""
-        return (
-            f"{int((self.longitude + 180.0) // 6.0) % 60 + 1}{'N' if self.latitude >= 0 else 'S'}"
-        )
+        number = int((self.longitude + 180.0) // 6.0) % 60 + 1
+        return f"{number}{'N' if self.latitude >= 0 else 'S'}"
 
     def to_utm(self, points_world: Points) -> Floats:
-        """Easting, northing and altitude, all in `utm_zone`, so that a border makes no jump."""
+        """Convert to easting, northing and altitude, in `utm_zone` even beyond its border."""
         latitude, longitude, altitude = np.moveaxis(self.to_geodetic(points_world), -1, 0)
         return np.stack([*_utm(self.utm_zone).transform(longitude, latitude), altitude], axis=-1)
 

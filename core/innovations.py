@@ -1,4 +1,4 @@
-"""How surprised a filter was by a sensor's measurements."""
+"""A filter's innovation statistics for one input stream."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,9 @@ from trailbed.core.arrays import Floats, Ints, Mask, Stamps
 
 
 class Innovations(NamedTuple):
-    """A row for each measurement that the filter compared with its prediction."""
+    """Innovation statistics, with one row for each measurement that the filter tested."""
 
     stamps: Stamps
-    nis: Floats
-    """The normalised innovation squared: chi-square, if the filter's model is right."""
+    nis: Floats  # Normalized innovation squared: chi-square, if the filter is consistent
     degrees_of_freedom: Ints
-    """How many numbers were compared."""
-    accepted: Mask
-    """False where a gate kept the measurement out."""
+    accepted: Mask  # False where a gate rejected the measurement

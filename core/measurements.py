@@ -1,10 +1,10 @@
-"""What sensors and estimators say. Several estimators share each one, so none may be changed."""
+"""Sensor measurements and estimates. Several estimators share each one, so all are immutable."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -17,38 +17,34 @@ Derived = TypeVar("Derived")
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Measurement:
-    stamp: int
-    """When it was measured, in nanoseconds."""
-    stream: str = field(default="", kw_only=True)
-    """The sensor or estimator that it comes from."""
+    """The base of everything that an estimator gets or returns."""
+
+    stamp: int  # ns, the time of measurement
+    stream: str = field(default="", kw_only=True)  # The name of the sensor or estimator
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ImuSample(Measurement):
-    """In the IMU's own axes."""
+    """One IMU reading, in the IMU's own axes."""
 
-    angular_velocity: Floats
-    """(3,), rad/s"""
-    specific_force: Floats
-    """(3,), m/s^2. At rest it points up."""
-    attitude: Floats | None = None
-    """Roll, pitch and yaw in radians. Yaw counts from the heading at power-on."""
+    angular_velocity: Floats  # (3,), rad/s
+    specific_force: Floats  # (3,), m/s^2. At rest it points up.
+    attitude: Floats | None = None  # rad: roll, pitch, and yaw from the heading at power-on
     stream: str = field(default="imu", kw_only=True)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class WheelSample(Measurement):
-    speed: float
-    """m/s along the sensor's x axis: the wheels' spin times their assumed radius."""
-    steering_angle: float | None = None
-    """rad, left positive, of a single front wheel in the bicycle model"""
-    yaw_rate: float | None = None
-    """rad/s about the sensor's z axis, where the wheels of both sides are compared"""
+    """One reading of the wheel odometry."""
+
+    speed: float  # m/s along the sensor's x axis: the wheels' spin times their assumed radius
+    steering_angle: float | None = None  # rad, left positive, in the bicycle model
+    yaw_rate: float | None = None  # rad/s about the sensor's z axis, by differential odometry
     stream: str = field(default="wheels", kw_only=True)
 
 
 class FixType(StrEnum):
-    """How a satellite receiver found its position, from worst to best."""
+    """The solution types of a GNSS receiver, from worst to best."""
 
     AUTONOMOUS = "autonomous"
     DIFFERENTIAL = "differential"
@@ -58,96 +54,96 @@ class FixType(StrEnum):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class GpsFix(Measurement):
-    """The antenna's position on WGS 84."""
+    """The position of a GNSS antenna on WGS 84."""
 
-    latitude: float
-    """deg"""
-    longitude: float
-    """deg"""
-    altitude: float
-    """m, above the ellipsoid"""
-    covariance: Floats
-    """(3, 3), m^2, east-north-up, as the receiver reports it"""
+    latitude: float  # deg
+    longitude: float  # deg
+    altitude: float  # m, above the ellipsoid
+    covariance: Floats  # (3, 3), m^2, east-north-up, as the receiver reports it
     fix: FixType = FixType.AUTONOMOUS
     stream: str = field(default="gps", kw_only=True)
 
     @property
     def geodetic(self) -> Floats:
-        """(3,): latitude, longitude and altitude, as `GeodeticOrigin.to_world` takes them."""
+        """The latitude, longitude and altitude, as `GeodeticOrigin.to_world` takes them."""
         return np.array([self.latitude, self.longitude, self.altitude])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class StereoFrame(Measurement):
-    """A grey pair with parallel axes, stamped at mid-exposure."""
+class ImageFrame(Measurement):
+    """The base of mono and stereo frames, which are stamped at mid-exposure."""
 
-    left: Image
-    right: Image
-    stream: str = field(default="stereo", kw_only=True)
+    _IMAGE_FIELDS: ClassVar[tuple[str, ...]]
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        read_only(self.left)
-        read_only(self.right)
+        for image in self.images:
+            read_only(image)
+
+    @property
+    def images(self) -> list[Image]:
+        return [getattr(self, name) for name in self._IMAGE_FIELDS]
+
+    def with_images(self, images: Iterable[Image]) -> Self:
+        changes: dict[str, Any] = dict(zip(self._IMAGE_FIELDS, images, strict=True))
+        return replace(self, **changes)
 
     def shared(self, derive: Callable[..., Derived], *arguments: Hashable) -> Derived:
-        """`derive(left, right, *arguments)`, computed once however many estimators ask."""
-        compute = partial(derive, self.left, self.right, *arguments)
+        """Return `derive(*images, *arguments)`, computed once however many estimators ask."""
+        compute = partial(derive, *self.images, *arguments)
         return shared_result(self._derived, (derive, arguments), compute)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class CameraFrame(Measurement):
-    """A single camera's grey or RGB image, stamped at mid-exposure."""
+class StereoFrame(ImageFrame):
+    """A rectified pair of grey images."""
 
+    _IMAGE_FIELDS = ("left", "right")
+    left: Image
+    right: Image
+    stream: str = field(default="stereo", kw_only=True)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class CameraFrame(ImageFrame):
+    """A single camera's grey or RGB image."""
+
+    _IMAGE_FIELDS = ("image",)
     image: Image
-    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
-
-    def __post_init__(self) -> None:
-        read_only(self.image)
-
-    def shared(self, derive: Callable[..., Derived], *arguments: Hashable) -> Derived:
-        """`derive(image, *arguments)`, computed once however many estimators ask."""
-        compute = partial(derive, self.image, *arguments)
-        return shared_result(self._derived, (derive, arguments), compute)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LidarScan(Measurement):
-    """One sweep, stamped at its middle. `LidarCalibration` says where each beam points."""
+    """One sweep, stamped at its middle. `LidarCalibration` gives each beam's direction."""
 
-    ranges: Floats
-    """(beams, steps), float32, in metres. NaN where nothing came back."""
+    ranges: Floats  # (beams, steps), float32, m. NaN where there is no return.
 
 
 class Status(StrEnum):
+    """The tracking state of an estimator."""
+
     INITIALIZING = "initializing"
     TRACKING = "tracking"
     LOST = "lost"
 
 
 class Revisit(NamedTuple):
-    """The claim that the body is near a place where it has been on this drive."""
+    """A loop closure: the body's pose relative to its pose at an earlier stamp of this drive."""
 
     earlier: int
-    """The stamp at which it was there."""
     earlier_from_now: Pose
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Estimate(Measurement):
-    """Where an estimator takes the body to be at `stamp`."""
+    """An estimator's output for `stamp`. All vectors are along the axes of its frame."""
 
-    pose: Pose | None
-    """The estimator's frame from the body. It counts only while `status` is tracking."""
-    covariance: Floats | None = None
-    """(6, 6): position, then a small rotation, both along the axes of the estimator's frame."""
+    pose: Pose | None  # The estimator's frame from the body. It is valid only while tracking.
+    covariance: Floats | None = None  # (6, 6): position, then a small rotation
     status: Status = Status.TRACKING
-    diagnostics: Mapping[str, float] | None = None
-    """Named figures, such as a count of inliers, that the report plots over time."""
+    diagnostics: Mapping[str, float] | None = None  # Figures that the report plots over time
     revisit: Revisit | None = field(default=None, kw_only=True)
-    velocity: Floats | None = field(default=None, kw_only=True)
-    """(3,), m/s, of the body's origin along the axes of the estimator's frame"""
+    velocity: Floats | None = field(default=None, kw_only=True)  # (3,), m/s, of the body's origin
 
     @property
     def tracked_pose(self) -> Pose | None:
@@ -156,5 +152,7 @@ class Estimate(Measurement):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RtkPose(Estimate):
+    """The body's pose in the world frame, from a GNSS/INS with RTK corrections."""
+
     fix: FixType = FixType.RTK_FIXED
     stream: str = field(default="rtk", kw_only=True)

@@ -1,4 +1,4 @@
-"""Rigid transforms. Name each one `a_from_b`, so that a wrong chain looks wrong."""
+"""Rigid transforms in SE(3). Name each one `a_from_b`, so that a wrong chain looks wrong."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,12 +12,10 @@ from trailbed.core.arrays import Floats, Points, read_only
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Pose:
-    """Takes a point p to `rotation @ p + translation`."""
+    """A rigid transform, which takes a point p to `rotation @ p + translation`."""
 
-    rotation: Floats
-    """(3, 3)"""
-    translation: Floats
-    """(3,), in metres"""
+    rotation: Floats  # (3, 3)
+    translation: Floats  # (3,), m
 
     @classmethod
     def identity(cls) -> Self:
@@ -25,17 +23,17 @@ class Pose:
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike) -> Self:
-        """From a 3x4 or 4x4 matrix."""
+        """Make a pose from a 3x4 or 4x4 matrix."""
         values = np.asarray(matrix, dtype=np.float64)
         return cls(values[:3, :3].copy(), values[:3, 3].copy())
 
     @classmethod
     def from_rpy(cls, translation: ArrayLike, rpy: ArrayLike = (0.0, 0.0, 0.0)) -> Self:
-        """From roll, pitch and yaw in radians, about the fixed x, y and z axes."""
+        """Make a pose from roll, pitch and yaw in radians, about the fixed x, y and z axes."""
         return cls(Rotation.from_euler("xyz", rpy).as_matrix(), np.array(translation, np.float64))
 
     def matrix(self) -> Floats:
-        """The 4x4 homogeneous form."""
+        """Return the 4x4 homogeneous matrix."""
         matrix = np.eye(4)
         matrix[:3, :3], matrix[:3, 3] = self.rotation, self.translation
         return matrix
@@ -51,8 +49,8 @@ class Pose:
         return Pose(self.rotation @ other.rotation, self.apply(other.translation))
 
 
+# From a camera's optical axes (z forward, x right, y down) to x forward, y left, z up.
 LEVEL_FROM_OPTICAL = Pose(
     read_only(np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])),
     read_only(np.zeros(3)),
 )
-"""From a camera's axes (z forward, x right, y down) to x forward, y left, z up."""

@@ -1,4 +1,4 @@
-"""Numbers inside a setting's list, which may be written with their unit: `[90 deg, 0, 0]`."""
+"""Angles and lengths in a setting's list, which may carry a unit: `[90 deg, 0, 0]`."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 _ANGLE = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(°|deg|degrees?|rad|radians?)", re.IGNORECASE)
 
 
-def _converted(given: Any, to_degrees: bool) -> Any:
+def _parse_angle(given: Any, to_degrees: bool) -> Any:
     written = _ANGLE.fullmatch(given.strip()) if isinstance(given, str) else None
     if written is None:
         return given
@@ -19,22 +19,23 @@ def _converted(given: Any, to_degrees: bool) -> Any:
     return float(written[1]) if to_degrees else math.radians(float(written[1]))
 
 
-def _within_a_turn(angle: float) -> float:
+def _check_within_one_turn(angle: float) -> float:
     if abs(angle) > math.tau:
         raise ValueError(f'{angle:g} rad is more than a turn. For degrees, write "{angle:g} deg".')
     return angle
 
 
-def _without_metres(given: Any) -> Any:
+def _strip_metres(given: Any) -> Any:
     return re.sub(r"(?<=[\d.])\s*[mM]$", "", given) if isinstance(given, str) else given
 
 
 # Bounds go before these, or the JSON Schema loses them.
-IN_METRES = BeforeValidator(_without_metres)
-IN_DEGREES = BeforeValidator(partial(_converted, to_degrees=True))
+IN_METRES = BeforeValidator(_strip_metres)
+IN_DEGREES = BeforeValidator(partial(_parse_angle, to_degrees=True))
 
 Angle = Annotated[
-    float, BeforeValidator(partial(_converted, to_degrees=False)), AfterValidator(_within_a_turn)
-]
-"""In radians."""
-Elevation = Annotated[float, Field(ge=-90.0, le=90.0), IN_DEGREES]
+    float,
+    BeforeValidator(partial(_parse_angle, to_degrees=False)),
+    AfterValidator(_check_within_one_turn),
+]  # rad
+Elevation = Annotated[float, Field(ge=-90.0, le=90.0), IN_DEGREES]  # deg

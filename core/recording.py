@@ -1,13 +1,13 @@
-"""A drive as its sensors saw it, whether simulated or real."""
+"""The sensor streams and ground truth of a simulated or real drive, and their playback."""
 
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Mask, Points, Stamps
+from trailbed.core.arrays import Floats, Ints, Mask, Points, Stamps
 from trailbed.core.calibration import (
     Calibration,
     CameraCalibration,
@@ -17,7 +17,7 @@ from trailbed.core.calibration import (
     SensorKinds,
 )
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.imu_biases import ImuBiases
+from trailbed.core.imu_errors import ImuBiases
 from trailbed.core.measurements import Measurement
 from trailbed.core.pose import Pose
 from trailbed.core.threads import computed_ahead
@@ -29,14 +29,12 @@ Sample = TypeVar("Sample", bound=Measurement, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Stream(Generic[Sample]):
-    """One sensor's measurements. Each is made when it is asked for, so images cost no memory."""
+    """One sensor's measurements. Each is made on demand, so images take no memory."""
 
     calibration: SensorCalibration
     stamps: Stamps
-    read: Callable[[int], Sample]
-    """The measurement with that index. It gives the same in any order, from any thread."""
-    delays: Stamps | int = 0
-    """Nanoseconds from each stamp until the measurement reaches an estimator."""
+    read: Callable[[int], Sample]  # By index. It gives the same in any order, from any thread.
+    delays: Stamps | int = 0  # ns, from each stamp until the measurement reaches an estimator
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -50,17 +48,19 @@ class Stream(Generic[Sample]):
 
     def select(self, keep: Mask) -> "Stream[Sample]":
         kept = np.flatnonzero(keep)
-        return replace(
-            self,
-            stamps=self.stamps[kept],
-            read=lambda index: self.read(int(kept[index])),
-            delays=(self.arrivals - self.stamps)[kept],
+        delays = (self.arrivals - self.stamps)[kept]
+        return Stream(
+            self.calibration, self.stamps[kept], lambda i: self.read(int(kept[i])), delays
         )
+
+    def mapped(self, change: Callable[[int, Sample], Sample]) -> "Stream[Sample]":
+        """Return a stream that applies `change(index, measurement)` to each as it is read."""
+        return replace(self, read=lambda index: change(index, self.read(index)))
 
 
 @dataclass(frozen=True)
-class Episode:
-    """A stretch of time during which an event held. For an instant, `end` equals `start`."""
+class EventInterval:
+    """The time during which an event was active. For an instant, `end` equals `start`."""
 
     kind: str
     start: int
@@ -68,31 +68,29 @@ class Episode:
 
 
 class TrueView(NamedTuple):
-    """What a camera really saw, and from where, whatever its calibration and clock say."""
+    """A camera's true depth image, intrinsics and pose, free of calibration and clock errors."""
 
-    depth: Floats
-    """m along the optical axis, inf for the sky"""
+    depth: Floats  # m along the optical axis, inf for the sky
     camera: Pinhole
     world_from_camera: Pose
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Estimators get `calibration` and what `play` yields. The rest is for scoring."""
+    """A drive's data. Estimators get `calibration` and what `play` yields; the rest is for scoring.
+
+    `true_sweeps` maps a lidar's name to a function of a scan's stamp and a maximum range, which
+    returns the true hit points in the world frame.
+    """
 
     streams: Mapping[str, Stream[Measurement]]
     origin: GeodeticOrigin | None = None
-    truth: Trajectory | None = None
-    """The world from the body."""
-    true_view: Callable[[int], TrueView] | None = None
-    """Of the left camera, by a stereo frame's stamp."""
-    episodes: tuple[Episode, ...] = ()
-    notes: tuple[str, ...] = ()
-    """What the user should know about this recording, a sentence each."""
+    truth: Trajectory | None = None  # The world from the body
+    true_view: Callable[[int], TrueView] | None = None  # The left camera's, by a frame's stamp
+    episodes: tuple[EventInterval, ...] = ()
+    notes: tuple[str, ...] = ()  # Remarks for the user, a sentence each
     true_sweeps: Mapping[str, Callable[[int, float], Points]] = field(default_factory=dict)
-    """By lidar. From a scan's stamp and a range, the points in the world that its beams met."""
-    true_imu_biases: ImuBiases | None = None
-    """Of the stream "imu", on the truth's clock."""
+    true_imu_biases: ImuBiases | None = None  # The first IMU's, on the truth's clock
 
     @property
     def calibration(self) -> Calibration:
@@ -111,35 +109,45 @@ class Recording:
             clocks.append(self.truth.stamps)
         return min(int(clock.min()) for clock in clocks), max(int(clock.max()) for clock in clocks)
 
+    def first_stream(self, kind: type[SensorCalibration]) -> Stream[Any] | None:
+        """Return the first stream with that type of calibration, which is the rig's main one."""
+        return next((x for x in self.streams.values() if isinstance(x.calibration, kind)), None)
+
     def arrivals(self, names: Collection[str]) -> Stamps:
-        """The drive's clock at each measurement that `play` yields."""
-        clocks = [stream.arrivals for name, stream in self.streams.items() if name in names]
-        return np.sort(np.concatenate([np.empty(0, np.int64), *clocks]))
+        """Return the arrival time of each measurement that `play` yields."""
+        return self._schedule(names)[0]
 
     def play(self, names: Collection[str]) -> Generator[Measurement]:
-        """The named streams' measurements in order of arrival; ties go by the order of `streams`.
+        """Yield the named streams' measurements by arrival, and at a tie in the order of `streams`.
 
-        Images and scans are made a few ahead, on other threads.
+        Images and scans are prefetched on other threads.
         """
-        streams = [stream for name, stream in self.streams.items() if name in names]
-        if not streams:
-            return
-        arrivals = np.concatenate([stream.arrivals for stream in streams])
-        sources = np.repeat(np.arange(len(streams)), [len(stream) for stream in streams])
         with ExitStack() as stack:
-            readers = [stack.enter_context(closing(_by_arrival(stream))) for stream in streams]
-            for source in sources[np.argsort(arrivals, kind="stable")].tolist():
-                yield next(readers[source])
+            readers = {
+                number: stack.enter_context(closing(_by_arrival(stream)))
+                for number, (name, stream) in enumerate(self.streams.items())
+                if name in names
+            }
+            for number in self._schedule(names)[1].tolist():
+                yield next(readers[number])
+
+    def _schedule(self, names: Collection[str]) -> tuple[Stamps, Ints]:
+        """Return the sorted arrival times, and the index in `streams` of each one's stream."""
+        none = np.empty(0, np.int64)
+        clocks = [each.arrivals if name in names else none for name, each in self.streams.items()]
+        arrivals = np.concatenate([none, *clocks])
+        order = np.argsort(arrivals, kind="stable")
+        return arrivals[order], np.repeat(np.arange(len(clocks)), list(map(len, clocks)))[order]
 
 
-def rate_of(stamps: Stamps) -> float:
-    """The usual rate in Hz. A single stamp is given 1."""
+def median_rate(stamps: Stamps) -> float:
+    """Return the rate in Hz by the median step, or 1 for a single stamp."""
     distinct: Stamps = np.unique(stamps)
     return NANOSECONDS / float(np.median(np.diff(distinct))) if len(distinct) > 1 else 1.0
 
 
 def first_of_many_repeats(stamps: Stamps) -> int | None:
-    """The index of the first stamp that came before, if most did."""
+    """Return the index of the first duplicate stamp, if most stamps are duplicates."""
     _, firsts = np.unique(stamps, return_index=True)
     if 2 * len(firsts) > len(stamps) - 2:
         return None
@@ -152,3 +160,7 @@ def _by_arrival(stream: Stream[Sample]) -> Generator[Sample]:
         yield from computed_ahead(stream.read, order)
     else:
         yield from map(stream.read, order)
+
+
+Episode = EventInterval  # FORWARD
+rate_of = median_rate  # FORWARD

@@ -1,7 +1,6 @@
 """Stamps are integer nanoseconds, because a float64 of seconds since 1970 resolves only 240 ns."""
 
-NANOSECONDS = 1_000_000_000
-"""In one second."""
+NANOSECONDS = 1_000_000_000  # Per second
 
 
 def to_stamp(seconds: float) -> int:
@@ -9,6 +8,6 @@ def to_stamp(seconds: float) -> int:
 
 
 def format_seconds(stamp: int) -> str:
-    """A stamp as decimal seconds, exactly."""
+    """Format a stamp as decimal seconds, exactly."""
     whole, fraction = divmod(abs(stamp), NANOSECONDS)
     return f"{'-' if stamp < 0 else ''}{whole}.{fraction:09d}"

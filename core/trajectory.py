@@ -1,4 +1,4 @@
-"""Poses over time."""
+"""Trajectories, their interpolation and differentiation, and arc lengths along polylines."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,6 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points, Stamps
-from trailbed.core.polyline import step_lengths
 from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS
 
@@ -20,14 +19,10 @@ class Trajectory:
 
     stamps: Stamps
     positions: Points
-    rotations: Floats
-    """(N, 3, 3)"""
-    covariances: Floats | None = None
-    """(N, 6, 6), laid out as `Estimate.covariance`"""
-    jumps: tuple[int, ...] = ()
-    """Stamps at which the body was first seen somewhere else without having travelled there."""
-    velocities: Floats | None = None
-    """(N, 3), m/s, of the body's origin along the frame's axes"""
+    rotations: Floats  # (N, 3, 3)
+    covariances: Floats | None = None  # (N, 6, 6), laid out as `Estimate.covariance`
+    jumps: tuple[int, ...] = ()  # The first stamp after each kidnapping
+    velocities: Floats | None = None  # (N, 3), m/s, of the body's origin along the frame's axes
 
     def __post_init__(self) -> None:
         count = len(self.stamps)
@@ -64,11 +59,11 @@ class Trajectory:
         )
 
     def moved(self, new_from_old: Pose) -> "Trajectory":
-        """The same motion, expressed in another frame."""
+        """Express the same motion in another frame."""
         covariances, velocities = self.covariances, self.velocities
         if covariances is not None:
-            turn = np.kron(np.eye(2), new_from_old.rotation)
-            covariances = turn @ covariances @ turn.T
+            jacobian = np.kron(np.eye(2), new_from_old.rotation)
+            covariances = jacobian @ covariances @ jacobian.T
         return replace(
             self,
             positions=new_from_old.apply(self.positions),
@@ -78,7 +73,7 @@ class Trajectory:
         )
 
     def of_attached(self, body_from_part: Pose) -> "Trajectory":
-        """The motion of a part, such as a sensor, that is fixed to the body."""
+        """Return the trajectory of a frame, such as a sensor's, that is fixed to the body."""
         lever_arms, velocities = self.rotations @ body_from_part.translation, self.velocities
         if velocities is not None and body_from_part.translation.any():
             velocities = velocities + self.derivative(lever_arms)
@@ -105,19 +100,19 @@ class Trajectory:
         return (skews - skews.mT)[:, [2, 0, 1], [1, 2, 0]] / 2.0
 
     def legs(self) -> Ints:
-        """For each pose, the number of jumps so far."""
+        """Return for each pose the number of jumps up to it."""
         return np.searchsorted(np.array(self.jumps, dtype=np.int64), self.stamps, side="right")
 
     def distances(self) -> Floats:
-        """Metres travelled up to each pose. A jump is no travel."""
+        """Return the metres travelled up to each pose, without the jumps."""
         steps = step_lengths(self.positions)
         steps[np.diff(self.legs()) > 0] = 0.0
         return np.concatenate([[0.0], np.cumsum(steps)])[: len(self)]
 
     def at(self, stamps: Stamps) -> "Trajectory":
-        """Interpolate at increasing `stamps`. The pose is held before a jump and past the ends.
+        """Interpolate at increasing `stamps`: positions linearly, and rotations by slerp.
 
-        A covariance is that of the pose before.
+        The pose is held before a jump and past the ends. A covariance is that of the pose before.
         """
         before = np.maximum(np.searchsorted(self.stamps, stamps, side="right") - 1, 0)
         after = np.minimum(before + 1, len(self) - 1)
@@ -125,16 +120,16 @@ class Trajectory:
             legs = self.legs()
             after = np.where(legs[after] == legs[before], after, before)
         span = np.maximum(self.stamps[after] - self.stamps[before], 1)
-        share = np.clip((stamps - self.stamps[before]) / span, 0.0, 1.0)[:, None]
+        fraction = np.clip((stamps - self.stamps[before]) / span, 0.0, 1.0)[:, None]
 
         def linear(values: Floats) -> Floats:
-            return values[before] + share * (values[after] - values[before])
+            return values[before] + fraction * (values[after] - values[before])
 
         rotations = self.rotations[before]
-        between = np.flatnonzero(share[:, 0] > 0.0)
+        between = np.flatnonzero(fraction[:, 0] > 0.0)
         if len(between):
             steps = rotations[between].transpose(0, 2, 1) @ self.rotations[after[between]]
-            partial = share[between] * Rotation.from_matrix(steps).as_rotvec()
+            partial = fraction[between] * Rotation.from_matrix(steps).as_rotvec()
             rotations[between] = rotations[between] @ Rotation.from_rotvec(partial).as_matrix()
         covariances = None if self.covariances is None else self.covariances[before]
         velocities = None if self.velocities is None else linear(self.velocities)
@@ -143,10 +138,9 @@ class Trajectory:
 
 
 def between_frames(a_from_body: Trajectory, b_from_body: Trajectory) -> Trajectory:
-    """`a_from_b` over time, at those of the first's stamps that the second spans.
+    """Return `a_from_b` over time, at those of the first's stamps that the second spans.
 
-    From a global and a local estimate of one body, it is the correction that REP 105 calls
-    map to odom.
+    For a global and a local estimate of one body, this is REP 105's map-to-odom correction.
     """
     if not len(b_from_body):
         return b_from_body
@@ -155,3 +149,19 @@ def between_frames(a_from_body: Trajectory, b_from_body: Trajectory) -> Trajecto
     in_b = b_from_body.at(in_a.stamps)
     rotations = in_a.rotations @ in_b.rotations.transpose(0, 2, 1)
     return Trajectory(in_a.stamps, in_a.positions - np.matvec(rotations, in_b.positions), rotations)
+
+
+def step_lengths(points: Floats) -> Floats:
+    """Return the N - 1 segment lengths of a polyline of (N, 2) or (N, 3) points."""
+    return np.linalg.norm(np.diff(points, axis=0), axis=1)
+
+
+def cumulative_lengths(points: Floats) -> Floats:
+    """Return the arc length from a polyline's first point to each."""
+    return np.append(0.0, np.cumsum(step_lengths(points)))
+
+
+def interpolate_polyline(points: Floats, lengths: Floats) -> Floats:
+    """Return the points at these arc lengths along a polyline."""
+    travelled = cumulative_lengths(points)
+    return np.column_stack([np.interp(lengths, travelled, axis) for axis in points.T])

@@ -1,35 +1,65 @@
-"""Removing lens distortion from a recording, so that estimators can rely on the pinhole model."""
+"""Lens distortion models, and the undistortion and rectification of images."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
-from trailbed.core.calibration import CameraCalibration
-from trailbed.core.lens import Lens, remapping
-from trailbed.core.measurements import CameraFrame, Measurement, StereoFrame
+from trailbed.core.arrays import Floats, Image
+from trailbed.core.calibration import CameraCalibration, Pinhole
 from trailbed.core.recording import Recording, Stream
 
 
+class Lens(NamedTuple):
+    """The intrinsics and distortion of a real camera."""
+
+    camera: Pinhole
+    distortion: tuple[float, ...] = ()  # In OpenCV's order
+    is_fisheye: bool = False  # The equidistant model, instead of the radial-tangential one
+
+    @property
+    def is_sound(self) -> bool:
+        """True if all parameters are finite and of a plausible size."""
+        parameters = np.abs([*self.camera.matrix().ravel(), *self.distortion])
+        return bool((parameters < 1e6).all()) and min(self.camera.fx, self.camera.fy) >= 1.0
+
+    @property
+    def plain_distortion(self) -> tuple[float, float, float, float] | None:
+        """The k1, k2, p1 and p2 of a `CameraCalibration`, or None if the model needs more."""
+        k1, k2, p1, p2, *others = (*self.distortion, 0.0, 0.0, 0.0, 0.0)
+        return None if self.is_fisheye or any(others) else (k1, k2, p1, p2)
+
+
+def image_rectifier(lens: Lens, new_from_old: Floats, new: Pinhole) -> Callable[[Image], Image]:
+    """Return a function that resamples the images of `lens` into the rotated pinhole `new`."""
+
+    @cache
+    def maps() -> tuple[Floats, Floats]:
+        module, count = (cv2.fisheye, 4) if lens.is_fisheye else (cv2, 8)
+        distortion, size = np.array([*lens.distortion, *[0.0] * 8][:count]), (new.width, new.height)
+        return module.initUndistortRectifyMap(
+            lens.camera.matrix(), distortion, new_from_old, new.matrix(), size, cv2.CV_32FC1
+        )
+
+    # Black borders would make corner features that stand still in the image.
+    return lambda image: np.asarray(
+        cv2.remap(image, *maps(), cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE), np.uint8
+    )
+
+
 def undistorted(recording: Recording) -> Recording:
-    """Each camera keeps its `Pinhole`, so true depth images still fit its frames."""
-    streams = dict(recording.streams)
-    for name, stream in streams.items():
-        if isinstance(lens := stream.calibration, CameraCalibration) and any(lens.distortion):
-            streams[name] = _undistorted_stream(stream, lens)
+    """Undistort all cameras. Each keeps its `Pinhole`, so true depth images still fit it."""
+    streams = {name: _undistorted_stream(stream) for name, stream in recording.streams.items()}
     return replace(recording, streams=streams)
 
 
-def _undistorted_stream(
-    stream: Stream[Measurement], lens: CameraCalibration
-) -> Stream[Measurement]:
-    straightened = remapping(Lens(lens.camera, lens.distortion), np.eye(3), lens.camera)
-
-    def read(index: int) -> Measurement:
-        match frame := stream.read(index):
-            case StereoFrame(left=left, right=right):
-                return replace(frame, left=straightened(left), right=straightened(right))
-            case CameraFrame(image=image):
-                return replace(frame, image=straightened(image))
-        return frame
-
-    return replace(stream, calibration=replace(lens, distortion=(0.0,) * 4), read=read)
+def _undistorted_stream(stream: Stream[Any]) -> Stream[Any]:
+    given = stream.calibration
+    if not isinstance(given, CameraCalibration) or not any(given.distortion):
+        return stream
+    undistort = image_rectifier(Lens(given.camera, given.distortion), np.eye(3), given.camera)
+    stream = stream.mapped(lambda _, frame: frame.with_images(map(undistort, frame.images)))
+    return replace(stream, calibration=replace(given, distortion=(0.0,) * 4))

@@ -1,1 +1,1 @@
-"""Drives a vehicle through a world and turns the drive into a recording."""
+"""The simulator: it drives a vehicle through a world and records its sensors."""

@@ -1,4 +1,4 @@
-"""A vehicle and the sensors on it."""
+"""The rig: a vehicle, its sensors, and how a preset is merged with changes."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +12,6 @@ from trailbed.core.calibration import (
     ImuCalibration,
     LidarCalibration,
     PoseCalibration,
-    SensorCalibration,
     SensorKinds,
     StereoCalibration,
     WheelCalibration,
@@ -20,30 +19,27 @@ from trailbed.core.calibration import (
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
 from trailbed.core.settings import SettingError, Settings, by_stream_name, merged
 from trailbed.sim.lidar.settings import LidarSettings
-from trailbed.sim.sensors.gps import GpsSettings
+from trailbed.sim.sensors.camera.settings import MonoSettings, StereoSettings
+from trailbed.sim.sensors.gnss import GpsSettings, RtkSettings
 from trailbed.sim.sensors.imu import ImuSettings
-from trailbed.sim.sensors.mono import MonoSettings
-from trailbed.sim.sensors.rtk import RtkSettings
 from trailbed.sim.sensors.sensor import SensorSettings
-from trailbed.sim.sensors.stereo import StereoSettings
 from trailbed.sim.sensors.wheels import WheelSettings
 from trailbed.sim.vehicle.settings import VehicleSettings
 
-_KINDS: dict[str, type[SensorCalibration]] = {
+BUILT_IN_SENSORS: SensorKinds = {
     "imu": ImuCalibration,
     "wheels": WheelCalibration,
     "gps": GnssCalibration,
     "rtk": PoseCalibration,
     "stereo": StereoCalibration,
 }
-BUILT_IN_SENSORS = tuple(_KINDS)
 
 _PRESETS = Path(__file__).parent / "rigs"
-_MOUNT = ("position", "orientation", "position_error", "orientation_error")
+_EXTRINSICS = ("position", "orientation", "position_error", "orientation_error")
 
 
 def _named(other_kind: str) -> BeforeValidator:
-    """It leaves out the sensors that are set to null. An export takes `other_kind` for its own."""
+    """Validate names, and drop null sensors. Exports use the name `other_kind` themselves."""
 
     def present(given: Any) -> dict[str, Any]:
         sensors = by_stream_name(given, (*BUILT_IN_SENSORS, "truth", other_kind))
@@ -53,7 +49,7 @@ def _named(other_kind: str) -> BeforeValidator:
 
 
 class RigSettings(Settings):
-    """A sensor that is set to null is absent. A rig that names no preset builds on `utv`."""
+    """A vehicle and its sensors. A null sensor is absent, and the default preset is `utv`."""
 
     preset_folder = _PRESETS
 
@@ -68,7 +64,7 @@ class RigSettings(Settings):
 
     @property
     def sensors(self) -> dict[str, SensorSettings]:
-        """Those that are present, by the names of their streams."""
+        """The sensors that are present, by stream name."""
         built_in = {name: part for name in BUILT_IN_SENSORS if (part := getattr(self, name))}
         return {**built_in, **self.cameras, **self.lidars}
 
@@ -78,18 +74,19 @@ class RigSettings(Settings):
 
     @property
     def kinds(self) -> SensorKinds:
-        """As `Recording.kinds` of its drives."""
-        named = dict.fromkeys(self.cameras, CameraCalibration) | dict.fromkeys(
-            self.lidars, LidarCalibration
-        )
-        return {name: (_KINDS | named)[name] for name in self.sensors}
+        """The calibration type of each stream, as in `Recording.kinds`."""
+        built_in = {name: kind for name, kind in BUILT_IN_SENSORS.items() if getattr(self, name)}
+        cameras = dict.fromkeys(self.cameras, CameraCalibration)
+        return {**built_in, **cameras, **dict.fromkeys(self.lidars, LidarCalibration)}
 
     @property
     def camera_streams(self) -> tuple[str, ...]:
-        return tuple(name for name in self.sensors if name == "stereo" or name in self.cameras)
+        return tuple(
+            name for name, kind in self.kinds.items() if issubclass(kind, CameraCalibration)
+        )
 
     def with_units_of(self, seed: int) -> Self:
-        """With the calibration errors that it has under that seed, on any drive."""
+        """Return the rig with the calibration errors that it has under `seed`, on any drive."""
         fixed = {
             name: sensor.model_copy(update={"unit_seed": seed} if sensor.unit_seed is None else {})
             for name, sensor in self.sensors.items()
@@ -101,7 +98,7 @@ class RigSettings(Settings):
         return self.model_copy(update=fixed | named)
 
     @model_validator(mode="after")
-    def _names_are_unique(self) -> Self:
+    def _check_unique_names(self) -> Self:
         for name in self.lidars:
             if name in self.cameras:
                 raise SettingError(f'a camera is called "{name}" too', "lidars", name)
@@ -121,15 +118,15 @@ class RigSettings(Settings):
             added = [key for key in map(tidy_key, changes) if key in utv and base[key] is None]
             base |= {key: utv[key] for key in added}
         rig = merged(base, changes)
-        return rig | {"imu": _on_the_same_mount(rig["imu"], base["imu"])}
+        return rig | {"imu": _with_former_extrinsics(rig["imu"], base["imu"])}
 
 
-def _on_the_same_mount(imu: Any, former: Mapping[str, Any] | None) -> Any:
-    """A bundled IMU preset is a part, not a place, so it goes where the rig had its IMU."""
+def _with_former_extrinsics(imu: Any, former: Mapping[str, Any] | None) -> Any:
+    """Give a bundled IMU preset, which has no extrinsics, those of the IMU that it replaces."""
     given = {"preset": imu} if isinstance(imu, str) else imu
     if former is None or not isinstance(given, Mapping):
         return imu
     presets = [str(value).lower() for key, value in given.items() if tidy_key(key) == "preset"]
     if not presets or presets[0] not in ImuSettings.preset_names():
         return imu
-    return merged({key: former[key] for key in _MOUNT if key in former}, given)
+    return merged({key: former[key] for key in _EXTRINSICS if key in former}, given)

@@ -1,33 +1,33 @@
-"""How strongly each event acted over a drive. Sensors ask here what befell them."""
+"""The strength of each event over a drive. Sensor models look their faults up here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
-from trailbed.core.arrays import Floats, Stamps
+from trailbed.core.arrays import Floats, Mask, Stamps
 from trailbed.core.randomness import random_stream
-from trailbed.core.recording import Episode
+from trailbed.core.recording import EventInterval
 from trailbed.core.time import to_stamp
-from trailbed.sim.conditions import Conditions
-from trailbed.sim.events import Event, Kidnap, LastingEvent, SensorEvent, WeatherEvent
-from trailbed.sim.motion import TICK
+from trailbed.sim.atmosphere.conditions import Conditions
+from trailbed.sim.events.event_types import Kidnap, Slip, WeatherEvent
+from trailbed.sim.events.triggers import Event, LastingEvent
+from trailbed.sim.motion import TICK, TICK_RATE
 
 Kind = TypeVar("Kind", bound=Event, covariant=True)
 Wanted = TypeVar("Wanted", bound=Event)
-NO_EFFECT = "never took effect: the drive did not pass its place or time."
+NO_EFFECT = "never took effect: the drive did not reach its distance or time."
 
 
 @dataclass(frozen=True, eq=False)
 class Effect(Generic[Kind]):
+    """One event with its strength over time."""
+
     event: Kind
-    strengths: Floats
-    """From 0 to 1, at each tick. The last one holds on."""
-    repeat: int = 0
-    """How many earlier events of the plan have the same `identity`."""
-    origin: int = 0
-    """The stamp of the first tick."""
+    strengths: Floats  # From 0 to 1, at each tick. The last one is held.
+    repeat: int = 0  # The number of earlier events with the same `identity`
+    origin: int = 0  # The stamp of the first tick
 
     @property
     def identity(self) -> tuple[str, ...]:
@@ -37,25 +37,56 @@ class Effect(Generic[Kind]):
         return self.strengths[np.clip((stamps - self.origin) // TICK, 0, len(self.strengths) - 1)]
 
     def random(self, seed: int, *names: str | int) -> np.random.Generator:
-        """The event's own stream. It does not depend on the other events, or on its severity."""
+        """Return the event's random stream, which neither other events nor its severity change."""
         return random_stream(seed, "event", *self.identity, self.repeat, *names)
 
     def named(self, index: int) -> str:
-        """For the start of a note."""
         return f"The {self.event.type} in events[{index}]"
 
-    def episodes(self) -> list[Episode]:
+    def intervals(self) -> list[EventInterval]:
         changes = np.flatnonzero(np.diff(self.strengths > 0.0, prepend=False, append=False))
         starts, ends = changes.reshape(-1, 2).T
         is_instant = not isinstance(self.event, LastingEvent)
         ends = starts if is_instant else np.minimum(ends, len(self.strengths) - 1)
-        return [
-            Episode(self.event.type, self.origin + start * TICK, self.origin + end * TICK)
-            for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
-        ]
+        stamps = self.origin + TICK * np.column_stack([starts, ends])
+        return [EventInterval(self.event.type, start, end) for start, end in stamps.tolist()]
+
+
+def sample_effects(
+    events: Sequence[Event],
+    stations: Floats,
+    jumps: Mapping[int, int],
+    origin: int = 0,
+    slip_contact: Callable[[Slip, Floats, Floats], Mask] | None = None,
+) -> list[Effect[Event]]:
+    """Evaluate each event at every tick from the stamp `origin`, given the station at each.
+
+    `jumps` has the stamp of each kidnapping that happened, by its index in `events`. In a simulated
+    drive, a slip counts as active wherever `slip_contact` finds a wheel in its zone.
+    """
+    times = np.arange(len(stations)) / TICK_RATE
+    strengths = np.zeros((len(events), len(times)))
+    for index, event in enumerate(events):
+        if slip_contact and isinstance(event, Slip):
+            strengths[index] = slip_contact(event, times, stations)
+        elif isinstance(event, LastingEvent):
+            strengths[index] = event.strength(times, stations)
+        elif index in jumps:
+            strengths[index, (jumps[index] - origin) // TICK] = 1.0
+    return [Effect(event, strengths[index], origin=origin) for index, event in enumerate(events)]
+
+
+def effect_notes(
+    effects: Sequence[Effect[Event]], remark: Callable[[Event], str | None]
+) -> list[str]:
+    """Return a note on each event that was never active, or on which `remark` has one."""
+    endings = [remark(each.event) if each.strengths.any() else NO_EFFECT for each in effects]
+    return [f"{effects[index].named(index)} {end}" for index, end in enumerate(endings) if end]
 
 
 class Timeline:
+    """All effects of a drive, in the order of its events."""
+
     def __init__(self, conditions: Conditions, effects: Sequence[Effect[Event]] = ()) -> None:
         self._conditions = conditions
         identities = [effect.identity for effect in effects]
@@ -63,23 +94,26 @@ class Timeline:
             replace(effect, repeat=identities[:index].count(effect.identity))
             for index, effect in enumerate(effects)
         ]
-        self._covers = [
-            (episode.start, to_stamp(effect.event.covered) // 2)
+        self._blackouts = [
+            (interval.start, to_stamp(effect.event.covered) // 2)
             for effect in self.effects(Kidnap)
-            for episode in effect.episodes()
+            for interval in effect.intervals()
         ]
 
-    def effects(self, kind: type[Wanted], sensor: str | None = None) -> list[Effect[Wanted]]:
-        """Those of one kind of event, in the plan's order. `sensor` narrows them to its own."""
+    def effects(
+        self, kind: type[Wanted], sensor: str | None = None, side: str | None = None
+    ) -> list[Effect[Wanted]]:
+        """Return the effects of one type of event, optionally on one sensor or camera side only."""
         return [
-            Effect(event, effect.strengths, effect.repeat, effect.origin)
+            cast(Effect[Wanted], effect)
             for effect in self._effects
-            if isinstance(event := effect.event, kind)
-            and (sensor is None or (isinstance(event, SensorEvent) and event.sensor == sensor))
+            if isinstance(effect.event, kind)
+            and (sensor is None or getattr(effect.event, "sensor", None) == sensor)
+            and (side is None or getattr(effect.event, "side", None) in (side, "both"))
         ]
 
     def conditions_at(self, stamp: int) -> Conditions:
-        """Where events overlap, each acts on what the earlier ones in the plan have left."""
+        """Apply the active weather events to the drive's conditions, one after the other."""
         conditions = self._conditions
         for effect in self._effects:
             if isinstance(effect.event, WeatherEvent) and (strength := effect.at(stamp)) > 0.0:
@@ -87,8 +121,9 @@ class Timeline:
         return conditions
 
     def are_cameras_covered(self, stamp: int) -> bool:
-        return any(abs(stamp - jump) < reach for jump, reach in self._covers)
+        return any(abs(stamp - jump) < half_width for jump, half_width in self._blackouts)
 
-    def episodes(self) -> tuple[Episode, ...]:
-        episodes = [episode for effect in self._effects for episode in effect.episodes()]
-        return tuple(sorted(episodes, key=lambda episode: episode.start))
+    def episodes(self) -> tuple[EventInterval, ...]:
+        """Return the intervals of all events by their start, for `Recording.episodes`."""
+        intervals = [interval for effect in self._effects for interval in effect.intervals()]
+        return tuple(sorted(intervals, key=lambda interval: interval.start))

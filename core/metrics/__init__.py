@@ -1,1 +1,1 @@
-"""Scores of an estimate against the truth, as docs/metrics.md defines them."""
+"""Metrics of an estimate against the ground truth, as docs/metrics.md defines them."""

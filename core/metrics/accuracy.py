@@ -1,4 +1,4 @@
-"""How far an estimate is from the truth. Every mean is over time, not over poses."""
+"""Trajectory accuracy: ATE, RPE and KITTI drift. Every mean is over time, not over poses."""
 
 from typing import NamedTuple
 
@@ -6,20 +6,19 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Ints
+from trailbed.core.lie import yaw_of
 from trailbed.core.metrics.alignment import Pairs
 from trailbed.core.metrics.sampling import weighted_quantile, weighted_rms
 from trailbed.core.metrics.scores import UndefinedError
-from trailbed.core.rotations import yaw_of
 from trailbed.core.trajectory import Trajectory
 
-SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
-SEGMENT_SPACING = 10
-"""Poses from one segment's start to the next."""
+SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)  # m
+SEGMENT_SPACING = 10  # Poses from one segment's start to the next
 TOO_SHORT = "it needs an unbroken stretch of"
 
 
 class AbsoluteError(NamedTuple):
-    """In metres."""
+    """Statistics of the absolute trajectory error (ATE), in metres."""
 
     rmse: float
     mean: float
@@ -28,10 +27,10 @@ class AbsoluteError(NamedTuple):
 
 
 class Drift(NamedTuple):
-    translation: float
-    """%"""
-    rotation: float
-    """deg/100 m"""
+    """KITTI's odometry drift."""
+
+    translation: float  # %
+    rotation: float  # deg/100 m
 
 
 def position_errors(pairs: Pairs) -> Floats:
@@ -49,20 +48,20 @@ def absolute_error(pairs: Pairs) -> AbsoluteError:
 
 
 def heading_rmse(pairs: Pairs) -> float:
-    """The RMS error of the yaw, in degrees."""
+    """Return the RMS yaw error, in degrees."""
     errors = np.degrees(yaw_of(pairs.estimate.rotations) - yaw_of(pairs.truth.rotations))
     return weighted_rms((errors + 180.0) % 360.0 - 180.0, pairs.weights)
 
 
 def lateral_rmse(pairs: Pairs) -> float:
-    """The RMS position error in plan, at right angles to the true heading."""
+    """Return the horizontal RMS position error at right angles to the true heading."""
     east, north, _ = (pairs.estimate.positions - pairs.truth.positions).T
     yaws = yaw_of(pairs.truth.rotations)
     return weighted_rms(north * np.cos(yaws) - east * np.sin(yaws), pairs.weights)
 
 
 def velocity_rmse(pairs: Pairs) -> float:
-    """The RMS velocity error in the body's axes, where an odometry's yaw drift does not count."""
+    """Return the RMS velocity error in the body frame, so that yaw drift does not count."""
     truth, estimate = pairs.truth, pairs.estimate
     if estimate.velocities is None:
         raise UndefinedError("not all of its poses have a velocity")
@@ -74,7 +73,7 @@ def velocity_rmse(pairs: Pairs) -> float:
 
 
 def max_jump(pairs: Pairs) -> float:
-    """The largest change of the position error from one pose to the next, also over an outage."""
+    """Return the largest change of the position error between poses, also across an outage."""
     errors = pairs.estimate.positions - pairs.truth.positions
     steps = np.diff(errors, axis=0)[np.diff(pairs.legs) == 0]
     if not len(steps):
@@ -83,28 +82,28 @@ def max_jump(pairs: Pairs) -> float:
 
 
 def relative_pose_error(pairs: Pairs, distance: float) -> float:
-    """The RMS translation error of the motion from each pose over `distance` metres of travel."""
+    """Return the RPE: the RMS translation error of the motion over `distance` metres."""
     first, last, _ = _segments(pairs, np.arange(len(pairs)), np.array([distance]))
     return weighted_rms(_relative_errors(pairs, first, last)[1], pairs.weights[first])
 
 
 def drift(pairs: Pairs) -> Drift:
-    """KITTI's metric: the mean error at the end of 100 to 800 m segments, per metre."""
+    """Return KITTI's drift: the mean error at the end of 100 to 800 m segments, per metre."""
     starts = np.arange(0, len(pairs), SEGMENT_SPACING)
     first, last, lengths = _segments(pairs, starts, SEGMENT_LENGTHS)
-    turns, offsets = _relative_errors(pairs, first, last)
-    angles = np.degrees(Rotation.from_matrix(turns).magnitude())
+    rotation_errors, offsets = _relative_errors(pairs, first, last)
+    angles = np.degrees(Rotation.from_matrix(rotation_errors).magnitude())
     weights = np.add.reduceat(pairs.weights, starts)[first // SEGMENT_SPACING]
     per_metre = np.average(np.stack([offsets, angles]) / lengths, axis=1, weights=weights)
     return Drift(*(100.0 * per_metre).tolist())
 
 
 def _segments(pairs: Pairs, starts: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
-    """The first pair, the last pair and the length of each segment that the drive holds."""
+    """Return the first pair, the last pair and the length of each segment within the drive."""
     distances, legs = pairs.truth.distances(), pairs.legs
     first, spans = np.repeat(starts, len(lengths)), np.tile(lengths, len(starts))
     last = np.searchsorted(distances, distances[first] + spans, side="right")
-    # A kidnapping is no error that builds up per metre, and a gap in the truth has no length.
+    # A kidnapping is not drift, and the length of a gap in the truth is unknown.
     usable = (last < len(pairs)) & (legs[np.minimum(last, len(pairs) - 1)] == legs[first])
     if not usable.any():
         raise UndefinedError(f"{TOO_SHORT} {lengths[0]:g} m")
@@ -112,13 +111,13 @@ def _segments(pairs: Pairs, starts: Ints, lengths: Floats) -> tuple[Ints, Ints, 
 
 
 def _relative_errors(pairs: Pairs, first: Ints, last: Ints) -> tuple[Floats, Floats]:
-    """The rotation error, as a matrix, and the translation error in metres of each segment."""
-    true_turn, true_step = _motion(pairs.truth, first, last)
-    turn, step = _motion(pairs.estimate, first, last)
-    return turn.transpose(0, 2, 1) @ true_turn, np.linalg.norm(true_step - step, axis=1)
+    """Return each segment's rotation error, as a matrix, and its translation error in metres."""
+    true_rotation, true_step = _relative_poses(pairs.truth, first, last)
+    rotation, step = _relative_poses(pairs.estimate, first, last)
+    return rotation.mT @ true_rotation, np.linalg.norm(true_step - step, axis=1)
 
 
-def _motion(trajectory: Trajectory, first: Ints, last: Ints) -> tuple[Floats, Floats]:
-    first_from_frame = trajectory.rotations[first].transpose(0, 2, 1)
+def _relative_poses(trajectory: Trajectory, first: Ints, last: Ints) -> tuple[Floats, Floats]:
+    first_from_frame = trajectory.rotations[first].mT
     step = trajectory.positions[last] - trajectory.positions[first]
     return first_from_frame @ trajectory.rotations[last], np.matvec(first_from_frame, step)

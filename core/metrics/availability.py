@@ -1,4 +1,4 @@
-"""When an estimator had no fresh pose, and whether its errors still count."""
+"""Pose outages and coverage, and the interval arithmetic for them."""
 
 from collections.abc import Sequence
 
@@ -7,26 +7,20 @@ import numpy as np
 from trailbed.core.arrays import Mask, Stamps
 from trailbed.core.metrics.sampling import LONGEST_PERIOD, SHORTEST_GAP, gaps_after, usual_period
 from trailbed.core.metrics.scores import UndefinedError
-from trailbed.core.recording import Episode
+from trailbed.core.recording import EventInterval
 from trailbed.core.time import NANOSECONDS
 
 Span = tuple[int, int]
-Intervals = Stamps
-"""(K, 2): the start and the end of each, in order and without overlap."""
+Intervals = Stamps  # (K, 2): the start and the end of each, in order and without overlap
 
-MOST_OF_A_DRIVE = 0.1
-"""The share of a drive that may pass without a fresh pose."""
-MOST_OF_AN_EVENT = 0.5
-"""The share of an event that may pass without a fresh pose."""
+MAX_DRIVE_OUTAGE = 0.1  # Fraction of a drive that may pass without a fresh pose
+MAX_EVENT_OUTAGE = 0.5  # Fraction of an event that may pass without a fresh pose
 
 
 def outages(
     stamps: Stamps, tracking: Mask, span: Span, truth_period: int = 0, shortest: int = SHORTEST_GAP
 ) -> Intervals:
-    """The parts of `span` in which the latest report was no fresh pose.
-
-    A silence of up to `shortest` is none.
-    """
+    """Return the parts of `span` without a fresh pose. Gaps of up to `shortest` do not count."""
     longest = max(LONGEST_PERIOD, truth_period)
     ends = stamps + usual_period(stamps, longest)
     ends[:-1] = np.where(gaps_after(stamps, longest, shortest), ends[:-1], stamps[1:])
@@ -34,7 +28,7 @@ def outages(
 
 
 def coverage(missing: Intervals, span: Span) -> float:
-    """The share of `span` outside the outages."""
+    """Return the fraction of `span` outside the outages."""
     start, end = span
     if end <= start:
         raise UndefinedError("the recording has no duration")
@@ -42,9 +36,9 @@ def coverage(missing: Intervals, span: Span) -> float:
 
 
 def coverage_fault(
-    missing: Intervals, span: Span, episodes: Sequence[Episode], scored: Intervals
+    missing: Intervals, span: Span, episodes: Sequence[EventInterval], scored: Intervals
 ) -> str | None:
-    """Say where the outages are too long for an error to count, if they are.
+    """Return a message if the outages are too long for an error metric to be valid.
 
     `scored` is the time for which there is truth.
     """
@@ -52,18 +46,16 @@ def coverage_fault(
     def seconds(stamp: int) -> str:
         return f"{(stamp - span[0]) / NANOSECONDS:.1f}"
 
-    def share_of(window: Intervals) -> float:
-        return duration(intersection(missing, window)) / max(duration(window), 1)
-
-    windows = [("the drive", np.array([span]), MOST_OF_A_DRIVE)]
-    windows.append(("the time that has truth", scored, MOST_OF_A_DRIVE))
+    windows = [("the drive", np.array([span]), MAX_DRIVE_OUTAGE)]
+    windows.append(("the time that has truth", scored, MAX_DRIVE_OUTAGE))
     for each in episodes:
         name = f"the {each.kind} from {seconds(each.start)} to {seconds(each.end)} s"
-        windows.append((name, np.array([[each.start, each.end]]), MOST_OF_AN_EVENT))
-    for name, window, most in windows:
-        if (share := share_of(window)) > most:
-            fault = f"it had no fresh pose for {100.0 * share:.3g} % of {name}"
-            if most == MOST_OF_AN_EVENT or share == 1.0:
+        windows.append((name, np.array([[each.start, each.end]]), MAX_EVENT_OUTAGE))
+    for name, window, limit in windows:
+        fraction = duration(intersection(missing, window)) / max(duration(window), 1)
+        if fraction > limit:
+            fault = f"it had no fresh pose for {100.0 * fraction:.3g} % of {name}"
+            if limit == MAX_EVENT_OUTAGE or fraction == 1.0:
                 return fault
             first, last = missing[np.diff(missing)[:, 0].argmax()].tolist()
             return f"{fault}, at the longest from {seconds(first)} to {seconds(last)} s"

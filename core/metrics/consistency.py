@@ -1,4 +1,4 @@
-"""Whether a filter's covariance tells the truth about its errors."""
+"""Filter consistency: NEES, NIS, 3-sigma envelopes and chi-square bands."""
 
 from typing import NamedTuple
 
@@ -17,31 +17,30 @@ _MISLEADING_SIGMAS = 5.0
 
 
 class Envelope(NamedTuple):
-    """(N, 6) each: along, then about, the axes of the truth's frame."""
+    """Errors and reported sigmas, (N, 6) each: along, then about, the truth frame's axes."""
 
     errors: Floats
-    deviations: Floats
-    """Those that the estimator claims."""
+    sigmas: Floats
 
 
-class Surprise(NamedTuple):
-    nis: float
-    """Over the measurements that were let in, per degree of freedom."""
-    rejected: float
-    """The share that a gate kept out."""
+class NisSummary(NamedTuple):
+    """The innovation statistics of one input stream."""
+
+    nis: float  # Mean over the accepted measurements, per degree of freedom
+    rejected: float  # Fraction that a gate rejected
 
 
 def nees(pairs: Pairs) -> Floats:
-    """Each pose's normalised estimation error squared, over its 6 degrees of freedom."""
+    """Return each pose's normalized estimation error squared, per degree of freedom."""
     if not _covariances(pairs).any(axis=(1, 2)).all():
         raise UndefinedError("some of its poses have no covariance")
     try:
-        roots = np.linalg.cholesky(_covariances(pairs))
+        factors = np.linalg.cholesky(_covariances(pairs))
     except np.linalg.LinAlgError:
         raise UndefinedError(
             "a covariance is not positive definite, as in a planar filter"
         ) from None
-    return np.mean(np.linalg.solve(roots, _errors(pairs)[..., None])[..., 0] ** 2, axis=1)
+    return np.mean(np.linalg.solve(factors, _errors(pairs)[..., None])[..., 0] ** 2, axis=1)
 
 
 def mean_nees(pairs: Pairs) -> float:
@@ -54,37 +53,37 @@ def envelope(pairs: Pairs) -> Envelope:
 
 
 def inside_3_sigma(pairs: Pairs) -> float:
-    """The share of the time within three sigmas of the truth, on the axis where it is lowest."""
-    errors, deviations = envelope(pairs)
-    return float(np.average(np.abs(errors) <= 3.0 * deviations, 0, pairs.weights).min())
+    """Return the fraction of the time within three sigmas of the truth, on the worst axis."""
+    errors, sigmas = envelope(pairs)
+    return float(np.average(np.abs(errors) <= 3.0 * sigmas, 0, pairs.weights).min())
 
 
 def misleading_time(pairs: Pairs, distance: float) -> float:
-    """The seconds spent further off than both `distance` and five sigmas along the error.
+    """Return the seconds spent further off than both `distance` and five sigmas along the error.
 
-    A pose without a covariance claims a sigma of zero.
+    A pose without a covariance counts as having a sigma of zero.
     """
     errors = pairs.estimate.positions - pairs.truth.positions
     squared = np.vecdot(errors, errors)
     is_misleading = squared > distance**2
     if (covariances := pairs.estimate.covariances) is not None:
         # The variance along an error e is e'Pe / e'e.
-        claimed = np.vecdot(errors, np.matvec(covariances[:, :3, :3], errors))
-        is_misleading &= squared**2 > _MISLEADING_SIGMAS**2 * claimed
+        projected = np.vecdot(errors, np.matvec(covariances[:, :3, :3], errors))
+        is_misleading &= squared**2 > _MISLEADING_SIGMAS**2 * projected
     return float(pairs.weights[is_misleading].sum())
 
 
-def surprise(innovations: Innovations | None) -> Surprise:
+def nis_summary(innovations: Innovations | None) -> NisSummary:
     if innovations is None or not len(innovations.stamps):
-        raise UndefinedError("it compared no measurement with a prediction")
+        raise UndefinedError("it reported no innovations")
     _, nis, degrees, accepted = innovations
-    # With everything kept out there is no other measurement to go by.
+    # If all were rejected, they are the only ones to average.
     counted = accepted if accepted.any() else ~accepted
-    return Surprise(float(nis[counted].sum() / degrees[counted].sum()), float(np.mean(~accepted)))
+    return NisSummary(float(nis[counted].sum() / degrees[counted].sum()), float(np.mean(~accepted)))
 
 
 def chi_square_band(degrees: Ints | Floats) -> tuple[Floats, Floats]:
-    """Between which values a chi-square variable over its `degrees` lies, 95 % of the time."""
+    """Return the two-sided 95 % interval of a chi-square variable divided by its `degrees`."""
     tail = (1.0 - CONFIDENCE) / 2.0
     return chdtri(degrees, 1.0 - tail) / degrees, chdtri(degrees, tail) / degrees
 
@@ -97,7 +96,9 @@ def _covariances(pairs: Pairs) -> Floats:
 
 def _errors(pairs: Pairs) -> Floats:
     truth, estimate = pairs.truth, pairs.estimate
-    turns = estimate.rotations @ truth.rotations.transpose(0, 2, 1)
-    return np.hstack(
-        [estimate.positions - truth.positions, Rotation.from_matrix(turns).as_rotvec()]
-    )
+    rotation_errors = Rotation.from_matrix(estimate.rotations @ truth.rotations.mT).as_rotvec()
+    return np.hstack([estimate.positions - truth.positions, rotation_errors])
+
+
+Surprise = NisSummary  # FORWARD
+surprise = nis_summary  # FORWARD

@@ -1,4 +1,4 @@
-"""How well disparities agree with the truth."""
+"""Accuracy of stereo disparity against the ground truth."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,19 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.metrics.scores import UndefinedError
 
-_TOLERANCE = 2.0
-"""px"""
+_TOLERANCE = 2.0  # px
 
 
 class DisparityAgreement(NamedTuple):
-    good: float
-    """The share of pixels with a truth that got a disparity within 2 px of it."""
-    wrong: float
-    """The share of their disparities that are further off."""
-    error: float
-    """px, the mean of the good ones"""
+    """Disparity accuracy over the pixels that have a true disparity."""
+
+    good: float  # Fraction of those pixels that got a disparity within 2 px
+    wrong: float  # Fraction of their disparities that are further off
+    error: float  # px, the mean error of the good ones
 
 
 class DisparityTally:
-    """Over any number of images, in which NaN stands for unknown."""
+    """Accumulates errors over any number of disparity images, in which NaN means unknown."""
 
     def __init__(self) -> None:
         self._true = self._given = self._good = 0

@@ -1,4 +1,4 @@
-"""How soon after a kidnapping the vehicle was handed a right pose again."""
+"""Relocalization after a kidnapping: the time and distance until the pose is correct again."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,32 +10,26 @@ from trailbed.core.metrics.accuracy import position_errors
 from trailbed.core.metrics.alignment import Pairs
 from trailbed.core.metrics.sampling import gaps_after, time_weights
 from trailbed.core.metrics.scores import UndefinedError
-from trailbed.core.recording import Episode
+from trailbed.core.recording import EventInterval
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.core.trajectory import Trajectory
 
 NO_KIDNAPPING = "nothing was kidnapped"
 NEVER_RECOVERED = "it never recovered"
 
-_STANDING = 0.1
-"""Radii of displacement, below which the vehicle stands."""
-_HORIZON = 20.0
-"""Radii of travel, over which a recovery must last."""
-_FAR = 2.0
-"""Radii of error. Beyond one, so that noise about the radius does not undo a recovery."""
-_MOST_FAR = 0.25
-"""The share of the horizon's time that may be spent that far off, or without a pose."""
+_STATIONARY = 0.1  # Radii of displacement, below which the vehicle counts as stationary
+_HORIZON = 20.0  # Radii of travel, over which a recovery must last
+_FAR = 2.0  # Radii of error. Above one, so that noise about the radius does not undo a recovery.
+_MAX_FAR_FRACTION = 0.25  # Of the horizon's time, spent that far off or without a pose
 
 
 class Recovery(NamedTuple):
-    time: float
-    """s, from the kidnapping to the hand-over of a right pose"""
-    distance: float
-    """m, driven in that time"""
-    kidnapped: int
-    """The stamp of the kidnapping."""
-    recovered: int
-    """The stamp of the first right pose."""
+    """The recovery from one kidnapping."""
+
+    time: float  # s, from the kidnapping to the hand-over of a correct pose
+    distance: float  # m, driven in that time
+    kidnapped: int  # Stamp of the kidnapping
+    recovered: int  # Stamp of the first correct pose
 
 
 def recoveries(
@@ -44,9 +38,9 @@ def recoveries(
     handovers: Stamps,
     radius: float,
     hold: float,
-    episodes: Sequence[Episode] = (),
+    episodes: Sequence[EventInterval] = (),
 ) -> list[Recovery | None]:
-    """For each kidnapping its recovery, or None if there is none before the next.
+    """Return each kidnapping's recovery, or None if there is none before the next.
 
     The error must stay within `radius` metres for `hold` seconds without a gap, and not by chance.
     `handovers` is the drive's clock at which each pair's estimate was handed over.
@@ -55,23 +49,27 @@ def recoveries(
     travelled = truth.distances()
     stations = np.interp(stamps, truth.stamps, travelled)
     onsets = np.array([*truth.jumps, *(episode.start for episode in episodes)], np.int64)
-
     true_weights = time_weights(truth.stamps)
 
     def lasts(first: int) -> bool:
-        """A lost estimate may cross the true path, but then leaves it again, or falls silent."""
+        """Rule out a lost estimate that crosses the true path, and then leaves it or stops."""
         start, latency = stamps[first], max(handovers[first] - stamps[first], 0)
         reached = np.searchsorted(travelled[:-1], stations[first] + _HORIZON * radius, "right")
         end = min(truth.stamps[reached], truth.stamps[-1] - latency)
         window = start, onsets[onsets > start + to_stamp(hold)].min(initial=end)
         ahead, true = (slice(*np.searchsorted(each, window)) for each in (stamps, truth.stamps))
         near = pairs.weights[ahead][errors[ahead] <= _FAR * radius].sum()
-        return bool(near >= (1.0 - _MOST_FAR) * true_weights[true].sum())
+        return bool(near >= (1.0 - _MAX_FAR_FRACTION) * true_weights[true].sum())
 
     found: dict[int, Recovery] = {}
-    for first, last in _stretches(pairs, errors, radius, hold):
+    for first, last in _runs_within_radius(pairs, errors, radius, hold):
         leg = int(legs[first])
-        if leg and leg not in found and _follows(pairs, first, last, radius) and lasts(first):
+        if (
+            leg
+            and leg not in found
+            and _moves_with_truth(pairs, first, last, radius)
+            and lasts(first)
+        ):
             jump = truth.jumps[leg - 1]
             handover = max(int(handovers[first : last + 1].min()), jump)
             before, after = np.interp([jump, handover], truth.stamps, travelled)
@@ -81,7 +79,7 @@ def recoveries(
 
 
 def worst_recovery(truth: Trajectory, found: Sequence[Recovery | None]) -> tuple[float, float]:
-    """The longest time and the longest distance."""
+    """Return the longest recovery time and the longest recovery distance."""
     if not truth.jumps:
         raise UndefinedError(NO_KIDNAPPING)
     if None in found:
@@ -91,10 +89,10 @@ def worst_recovery(truth: Trajectory, found: Sequence[Recovery | None]) -> tuple
     return max(each.time for each in recovered), max(each.distance for each in recovered)
 
 
-def _stretches(
+def _runs_within_radius(
     pairs: Pairs, errors: Floats, radius: float, hold: float
 ) -> Iterator[tuple[int, int]]:
-    """The first and last pair of each unbroken stretch within the radius that lasts `hold`."""
+    """Yield the first and last pair of each gapless run within the radius that lasts `hold`."""
     if not len(pairs):
         return
     stamps, is_close = pairs.truth.stamps, errors <= radius
@@ -106,8 +104,8 @@ def _stretches(
     yield from zip(firsts[is_steady].tolist(), lasts[is_steady].tolist(), strict=True)
 
 
-def _follows(pairs: Pairs, first: int, last: int, radius: float) -> bool:
-    """Whether the estimate moved with the vehicle, rather than being passed by it."""
+def _moves_with_truth(pairs: Pairs, first: int, last: int, radius: float) -> bool:
+    """Rule out a frozen estimate that the vehicle merely drives past."""
     truth, estimate = (
         each.positions[first : last + 1] - each.positions[first]
         for each in (pairs.truth, pairs.estimate)
@@ -115,4 +113,4 @@ def _follows(pairs: Pairs, first: int, last: int, radius: float) -> bool:
     distances = np.linalg.norm(truth, axis=1)
     farthest = distances.argmax()
     mismatch = np.linalg.norm(estimate[farthest] - truth[farthest])
-    return bool(distances[farthest] < _STANDING * radius or mismatch <= distances[farthest] / 2.0)
+    return bool(distances[farthest] < _STATIONARY * radius or mismatch <= distances[farthest] / 2.0)

@@ -1,4 +1,4 @@
-"""How much a localizer's answers differ between runs, and between drives (Lyrio, 2014, 4.4.2)."""
+"""A localizer's repeatability between runs and between drives (Lyrio, 2014, section 4.4.2)."""
 
 import math
 from collections.abc import Sequence
@@ -8,18 +8,17 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.metrics.alignment import pair_interpolated
-from trailbed.core.metrics.places import Places
+from trailbed.core.metrics.place_recognition import Places
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.trajectory import Trajectory
 
-_SAME_PLACE = 5.0
-"""m, beyond which two drives have not passed the same place."""
+_SAME_PLACE = 5.0  # m, within which two drives count as passing the same place
 
 
 def localization_noise(runs: Sequence[Trajectory]) -> float:
-    """SRPV in metres, of runs on one recording: the root of the mean variance of their distance.
+    """Return the SRPV of runs on one recording: the root of the mean variance of their distance.
 
-    That is from each run to the next, at the stamps that both have.
+    The distance, in metres, is from each run to the next, at the stamps that both have.
     """
     if len(runs) < 2:
         raise UndefinedError("it takes two runs")
@@ -29,21 +28,21 @@ def localization_noise(runs: Sequence[Trajectory]) -> float:
 def displacement(
     first: Trajectory, first_truth: Trajectory, second: Trajectory, second_truth: Trajectory
 ) -> float:
-    """The mean distance in metres between the estimates of two drives, as they pass each place.
+    """Return the mean distance in metres between two drives' estimates as they pass each place.
 
-    The drives' own lines are in it: the truths in place of the estimates give that part.
+    It includes the offset between the true paths. Pass the truths as estimates to get that part.
     """
     one, other = pair_interpolated(first_truth, first), pair_interpolated(second_truth, second)
     if not len(one.truth) or not len(other.truth):
         raise UndefinedError("a drive has no estimate")
     nearest = Places(one.truth, np.empty((0, 2), np.int64)).nearest(other.truth)
-    gaps = other.truth.positions - one.truth.positions[nearest]
-    is_shared = np.linalg.norm(gaps, axis=1) <= _SAME_PLACE
+    offsets = other.truth.positions - one.truth.positions[nearest]
+    is_shared = np.linalg.norm(offsets, axis=1) <= _SAME_PLACE
     if not is_shared.any():
         raise UndefinedError("the drives have no place in common")
-    # The first is moved on to abreast of the second, so that its rate does not count.
+    # Remove the along-track offset, so that the first drive's pose rate does not count.
     ahead = one.truth.rotations[nearest, :, 0]
-    abreast = one.estimate.positions[nearest] + ahead * np.vecdot(gaps, ahead)[:, None]
+    abreast = one.estimate.positions[nearest] + ahead * np.vecdot(offsets, ahead)[:, None]
     return float(np.linalg.norm(other.estimate.positions - abreast, axis=1)[is_shared].mean())
 
 

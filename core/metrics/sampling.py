@@ -1,4 +1,4 @@
-"""What a series of stamps says about time: its period, its gaps, and each sample's weight."""
+"""The period, gaps and time weights of a series of stamps, and time-weighted statistics."""
 
 import numpy as np
 
@@ -7,10 +7,9 @@ from trailbed.core.time import NANOSECONDS, to_stamp
 
 LONGEST_PERIOD = to_stamp(1.0)
 SHORTEST_GAP = to_stamp(0.1)
-_GAP_PERIODS = 1.5
-_SAME_INSTANT = to_stamp(0.001)
-"""Files round their stamps."""
-_EVEN_WITHIN = 0.02
+_GAP_PERIODS = 1.5  # A longer step is a gap.
+_SAME_INSTANT = to_stamp(0.001)  # Files round their stamps.
+_EVEN_WITHIN = 0.02  # Fraction of the duration by which evenly spaced stamps may be off
 
 
 def usual_period(stamps: Stamps, longest: int = LONGEST_PERIOD) -> int:
@@ -20,14 +19,14 @@ def usual_period(stamps: Stamps, longest: int = LONGEST_PERIOD) -> int:
 def long_steps(
     stamps: Stamps, longest_period: int = LONGEST_PERIOD, shortest_gap: int = SHORTEST_GAP
 ) -> Mask:
-    """For each stamp but the last, whether the next comes well after the usual period."""
+    """Flag each step between stamps that is well above the usual period."""
     return np.diff(stamps) > max(_GAP_PERIODS * usual_period(stamps, longest_period), shortest_gap)
 
 
 def gaps_after(
     stamps: Stamps, longest_period: int = LONGEST_PERIOD, shortest_gap: int = SHORTEST_GAP
 ) -> Mask:
-    """The long steps, but for those where the series goes on steadily at a lower rate."""
+    """Flag the long steps, except where the series goes on steadily at a lower rate."""
     steps = np.diff(stamps)
     padded = np.pad(steps, 2)
     nearby = np.max([padded[at : at + len(steps)] for at in (0, 1, 3, 4)], axis=0)
@@ -36,7 +35,7 @@ def gaps_after(
 
 
 def is_covered(instants: Stamps, stamps: Stamps, gaps: Mask) -> Mask:
-    """Whether a series can be read at each instant: on a stamp, or between two without a gap."""
+    """Flag each instant that lies on a stamp, or between two stamps without a gap."""
     if not len(stamps):
         return np.zeros(len(instants), bool)
     after = np.searchsorted(stamps, instants)
@@ -46,7 +45,7 @@ def is_covered(instants: Stamps, stamps: Stamps, gaps: Mask) -> Mask:
 
 
 def time_weights(stamps: Stamps) -> Floats:
-    """The seconds that each sample stands for: half of the step to either neighbour.
+    """Return each sample's weight in seconds: half of the step to either neighbour.
 
     The ends and a long gap count as one period, so evenly spaced samples weigh the same.
     """
@@ -57,12 +56,12 @@ def time_weights(stamps: Stamps) -> Floats:
     is_gap = np.pad(steps > _GAP_PERIODS * max(period, LONGEST_PERIOD), 1)
     padded = np.where(is_gap, period, np.pad(steps, 1, constant_values=period))
     weights = (padded[:-1] + padded[1:]) / 2.0
-    is_lone = is_gap[:-1] & is_gap[1:]
-    return np.where(is_lone, max(period, LONGEST_PERIOD), weights) / NANOSECONDS
+    is_isolated = is_gap[:-1] & is_gap[1:]
+    return np.where(is_isolated, max(period, LONGEST_PERIOD), weights) / NANOSECONDS
 
 
 def is_evenly_spaced(stamps: Stamps) -> bool:
-    """Whether the rate never changes, but for jitter and a few lone dropped samples."""
+    """Tell whether the rate is constant, apart from jitter and a few single dropped samples."""
     if len(stamps) < 2:
         return False
     elapsed = (stamps - stamps[0]) / (stamps[-1] - stamps[0])
@@ -76,8 +75,8 @@ def weighted_rms(values: Floats, weights: Floats) -> float:
     return float(np.sqrt(np.average(values**2, weights=weights)))
 
 
-def weighted_quantile(values: Floats, weights: Floats, share: float) -> float:
-    """Interpolate as Hazen does, so that equal weights give the ordinary median."""
+def weighted_quantile(values: Floats, weights: Floats, quantile: float) -> float:
+    """Interpolate a quantile by Hazen's rule, so that equal weights give the ordinary median."""
     order = np.argsort(values)
     reached = np.cumsum(weights[order])
-    return float(np.interp(share * reached[-1], reached - weights[order] / 2.0, values[order]))
+    return float(np.interp(quantile * reached[-1], reached - weights[order] / 2.0, values[order]))

@@ -13,9 +13,10 @@ class UndefinedError(TrailbedError):
 
 @dataclass
 class Scores:
+    """Metric values by name, with a reason for each that is None."""
+
     values: dict[str, float | None] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
-    """For each value that is None."""
 
     def measure(self, names: Iterable[str], compute: Callable[[], Iterable[float]]) -> None:
         """Record the values that `compute` gives under `names`, or its reason for giving none."""
@@ -35,14 +36,17 @@ class Scores:
         self.measure([name], lambda: [compute()])
 
     def decline(self, names: Iterable[str], reason: str) -> None:
+        """Record these metrics as undefined."""
         for name in names:
             self.values[name], self.reasons[name] = None, reason
 
     def take(self, other: "Scores", names: Collection[str]) -> None:
+        """Copy these metrics from `other`."""
         self.values |= {name: value for name, value in other.values.items() if name in names}
         self.reasons |= {name: reason for name, reason in other.reasons.items() if name in names}
 
     def repeat(self, name: str, under: str) -> None:
+        """Copy a metric to a second name."""
         self.values[under] = self.values[name]
         if name in self.reasons:
             self.reasons[under] = self.reasons[name]

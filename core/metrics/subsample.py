@@ -19,20 +19,16 @@ SLICES = 128
 
 
 class Subsample(NamedTuple):
-    edges: Stamps
-    """Those of the drive's slices."""
-    skipped: Intervals
-    """Where it had no pose, or fewer than usual."""
-    peaks: Floats
-    """The largest value in each slice, or NaN."""
-    stamps: Stamps = np.empty(0, np.int64)
-    """The edges at which it had a pose. The other fields have a row for each."""
+    """An estimator's errors in equal time slices. The fields after `stamps` have a row for each."""
+
+    edges: Stamps  # The bounds of the slices
+    skipped: Intervals  # Where the estimator gave no poses, or fewer than usual
+    peaks: Floats  # The largest value in each slice, or NaN
+    stamps: Stamps = np.empty(0, np.int64)  # The edges at which it had a pose
     legs: Ints = np.empty(0, np.int64)
-    truth: Floats = np.empty((0, 6))
-    """Position, rotation vector, and the velocity if there is one."""
+    truth: Floats = np.empty((0, 6))  # Position, rotation vector, and the velocity if there is one
     estimate: Floats = np.empty((0, 6))
-    covariances: Floats = np.empty((0, 0))
-    """36 columns, or none."""
+    covariances: Floats = np.empty((0, 0))  # 36 columns, or none
 
     @classmethod
     def of_values(cls, stamps: Stamps, values: Floats, lost: Stamps | None, span: Span) -> Self:
@@ -58,28 +54,28 @@ class Subsample(NamedTuple):
         return summary._replace(
             stamps=stamps,
             legs=pairs.legs[np.searchsorted(own[:-1], stamps)],
-            truth=_rows(truth, origin),
-            estimate=_rows(estimate, origin),
+            truth=_to_rows(truth, origin),
+            estimate=_to_rows(estimate, origin),
             covariances=covariances.astype(np.float32),
         )
 
     def skipped_beside(self, other: "Subsample") -> Intervals:
-        """The time that it skipped and `other` did not."""
+        """Return the time that this estimator skipped and `other` did not."""
         span = int(self.edges[0]), int(self.edges[-1])
         return intersection(self.skipped, complement(other.skipped, span))
 
     def slices_in(self, intervals: Intervals) -> Mask:
-        """Whether each slice overlaps one of the intervals."""
+        """Flag each slice that overlaps one of the intervals."""
         starts, ends = intervals.T
         begun = np.searchsorted(starts, self.edges[1:], side="right")
         return begun > np.searchsorted(ends, self.edges[:-1])
 
     def shared_with(self, other: "Subsample") -> Pairs:
-        """Its pairs at the instants that `other` has too."""
+        """Return the pairs at the instants that `other` has too."""
         which = np.isin(self.stamps, other.stamps)
         stamps, covariances = self.stamps[which], self.covariances[which]
-        truth = _trajectory(stamps, self.truth[which], covariances[:, :0])
-        estimate = _trajectory(stamps, self.estimate[which], covariances)
+        truth = _from_rows(stamps, self.truth[which], covariances[:, :0])
+        estimate = _from_rows(stamps, self.estimate[which], covariances)
         is_new_leg = np.diff(self.legs[which]) > 0
         return Pairs(truth, estimate, truth_gaps=stamps[1:][is_new_leg], is_even=True)
 
@@ -89,18 +85,18 @@ def _breaks(stamps: Stamps, lost: Stamps | None) -> Mask:
     return long_steps(stamps) | is_lost
 
 
-def _rows(poses: Trajectory, origin: Floats) -> Floats:
-    turns = Rotation.from_matrix(poses.rotations).as_rotvec()
+def _to_rows(poses: Trajectory, origin: Floats) -> Floats:
+    rotation_vectors = Rotation.from_matrix(poses.rotations).as_rotvec()
     velocities = [] if poses.velocities is None else [poses.velocities]
-    return np.hstack([poses.positions - origin, turns, *velocities], dtype=np.float32)
+    return np.hstack([poses.positions - origin, rotation_vectors, *velocities], dtype=np.float32)
 
 
-def _trajectory(stamps: Stamps, rows: Floats, covariances: Floats) -> Trajectory:
-    positions, turns, velocities = np.hsplit(rows.astype(np.float64), [3, 6])
+def _from_rows(stamps: Stamps, rows: Floats, covariances: Floats) -> Trajectory:
+    positions, rotation_vectors, velocities = np.hsplit(rows.astype(np.float64), [3, 6])
     return Trajectory(
         stamps,
         positions,
-        Rotation.from_rotvec(turns).as_matrix(),
+        Rotation.from_rotvec(rotation_vectors).as_matrix(),
         covariances.reshape(-1, 6, 6).astype(np.float64) if covariances.size else None,
         velocities=velocities if velocities.size else None,
     )

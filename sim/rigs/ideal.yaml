@@ -1,4 +1,4 @@
-# `utv` with sensors that are exact, on time and where the calibration has them. The vehicle is the
+# `utv` with sensors that are exact, on time and without extrinsics errors. The vehicle is the
 # same, so its wheels still slip and its engine shakes. The camera keeps its image sensor's noise.
 imu: {preset: ideal, position_error: 0, orientation_error: 0}
 wheels:

@@ -1,1 +1,1 @@
-"""The vehicle's physics, and the driver who steers it along the route."""
+"""Vehicle dynamics, and the driver that follows the route."""

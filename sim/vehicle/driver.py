@@ -1,114 +1,131 @@
-"""A driver who keeps to the route and to the speed, and knows the ground only by its feel."""
+"""The simulated driver: pure-pursuit steering, speed control, and a wandering lateral offset."""
 
 import math
 
+from trailbed.core.randomness import random_stream
 from trailbed.sim.motion import GRAVITY, TICK_RATE
-from trailbed.sim.vehicle.course import Course
-from trailbed.sim.vehicle.itinerary import Intent
-from trailbed.sim.vehicle.running_gear import Controls
+from trailbed.sim.vehicle.manoeuvres import DriveCommand
+from trailbed.sim.vehicle.reference_path import ReferencePath
 from trailbed.sim.vehicle.settings import DriveSettings, VehicleSettings
-from trailbed.sim.vehicle.vehicle import Bearings, smooth_step
-from trailbed.sim.vehicle.wander import Wander
+from trailbed.sim.vehicle.suspension_drivetrain import Controls
+from trailbed.sim.vehicle.vehicle import VehicleState, smootherstep
 
+# All gains and limits are chosen.
 _DT = 1.0 / TICK_RATE
-_LOOK_AHEAD_TIME = 0.6
-"""s of travel, on top of one wheelbase"""
-_SKID_HEEDED = 0.4
-"""Of the skid angle, in the aim. With none the vehicle slides wide, and with all it weaves."""
-_WALKING_PACE = 1.5
-"""m/s, below which skid and yaw rate say little about the path"""
-_COUNTERSTEER = 1.3
-"""The curvature that is added, per unit by which the vehicle turns less than is wanted."""
-_STEERING_LAG = 0.12
-"""s"""
-_SURPRISE_TIME = 0.6
-"""s"""
-_GRIP_USED = 0.5
-"""The share of the spare grip that a bend may take."""
-_LEAST_GRIP = 0.05
-"""The spare grip that the driver counts on, even where there is none."""
-_OFF_LINE = 0.3, 1.0
-"""m from the wanted line, between which the driver slows from full speed to `_WALKING_PACE`"""
-_SPEED_GAIN = 1.5
-"""m/s of the wheels' speed per m/s that the vehicle is too slow"""
-_PERSISTENCE = 1.5
-"""1/s, at which throttle is added while it stays too slow"""
-_MOST_SLIP = 0.5
-"""Past this, more throttle or brake gains little thrust and loses the steering."""
-_SLIP_AT_REST = 1.0
-"""m/s that are allowed on top, or the vehicle could not pull away"""
+_LOOKAHEAD_TIME = 0.6  # s of travel, on top of one wheelbase
+_SIDESLIP_GAIN = 0.4  # With 0 the vehicle slides wide, and with 1 it weaves.
+_CRAWL_SPEED = 1.5  # m/s, below which sideslip and yaw rate say little about the path
+_YAW_RATE_GAIN = 1.3  # Curvature that is added per unit of curvature error
+_STEERING_LAG = 0.12  # s
+_JUMP_BLEND_TIME = 0.6  # s
+_CORNERING_GRIP = 0.5  # The fraction of the spare grip that a bend may take
+_MIN_SPARE_GRIP = 0.05  # Assumed even where there is none
+_SLOWDOWN_START = 0.3  # m of cross-track error, from which the driver slows
+_SLOWDOWN_END = 1.0  # m of cross-track error, at which it is down to `_CRAWL_SPEED`
+_SPEED_GAIN = 1.5  # m/s of rim speed per m/s of speed error
+_INTEGRAL_GAIN = 1.5  # 1/s
+_MAX_SLIP_RATIO = 0.5  # Past this, more throttle or brake gains little and loses the steering.
+_SLIP_AT_REST = 1.0  # m/s that are allowed on top, or the vehicle could not pull away
+
+_WAVES = 6
+_WAVE_PERIODS = (6.0, 30.0)  # s at the cruising speed
+_MIN_WAVE_SPEED = 3.0  # m/s. A slower driver's waves are no shorter.
+_EDGE_MARGIN = 0.3  # m between the wheels and the trail's edge, for the bends that are cut
+_MIN_OFFSET_LIMIT = 0.05  # m, as no driver is more exact than this
+
+
+class LateralOffset:
+    """The driver's random offset from the centre line: slow sines, limited to the trail's width."""
+
+    def __init__(self, settings: DriveSettings, spare_width: float, seed: int) -> None:
+        rng = random_stream(seed, "driver", "wander")
+        shortest, longest = (each * max(settings.speed, _MIN_WAVE_SPEED) for each in _WAVE_PERIODS)
+        lengths = shortest * (longest / shortest) ** rng.random(_WAVES)
+        phases = rng.uniform(0.0, math.tau, _WAVES)
+        self._waves = list(zip((math.tau / lengths).tolist(), phases.tolist(), strict=True))
+        self._amplitude = settings.wander * math.sqrt(2.0 / _WAVES)
+        self._limit = max(spare_width / 2.0 - _EDGE_MARGIN, _MIN_OFFSET_LIMIT)
+
+    def offset(self, travelled: float) -> float:
+        """Return the metres to the left, after `travelled` metres of driving."""
+        waves = sum(math.sin(wavenumber * travelled + phase) for wavenumber, phase in self._waves)
+        return self._limit * math.tanh(self._amplitude * waves / self._limit)
 
 
 class Driver:
-    """All gains are chosen."""
+    """A path-following controller on the true state. It has no preview of the surface ahead."""
 
     def __init__(
-        self, settings: DriveSettings, vehicle: VehicleSettings, course: Course, wander: Wander
+        self,
+        settings: DriveSettings,
+        vehicle: VehicleSettings,
+        path: ReferencePath,
+        wander: LateralOffset,
     ) -> None:
-        self._settings, self._vehicle, self._course = settings, vehicle, course
+        self._settings, self._vehicle, self._path = settings, vehicle, path
         self._wander, self._travelled = wander, 0.0
-        self._curvature = self._steering_angle = self._wanted_speed = self._extra_throttle = 0.0
-        self._former_curvature, self._surprise = 0.0, 0.0
+        self._curvature = self._steering_angle = self._target_speed = self._integral = 0.0
+        self._former_curvature = self._former_weight = 0.0
 
-    def surprise(self) -> None:
-        """After a jump, ease into the new bend: a jerk of the wheel would show in the gyro."""
-        self._former_curvature, self._surprise = self._curvature, 1.0
+    def blend_after_jump(self) -> None:
+        """Ease into the new curvature after a kidnapping, or the gyro would show a jerk."""
+        self._former_curvature, self._former_weight = self._curvature, 1.0
 
-    def act(self, intent: Intent, station: float, offset: float, bearings: Bearings) -> Controls:
-        """Called once per tick, with the vehicle `offset` to the left of the route."""
-        direction = intent.direction
+    def control(
+        self, command: DriveCommand, station: float, offset: float, state: VehicleState
+    ) -> Controls:
+        """Return the controls for one tick, with the vehicle `offset` to the left of the route."""
+        direction = command.direction
         if direction == 0:
-            self._wanted_speed = self._extra_throttle = 0.0
-            return Controls(self._steering_angle, 0.0, intent.parked)
-        self._travelled += abs(bearings.speed) * _DT
-        stray = abs(offset - self._wander.offset(self._travelled))
-        self._choose_speed(intent, station, stray, max(bearings.spare_grip, _LEAST_GRIP))
-        rim_speed = direction * self._pedal(direction * bearings.speed)
-        return Controls(self._steer(direction, station, bearings), rim_speed, parked=False)
+            self._target_speed = self._integral = 0.0
+            return Controls(self._steering_angle, 0.0, command.parked)
+        self._travelled += abs(state.speed) * _DT
+        cross_track = abs(offset - self._wander.offset(self._travelled))
+        self._plan_speed(command, station, cross_track, max(state.spare_grip, _MIN_SPARE_GRIP))
+        rim_speed = direction * self._rim_speed(direction * state.speed)
+        return Controls(self._steer(direction, station, state), rim_speed, parked=False)
 
-    def _steer(self, direction: int, station: float, bearings: Bearings) -> float:
-        """Pure pursuit (Coulter, 1992): aim for the arc that meets the route a little way on."""
-        wheelbase, lock = self._vehicle.wheelbase, self._vehicle.max_steering
-        reach = wheelbase + _LOOK_AHEAD_TIME * abs(bearings.speed)
-        aside = self._wander.offset(self._travelled + reach)
-        x, y = self._course.point(station + direction * reach, aside)
-        x, y = x - bearings.x, y - bearings.y
-        pace = direction * max(direction * bearings.speed, _WALKING_PACE)
-        travel = bearings.heading + _SKID_HEEDED * math.atan(bearings.skid / pace)
-        to_the_left = y * math.cos(travel) - x * math.sin(travel)
-        curvature = 2.0 * to_the_left / (x * x + y * y)
-        curvature += smooth_step(self._surprise) * (self._former_curvature - curvature)
-        self._curvature, self._surprise = curvature, max(self._surprise - _DT / _SURPRISE_TIME, 0.0)
+    def _steer(self, direction: int, station: float, state: VehicleState) -> float:
+        """Steer by pure pursuit (Coulter, 1992), with feedback on sideslip and yaw rate."""
+        wheelbase, limit = self._vehicle.wheelbase, self._vehicle.max_steering
+        lookahead = wheelbase + _LOOKAHEAD_TIME * abs(state.speed)
+        aside = self._wander.offset(self._travelled + lookahead)
+        x, y = self._path.point(station + direction * lookahead, aside)
+        x, y = x - state.x, y - state.y
+        speed = direction * max(direction * state.speed, _CRAWL_SPEED)
+        course = state.heading + _SIDESLIP_GAIN * math.atan(state.lateral_velocity / speed)
+        curvature = 2.0 * (y * math.cos(course) - x * math.sin(course)) / (x * x + y * y)
+        curvature += smootherstep(self._former_weight) * (self._former_curvature - curvature)
+        self._curvature = curvature
+        self._former_weight = max(self._former_weight - _DT / _JUMP_BLEND_TIME, 0.0)
 
-        curvature += _COUNTERSTEER * (curvature * bearings.speed - bearings.yaw_rate) / pace
-        wanted = min(max(math.atan(wheelbase * curvature), -lock), lock)
+        curvature += _YAW_RATE_GAIN * (curvature * state.speed - state.yaw_rate) / speed
+        wanted = min(max(math.atan(wheelbase * curvature), -limit), limit)
         self._steering_angle += (wanted - self._steering_angle) * _DT / _STEERING_LAG
         return self._steering_angle
 
-    def _choose_speed(
-        self, intent: Intent, station: float, stray: float, spare_grip: float
+    def _plan_speed(
+        self, command: DriveCommand, station: float, cross_track: float, spare_grip: float
     ) -> None:
+        """Ramp the target speed to what bends, grip, cross-track error and the next stop allow."""
         settings = self._settings
-        caution = min(_GRIP_USED * spare_grip * GRAVITY / settings.lateral_acceleration, 1.0)
-        speed = min(settings.speed, math.sqrt(caution) * self._course.bend_speed(station))
-        alarm = min(max((stray - _OFF_LINE[0]) / (_OFF_LINE[1] - _OFF_LINE[0]), 0.0), 1.0)
-        speed -= alarm * max(speed - _WALKING_PACE, 0.0)
-        speed = min(speed, math.sqrt(2.0 * settings.acceleration * intent.room))
-        if intent.direction < 0:
+        grip = min(_CORNERING_GRIP * spare_grip * GRAVITY / settings.lateral_acceleration, 1.0)
+        speed = min(settings.speed, math.sqrt(grip) * self._path.bend_speed(station))
+        slowdown = (cross_track - _SLOWDOWN_START) / (_SLOWDOWN_END - _SLOWDOWN_START)
+        speed -= min(max(slowdown, 0.0), 1.0) * max(speed - _CRAWL_SPEED, 0.0)
+        speed = min(speed, math.sqrt(2.0 * settings.acceleration * command.distance_to_stop))
+        if command.direction < 0:
             speed = min(speed, settings.reverse_speed)
-        # Braking may be harder than planned, to catch up after a surprise.
+        # Braking may be twice as hard as planned, to catch up after a sudden loss of grip.
         change = settings.acceleration * _DT
-        self._wanted_speed += min(max(speed - self._wanted_speed, -2.0 * change), change)
+        self._target_speed += min(max(speed - self._target_speed, -2.0 * change), change)
 
-    def _pedal(self, speed: float) -> float:
-        """The speed for the wheels, which is above the vehicle's where they slip.
-
-        Both count in the direction of travel.
-        """
-        shortfall = self._wanted_speed - speed
-        wanted = self._wanted_speed + _SPEED_GAIN * shortfall + self._extra_throttle
-        forward = max(speed, 0.0)
-        least, most = forward * (1.0 - _MOST_SLIP), forward / (1.0 - _MOST_SLIP) + _SLIP_AT_REST
-        if (wanted < most or shortfall < 0.0) and (wanted > least or shortfall > 0.0):
-            self._extra_throttle += _PERSISTENCE * shortfall * _DT
-        return min(max(wanted, least), most)
+    def _rim_speed(self, speed: float) -> float:
+        """Run a PI controller with a slip limit and anti-windup, along the direction of travel."""
+        error = self._target_speed - speed
+        wanted = self._target_speed + _SPEED_GAIN * error + self._integral
+        forward, rolling = max(speed, 0.0), 1.0 - _MAX_SLIP_RATIO
+        low, high = forward * rolling, forward / rolling + _SLIP_AT_REST
+        if (wanted < high or error < 0.0) and (wanted > low or error > 0.0):
+            self._integral += _INTEGRAL_GAIN * error * _DT
+        return min(max(wanted, low), high)

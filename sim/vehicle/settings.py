@@ -1,4 +1,4 @@
-"""What a four-wheeled vehicle is like, and how it is driven."""
+"""The settings of the vehicle, its engine, the driver and its stops."""
 
 from pathlib import Path
 from typing import Annotated, Self
@@ -8,17 +8,16 @@ from pydantic import Field, model_validator
 from trailbed.core.quantities import IN_METRES
 from trailbed.core.settings import SettingError, Settings, Unit
 
-STANDING_TIME = 1.0
-"""s, before the vehicle pulls away"""
-MAX_ENGINE_SPEED = 90.0
-"""Hz, which the physics still resolves"""
+STANDING_TIME = 1.0  # s, before the vehicle pulls away
+MAX_ENGINE_SPEED = 90.0  # Hz, which the physics still resolves
 
-GyrationRadius = Annotated[float, Field(ge=0.05, le=5.0)]
+_Radius = Annotated[float, Field(ge=0.05, le=5.0)]
 Offset = Annotated[float, Field(ge=-20.0, le=20.0), IN_METRES]
+Position = Annotated[tuple[Offset, Offset, Offset], Unit("m")]
 
 
 class EngineSettings(Settings):
-    """Chosen for a large single cylinder on rubber mounts."""
+    """Engine vibration, chosen for a large single cylinder on rubber mounts."""
 
     vibration: Annotated[float, Unit("m/s^2")] = Field(
         0.3, ge=0.0, le=5.0, description="Vibration amplitude of the chassis at idle."
@@ -29,13 +28,11 @@ class EngineSettings(Settings):
     gearing: Annotated[float, Unit("1/m")] = Field(
         10.0, ge=0.0, le=100.0, description="Turns of the crankshaft per metre at the rims."
     )
-    position: Annotated[tuple[Offset, Offset, Offset], Unit("m")] = Field(
-        (0.5, 0.1, 0.2), description="Position forward, left and up from the body's origin."
-    )
+    position: Position = Field((0.5, 0.1, 0.2), description="Where its force acts on the body.")
 
 
 class VehicleSettings(Settings):
-    """Wheelbase, tyres and travel are about a Yamaha Viking's. The rest is assumed."""
+    """A vehicle. Wheelbase, tyres and travel are about a Yamaha Viking's; the rest is assumed."""
 
     preset_folder = Path(__file__).parent / "presets"
 
@@ -54,8 +51,8 @@ class VehicleSettings(Settings):
     mass_height: Annotated[float, Unit("m")] = Field(
         0.68, gt=0.0, le=3.0, description="Height of the centre of mass above the ground."
     )
-    gyration_radii: Annotated[tuple[GyrationRadius, GyrationRadius, GyrationRadius], Unit("m")] = (
-        Field((0.52, 0.85, 0.9), description="Radii of gyration in roll, pitch and yaw.")
+    gyration_radii: Annotated[tuple[_Radius, _Radius, _Radius], Unit("m")] = Field(
+        (0.52, 0.85, 0.9), description="Radii of gyration in roll, pitch and yaw."
     )
     ride_frequency: Annotated[float, Unit("Hz")] = Field(
         1.5, ge=0.8, le=5.0, description="Natural frequency of the body on its springs."
@@ -85,17 +82,19 @@ class VehicleSettings(Settings):
 
     @property
     def centre_of_mass(self) -> tuple[float, float, float]:
-        """In the body frame, whose origin is the middle of the rear axle at rest."""
+        """Its position in the body frame, whose origin is the middle of the rear axle at rest."""
         return self.front_share * self.wheelbase, 0.0, self.mass_height - self.wheel_radius
 
     @model_validator(mode="after")
-    def _footprint_fits(self) -> Self:
+    def _check_contact_length(self) -> Self:
         if self.contact_length > 2.0 * self.wheel_radius:
             raise SettingError("is longer than the wheel's diameter", "contact_length")
         return self
 
 
 class Stop(Settings):
+    """A stop on the route, after which the vehicle may reverse."""
+
     at: Annotated[float, Unit("m")] = Field(
         gt=0.0, le=1e6, description="Where it stops along the route, with laps counted on."
     )
@@ -103,21 +102,18 @@ class Stop(Settings):
         3.0, ge=0.0, le=3600.0, description="Time at rest."
     )
     reverse: Annotated[float, Unit("m")] = Field(
-        0.0,
-        ge=0.0,
-        le=1e4,
-        description="Distance that the vehicle then backs up before it drives on.",
+        0.0, ge=0.0, le=1e4, description="Distance that it then reverses before it drives on."
     )
 
     @model_validator(mode="after")
-    def _stays_on_the_route(self) -> Self:
+    def _check_reverse(self) -> Self:
         if self.reverse > self.at:
             raise SettingError(f"leads past the start, which is {self.at:g} m back", "reverse")
         return self
 
 
 class DriveSettings(Settings):
-    """The defaults are chosen for an unhurried drive on a trail."""
+    """How the route is driven. The defaults are chosen for an unhurried drive on a trail."""
 
     speed: Annotated[float, Unit("m/s")] = Field(
         4.0, ge=0.2, le=25.0, description="Speed over the ground."
@@ -126,22 +122,13 @@ class DriveSettings(Settings):
         1.0, gt=0.0, le=1000.0, description="Times round the route. More than 1 needs a closed one."
     )
     acceleration: Annotated[float, Unit("m/s^2")] = Field(
-        1.0,
-        ge=0.1,
-        le=5.0,
-        description="Acceleration when pulling away and when slowing for a bend.",
+        1.0, ge=0.1, le=5.0, description="Acceleration from rest, and braking for a bend."
     )
     lateral_acceleration: Annotated[float, Unit("m/s^2")] = Field(
-        2.0,
-        ge=0.1,
-        le=10.0,
-        description="Most lateral acceleration that the driver accepts in a bend.",
+        2.0, ge=0.1, le=10.0, description="Limit on the lateral acceleration in a bend."
     )
     wander: Annotated[float, Unit("m")] = Field(
-        0.25,
-        ge=0.0,
-        le=5.0,
-        description="Sigma of the lateral offset from the centre line, where there is room.",
+        0.25, ge=0.0, le=5.0, description="Sigma of the lateral offset, if the trail has room."
     )
     stops: tuple[Stop, ...] = ()
     reverse_speed: Annotated[float, Unit("m/s")] = Field(

@@ -24,6 +24,11 @@ def test_measurements_come_in_order_of_arrival():
     recording = Recording({"imu": stream("imu", [0, 1, 2]), "gps": stream("gps", [0, 1], 1.0)})
     expected = [("imu", 0), ("imu", 1), ("gps", 0), ("imu", 2), ("gps", 1)]
     assert played(recording, {"gps", "imu"}) == expected
+    assert (recording.arrivals({"gps", "imu"}) / 1e9).tolist() == [0, 1, 1, 2, 2]
+
+
+def test_nothing_is_played_of_no_streams():
+    assert played(Recording({"imu": stream("imu", [0])}), ()) == played(Recording({}), ()) == []
 
 
 def test_only_the_named_streams_and_the_kept_samples_are_played():

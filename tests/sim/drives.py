@@ -5,11 +5,11 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.settings import merged
 from trailbed.core.trajectory import Trajectory
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.motion import STEP, STEP_RATE, TICK_RATE, Motion
 from trailbed.sim.plan import Plan
 from trailbed.sim.simulate import simulate
-from trailbed.sim.timeline import Effect, Timeline
+from trailbed.sim.timeline import Timeline, sample_effects
 
 FLAT = {"relief": 0, "bumpiness": 0, "roughness": 0, "trail_depth": 0}
 PERFECT = {"preset": "ideal", "stereo": None}
@@ -17,7 +17,7 @@ SMOOTH = {**PERFECT, "vehicle": {"engine": None}}
 
 
 def plan(**changes):
-    """About 18 s, round a loop of 60 m."""
+    """Plan a drive of about 18 s, round a loop of 60 m."""
     return Plan.model_validate(merged({"route": {"length": 60}, "rig": {"stereo": None}}, changes))
 
 
@@ -39,7 +39,7 @@ def rpy(trajectory):
 
 
 def overrun(recording, start, end):
-    """The share by which the wheels count more than the way between two distances."""
+    """Return the fraction by which the wheels overcount between two distances."""
     wheels = recording.streams["wheels"]
     travelled = recording.truth.at(wheels.stamps).distances()
     within = (travelled > start) & (travelled < end)
@@ -48,7 +48,7 @@ def overrun(recording, start, end):
 
 
 def scripted(seconds, acceleration=0.0, heading=0.0, jumps=()):
-    """Level motion along a straight line, from rest, with no vehicle behind it."""
+    """Return level motion along a straight line, from rest, with no vehicle behind it."""
     stamps = np.arange(seconds * STEP_RATE + 4) * STEP
     facing = Rotation.from_euler("z", heading).as_matrix()
     positions = np.outer(acceleration / 2.0 * (stamps / 1e9) ** 2, facing[:, 0])
@@ -58,7 +58,5 @@ def scripted(seconds, acceleration=0.0, heading=0.0, jumps=()):
 
 
 def timeline(motion, *events):
-    """Of events that are placed by time."""
-    times = np.arange(len(motion.stations)) / TICK_RATE
-    effects = [Effect(event, event.strength(times, motion.stations)) for event in events]
-    return Timeline(Conditions(), effects)
+    """Return the timeline of events that are triggered by time."""
+    return Timeline(Conditions(), sample_effects(events, motion.stations, {}))

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from tests.sim.drives import FLAT, PERFECT, SMOOTH, column, overrun, plan, record, straight
-from trailbed.core.recording import Episode
+from trailbed.core.recording import EventInterval
 from trailbed.sim.motion import GRAVITY
 from trailbed.sim.simulate import simulate
 from trailbed.sim.vehicle.settings import VehicleSettings
@@ -87,7 +87,7 @@ def test_no_two_drives_share_a_line_in_one_world():
     assert np.abs(line(0, width=1.8)).max() + UTV.track / 2 < 0.9
 
 
-def test_a_stop_is_made_at_its_place_for_its_time():
+def test_a_stop_is_made_at_its_station_for_its_time():
     drive = {"stops": [{"at": "25 m", "duration": "3 s"}], "wander": 0}
     recording = record(route=straight(35), drive=drive, rig=SMOOTH)
     wheels = recording.streams["wheels"]
@@ -153,7 +153,7 @@ def test_a_mishap_says_what_where_and_when(mishap, changes):
     simulation = simulate(plan(**changes))
     assert re.search(rf"{mishap} \d+ m along the route, after \d", simulation.mishap)
     end = simulation.recording.truth.stamps[-1]
-    assert simulation.recording.episodes == (Episode("mishap", end, end),)
+    assert simulation.recording.episodes == (EventInterval("mishap", end, end),)
     assert simulation.recording.streams["imu"].stamps[-1] == end
 
 
@@ -161,10 +161,12 @@ def test_a_crash_ends_the_drive_as_the_chassis_touches_an_obstacle():
     crash = simulate(plan(**RUN_INTO_TREES))
     body_from_world = crash.recording.truth.pose(-1).inverse()
     centres, radii, _ = crash.world.props.obstacles(-60, -60, 60, 60)
-    places = body_from_world.apply(centres)[:, :2]
+    obstacles = body_from_world.apply(centres)[:, :2]
     half_width = UTV.track / 2 + 0.1
-    nearest = np.clip(places, [-0.31, -half_width], [UTV.wheelbase + 0.31, half_width])
-    assert np.min(np.linalg.norm(places - nearest, axis=1) - radii) == pytest.approx(0.0, abs=0.06)
+    nearest = np.clip(obstacles, [-0.31, -half_width], [UTV.wheelbase + 0.31, half_width])
+    assert np.min(np.linalg.norm(obstacles - nearest, axis=1) - radii) == pytest.approx(
+        0.0, abs=0.06
+    )
 
 
 @pytest.mark.regression

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
 from tests.sim.drives import PERFECT, column, record
-from tests.sim.injection.circle import injected
+from tests.sim.events.circle import injected
 from trailbed.core.formats.asl.writing import write_asl
 from trailbed.core.formats.bags.writing import write_mcap
 from trailbed.core.formats.overlap import overlapping

@@ -1,5 +1,5 @@
 # InvenSense MPU-6050, a consumer part, from its product specification, revision 3.4. A tolerance
-# counts as three deviations. The bias walks and the attitude filter are assumed.
+# counts as three sigmas. The bias walks and the attitude filter are assumed.
 gyro_noise: 8.7e-5                  # 0.005 deg/s/sqrt(Hz)
 gyro_bias: 0.116                    # within 20 deg/s
 gyro_bias_walk: 1.0e-4

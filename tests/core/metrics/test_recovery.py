@@ -6,7 +6,7 @@ from tests.strategies import arc
 from trailbed.core.metrics.alignment import pair_interpolated
 from trailbed.core.metrics.recovery import recoveries, worst_recovery
 from trailbed.core.metrics.scores import UndefinedError
-from trailbed.core.recording import Episode
+from trailbed.core.recording import EventInterval
 
 
 def recovery_of(is_wrong, is_silent=None, speed=4.0, episodes=()):
@@ -36,7 +36,7 @@ def test_a_later_event_does_not_undo_a_recovery():
     def is_wrong(times):
         return (times >= 10) & (times < 13) | (times >= 18)
 
-    fault = Episode("gps-offset", 18 * 10**9, 30 * 10**9)
+    fault = EventInterval("gps-offset", 18 * 10**9, 30 * 10**9)
     assert recovery_of(is_wrong, episodes=[fault])[0] == pytest.approx(3.0)
     with pytest.raises(UndefinedError, match=r"never recovered from the kidnapping at 10\.0 s"):
         recovery_of(is_wrong)

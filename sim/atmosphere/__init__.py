@@ -1,0 +1,1 @@
+"""The light and weather that sensors see through."""

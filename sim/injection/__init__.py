@@ -1,1 +1,0 @@
-"""Events that are injected into a drive after it was recorded."""

@@ -1,0 +1,1 @@
+"""Camera models: optics, motion blur, auto-exposure and the image sensor."""

@@ -51,7 +51,7 @@ def read_start(path: Path, count: int) -> bytes:
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     # A pipe has no size, so what was read is checked too.
-    is_too_large = os.path.isfile(path) and path.stat().st_size > max_bytes  # noqa: PTH113
+    is_too_large = is_file(path) and path.stat().st_size > max_bytes
     if is_too_large or len(content := read_start(path, max_bytes + 1)) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes / MEGABYTE:g} MB", path)
     return content
@@ -71,6 +71,11 @@ def read_text(path: Path, max_bytes: int) -> str:
     return re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
 
 
+def is_file(path: Path) -> bool:
+    """Test for a file. Unlike `Path.is_file`, this does not raise for a lack of permission."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
 def list_folder(folder: Path) -> list[Path]:
     """Return a folder's entries in order, or none if it cannot be listed."""
     try:
@@ -81,7 +86,7 @@ def list_folder(folder: Path) -> list[Path]:
 
 def in_any_case(path: Path) -> list[Path]:
     """Return the file, or else those that differ from it only in letter case."""
-    if os.path.isfile(path):  # noqa: PTH113
+    if is_file(path):
         return [path]
     alike = (each for each in list_folder(path.parent) if each.name.lower() == path.name.lower())
-    return list(filter(Path.is_file, alike))
+    return list(filter(is_file, alike))

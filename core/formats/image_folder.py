@@ -19,7 +19,7 @@ _HIDDEN = re.compile(r"\.|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 
 
 def is_image_folder(folder: Path) -> bool:
-    """Without poses it must hold nothing else, as a folder of scenarios may hold a picture too."""
+    """Detect images that have poses or are alone: a folder of scenarios may hold a picture too."""
     images, poses, others = _contents(folder)
     return bool(images) and (poses is not None or not others)
 

@@ -14,7 +14,7 @@ from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.camera_streams import ImageSequence, camera_stream, stereo_stream
 from trailbed.core.formats.checks.sanity import has_velocities
 from trailbed.core.formats.euroc.sensor_yaml import SensorFolder
-from trailbed.core.formats.files import MEGABYTE, list_folder, read_text
+from trailbed.core.formats.files import MEGABYTE, is_file, list_folder, read_text
 from trailbed.core.formats.logs.streams import first_fix
 from trailbed.core.formats.table import TextTable
 from trailbed.core.formats.timestamps import data_set_stamps
@@ -74,7 +74,7 @@ def _sensor_folders(path: Path) -> list[tuple[str, Path]]:
             (kinds.index(name[1]), int(name[2]), folder)
             for folder in list_folder(root)
             if (name := re.fullmatch(rf"({'|'.join(kinds)})(\d+)", folder.name.lower()))
-            and folder / DATA in list_folder(folder)
+            and is_file(folder / DATA)
         ]
         if found:
             return [(kinds[kind], folder) for kind, _, folder in sorted(found)]

@@ -186,7 +186,7 @@ def _split_unit(heading: str, quantity: str) -> tuple[str, str]:
 
 
 def _is_attitude_in_degrees(values: Mapping[str, Floats]) -> bool:
-    """It is if an angle exceeds a full turn, or if the tilt then fits the accelerometers better."""
+    """Detect degrees by angles beyond 2 pi, or by a tilt that then fits gravity better."""
     both = np.hstack([values["attitude"], values["accelerometer"]])
     angles, forces = np.hsplit(both[(np.abs(both) < 1e6).all(axis=1)], 2)
     if (np.abs(angles) > 6.3).any() or not len(angles):

@@ -39,7 +39,7 @@ _WORDS = {
 
 
 def is_text_log(path: Path) -> bool:
-    """A folder of scenarios or of results may hold a table or a trajectory too, and is no log."""
+    """Detect text logs, but not a folder of scenarios or results that holds a table too."""
     if not path.is_dir():
         suffix = path.suffix.lower()
         is_log = suffix in _SUFFIXES and path.is_file()

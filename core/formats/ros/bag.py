@@ -64,7 +64,9 @@ class Bag:
 
     def first_message(self, topic: str) -> Any:
         with closing(read_messages(self.path, [(topic, self.topics[topic].message_type)])) as found:
-            return next((message for _, _, message in found), None)
+            for _, _, message in found:
+                return message
+        raise self._no_messages(topic)
 
     def decode(self, topics: Collection[str]) -> None:
         """Add topics to `logs`, or to `tf` if they hold transforms, in one pass over the bag."""
@@ -82,10 +84,13 @@ class Bag:
                 self.tf.add(message, is_static=topic.endswith("/tf_static"))
         for topic, log in logs.items():
             if not log.stamps:
-                problem = f"is damaged: its index lists messages on {topic}, but there are none"
-                raise InputError(problem, self.path)
+                raise self._no_messages(topic)
             self.logs[topic] = log.finish()
         self._decoded.update(types)
+
+    def _no_messages(self, topic: str) -> InputError:
+        problem = f"is damaged: its index lists messages on {topic}, but there are none"
+        return InputError(problem, self.path)
 
 
 class MessageCursor:
@@ -140,7 +145,7 @@ class _LogBuilder:
 
 
 def is_bag(path: Path) -> bool:
-    """Only the name is looked at, so that a damaged bag is refused as such."""
+    """Detect a bag by its name alone, so that a damaged bag is refused as such."""
     if path.is_dir():
         return (path / "metadata.yaml").is_file() and bool(_storage_files(path))
     is_ros1 = path.name.lower().endswith((".bag", ".bag.active"))
@@ -148,7 +153,7 @@ def is_bag(path: Path) -> bool:
 
 
 def open_bag(path: Path) -> Bag:
-    """The last bag is cached until its files change, as a run checks a bag before it plays it."""
+    """Open a bag, or reuse the last if it is unchanged: a run checks a bag before it plays it."""
     return _cached_bag(path, versions_of(_storage_files(path) if path.is_dir() else [path]))
 
 

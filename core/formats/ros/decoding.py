@@ -149,7 +149,7 @@ def is_camera_image(message: Any) -> bool:
         return not any(
             word in message.format.lower() for word in ("depth", "h26", "16uc1", "32fc1")
         )
-    return message is not None and message.encoding.lower() in _ENCODINGS
+    return message.encoding.lower() in _ENCODINGS
 
 
 def image_of(message: Any, source: str) -> Image:

@@ -58,7 +58,7 @@ def encode_extrinsics(calibrations: Mapping[str, sensors.SensorCalibration]) -> 
 
 
 def encode_truth(stamp: int, pose: Pose, twist: Floats | None) -> Iterator[Publication]:
-    """`twist` is the linear and then the angular velocity, along the body's axes."""
+    """Encode a true pose. `twist` is the linear and angular velocity along the body's axes."""
     header, body = _header(stamp, _WORLD), _pose(pose)
     yield TRUE_POSE_TOPIC, _new("PoseStamped", header, body)
     yield "/tf", _new("TFMessage", [_transform(stamp, _WORLD, _BODY, pose)])
@@ -69,7 +69,7 @@ def encode_truth(stamp: int, pose: Pose, twist: Floats | None) -> Iterator[Publi
 
 
 def encode_imu_biases(stamp: int, biases: Floats) -> Iterator[Publication]:
-    """`biases` is the gyro's and then the accelerometer's."""
+    """Encode the true gyro and accelerometer biases, which `biases` has in that order."""
     for topic, bias in zip(TRUE_BIAS_TOPICS, biases.reshape(2, 3), strict=True):
         yield topic, _new("Vector3Stamped", _header(stamp, "imu"), _new("Vector3", *bias))
 
@@ -98,7 +98,7 @@ def encode_measurement(sample: Any, sensor: sensors.SensorCalibration) -> Iterat
             yield from _camera(name, stamp, sample.image, sensor, 0.0)
         case sensors.LidarCalibration():
             yield topic, _point_cloud(header, sample.ranges, sensor)
-        case _ if sample.tracked_pose is not None:
+        case sensors.PoseCalibration() if sample.tracked_pose is not None:
             covariance = np.zeros(36) if sample.covariance is None else sample.covariance.ravel()
             pose = _new("PoseWithCovariance", _pose(sample.tracked_pose), covariance)
             yield topic, _new("PoseWithCovarianceStamped", _header(stamp, _WORLD), pose)

@@ -84,7 +84,7 @@ def _candidates(bag: Bag, keys: KeyPath, source: LogSource, taken: set[str]) -> 
 
 
 def _is_camera(bag: Bag, topic: str) -> bool:
-    """Of a camera that is recorded twice, only the uncompressed topic counts."""
+    """Detect a camera's topic. If it is recorded twice, only the uncompressed one counts."""
     is_copy = topic.endswith("/compressed") and topic.removesuffix("/compressed") in bag.topics
     if is_copy or _NOT_A_CAMERA.search(topic.lower()):
         return False

@@ -131,11 +131,11 @@ def _warnings_as_errors(path: Path) -> Iterator[None]:
     """GDAL only warns of a tag that it cannot read, though that may hold the georeference."""
     messages: list[str] = []
 
-    class Collector(logging.Handler):
+    class _Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             messages.append(record.getMessage())
 
-    logger, collector = logging.getLogger("rasterio"), Collector(logging.WARNING)
+    logger, collector = logging.getLogger("rasterio"), _Collector(logging.WARNING)
     logger.addHandler(collector)
     try:
         with warnings.catch_warnings(action="ignore"):

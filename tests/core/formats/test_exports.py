@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from trailbed.core import calibration as kinds
-from trailbed.core import measurements as said
+from trailbed.core import measurements
 from trailbed.core.errors import InputError
 from trailbed.core.formats.euroc.writer import write_asl
 from trailbed.core.formats.recordings import open_recording
@@ -35,7 +35,7 @@ def every_sensor(values, start=0):
     a, b, c, d = values.reshape(4, 3)
     pixels = (np.resize(values, (6, 8, 3)) * 100 + 100).astype(np.uint8)
     ranges = np.append(np.abs(values[:9]) + 1, np.nan).astype(np.float32).reshape(2, 5)
-    spread, common = (
+    covariance, common = (
         np.outer(values[:6], values[:6]) + np.eye(6),
         {"body_from_sensor": pose, "rate": 10.0},
     )
@@ -47,31 +47,46 @@ def every_sensor(values, start=0):
     beams = {"elevations": (0.1, -0.2), "azimuths": (3.0, 1.5, 0.0, -1.5, -3.0), "max_range": 50.0}
     plain = kinds.PoseCalibration(body_from_sensor=Pose.identity(), rate=10.0)
     sensors = {
-        "imu": (kinds.ImuCalibration(**common, gyro_noise=0.01), said.ImuSample, a, b, c),
+        "imu": (
+            kinds.ImuCalibration(**common, gyro_noise=0.01),
+            measurements.ImuSample,
+            a,
+            b,
+            c,
+        ),
         "wheels": (
             kinds.WheelCalibration(**common, wheelbase=2.0),
-            said.WheelSample,
+            measurements.WheelSample,
             a[0],
             a[1],
             0.3,
         ),
         "gps": (
             kinds.GnssCalibration(**common),
-            said.GpsFix,
+            measurements.GpsFix,
             46 + d[0],
             14 + d[1],
             9.0,
-            spread[:3, :3],
+            covariance[:3, :3],
         ),
-        "survey": (plain, partial(said.RtkPose, fix=said.FixType.RTK_FLOAT), pose, spread),
-        "other-pose": (plain, said.Estimate, pose, spread),
+        "survey": (
+            plain,
+            partial(measurements.RtkPose, fix=measurements.FixType.RTK_FLOAT),
+            pose,
+            covariance,
+        ),
+        "other-pose": (plain, measurements.Estimate, pose, covariance),
         "stereo": (
             kinds.StereoCalibration(**lens, baseline=0.2),
-            said.StereoFrame,
+            measurements.StereoFrame,
             *pixels.T[:2].mT,
         ),
-        "rear": (kinds.CameraCalibration(**lens), said.CameraFrame, pixels),
-        "roof": (kinds.LidarCalibration(**common, **beams, sweep_time=0.1), said.LidarScan, ranges),
+        "rear": (kinds.CameraCalibration(**lens), measurements.CameraFrame, pixels),
+        "roof": (
+            kinds.LidarCalibration(**common, **beams, sweep_time=0.1),
+            measurements.LidarScan,
+            ranges,
+        ),
     }
 
     def stream(name, calibration, kind, *parts):

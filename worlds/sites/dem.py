@@ -1,12 +1,17 @@
-"""A digital elevation model (DEM) from a file, georeferenced to the world frame."""
+"""A digital elevation model (DEM): its georeferencing, and bicubic sampling in the world frame.
+
+A point's foot is the point of the ellipsoid below it, in metres east and north of the origin. A
+polynomial of the foot approximates the map projection, which would be too slow to call each time.
+"""
 
 import math
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander2d
+from numpy.typing import NDArray
 from pyproj import Geod, Transformer
 from pyproj.exceptions import ProjError
 
@@ -16,12 +21,13 @@ from trailbed.core.formats.file_versions import Versions, versions_of
 from trailbed.core.formats.terrain.reading import HeightGrid, read_terrain
 from trailbed.core.formats.terrain.settings import TerrainFile
 from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.jit.kernel import kernel
 from trailbed.core.settings import SettingError
-from trailbed.worlds.sites.dem_sampling import DEGREE, DemSurface
 from trailbed.worlds.sites.nodata_fill import fill_nodata
 
 MAX_OFFSET = 50_000.0  # m from the origin, along either axis, within which a route may lie
 _VIEW_MARGIN = 3000.0  # m that a camera may see past that
+_DEGREE = 4  # of the polynomial
 _MAX_RESIDUAL = 0.05  # of the projection's fit, in cells, or in metres if cells are smaller
 _FIT_POINTS = np.reshape(np.meshgrid(*[np.linspace(-1.0, 1.0, 11)] * 2), (2, -1)).T
 
@@ -52,7 +58,7 @@ class Dem:
             if not self._are_inside(cells)[len(cells) // 2]:
                 problem = f"{origin[0]:.5f}, {origin[1]:.5f} lies outside {self.path.name}"
                 raise SettingError(f"{problem}, which covers {self.extent}")
-        surface = DemSurface(grid.heights, self._fit(cells), half_extent, curvatures, 0.0)
+        surface = _DemSurface(grid.heights, self._fit(cells), half_extent, curvatures, 0.0)
         altitude = round(float(surface.sample(np.zeros((1, 2)))[0, 1]), 3)
         self._surface = surface._replace(origin_altitude=altitude)
         self.origin = GeodeticOrigin(latitude=origin[0], longitude=origin[1], altitude=altitude)
@@ -81,11 +87,11 @@ class Dem:
     def _fit(self, cells: Floats) -> Floats:
         """Fit the polynomials that take `_FIT_POINTS` to their columns and rows."""
         if np.isfinite(cells).all():
-            powers = polyvander2d(_FIT_POINTS[:, 0], _FIT_POINTS[:, 1], [DEGREE, DEGREE])
+            powers = polyvander2d(_FIT_POINTS[:, 0], _FIT_POINTS[:, 1], [_DEGREE, _DEGREE])
             coefficients = np.linalg.lstsq(powers, cells)[0]
             residual = np.abs(powers @ coefficients - cells).max() * min(self.cell_size, 1.0)
             if residual < _MAX_RESIDUAL:
-                return np.ascontiguousarray(coefficients.T).reshape(2, DEGREE + 1, DEGREE + 1)
+                return np.ascontiguousarray(coefficients.T).reshape(2, _DEGREE + 1, _DEGREE + 1)
         problem = "its map is too distorted here, as it is near a pole. Project it with gdalwarp."
         raise InputError(problem, self.path)
 
@@ -142,6 +148,22 @@ class _Georeference:
         return cells @ self._axes.T + self._offset
 
 
+class _DemSurface(NamedTuple):
+    """A grid of altitudes, and the mapping from the world frame to its cells."""
+
+    altitudes: NDArray[np.float32]
+    polynomials: Floats  # (2, 5, 5) coefficients: the column and row from foot / half_extent
+    half_extent: float  # m along either axis, within which the polynomials hold
+    curvatures: tuple[float, float]  # 1/m, of the Earth, eastward and northward
+    origin_altitude: float
+
+    def sample(self, points: Floats) -> Floats:
+        """Return the world height, altitude, column and row at (N, 2) points, as (N, 4)."""
+        out = np.empty((len(points), 4))
+        _sample_all(self, np.array(points, dtype=np.float64, order="C"), out)
+        return out
+
+
 def is_georeferenced(settings: TerrainFile) -> bool:
     return _load(settings, versions_of(settings.files))[0].crs is not None
 
@@ -158,3 +180,59 @@ def _earth_curvatures(latitude: float) -> tuple[float, float]:
     earth = Geod(ellps="WGS84")
     squeeze = 1.0 - earth.es * math.sin(math.radians(latitude)) ** 2
     return squeeze**0.5 / earth.a, squeeze**1.5 / (earth.a * (1.0 - earth.es))
+
+
+@kernel
+def _polynomial(coefficients: Floats, x: float, y: float) -> float:
+    total = 0.0
+    for i in range(_DEGREE, -1, -1):
+        inner = 0.0
+        for j in range(_DEGREE, -1, -1):
+            inner = inner * y + coefficients[i, j]
+        total = total * x + inner
+    return total
+
+
+@kernel
+def _catmull_rom(position: float, count: int) -> tuple[int, tuple[float, float, float, float]]:
+    """Return the first of four samples and their weights. Past its ends, the grid is mirrored.
+
+    This spline passes through every sample, and has no kink that would jolt a wheel.
+    """
+    last = count - 1.0
+    position = last - abs(position % (2.0 * last) - last)
+    t = position - math.floor(position)
+    s = 1.0 - t
+    near, far = s * (1.0 + t - 1.5 * t * t), t * (1.0 + s - 1.5 * s * s)
+    return math.floor(position) - 1, (-0.5 * t * s * s, near, far, -0.5 * t * t * s)
+
+
+@kernel
+def _bicubic(grid: NDArray[np.float32], column: float, row: float) -> float:
+    rows, columns = grid.shape
+    (top, down), (left, across) = _catmull_rom(row, rows), _catmull_rom(column, columns)
+    total = 0.0
+    for i in range(4):
+        line = min(max(top + i, 0), rows - 1)
+        for j in range(4):
+            total += down[i] * across[j] * grid[line, min(max(left + j, 0), columns - 1)]
+    return total
+
+
+@kernel
+def _sample_all(dem: _DemSurface, points: Floats, out: Floats) -> None:
+    bend_east, bend_north = dem.curvatures
+    for i in range(len(points)):
+        altitude, east, north, column, row = dem.origin_altitude, 0.0, 0.0, 0.0, 0.0
+        # Verticals diverge with altitude, so the foot and its altitude are found by iteration.
+        for _ in range(2):
+            east = points[i, 0] / (1.0 + altitude * bend_east)
+            north = points[i, 1] / (1.0 + altitude * bend_north)
+            x = min(max(east / dem.half_extent, -1.0), 1.0)
+            y = min(max(north / dem.half_extent, -1.0), 1.0)
+            column = _polynomial(dem.polynomials[0], x, y)
+            row = _polynomial(dem.polynomials[1], x, y)
+            altitude = _bicubic(dem.altitudes, column, row)
+        drop = (points[i, 0] * east * bend_east + points[i, 1] * north * bend_north) / 2.0
+        out[i, 0], out[i, 1] = altitude - dem.origin_altitude - drop, altitude
+        out[i, 2], out[i, 3] = column, row

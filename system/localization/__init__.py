@@ -1,1 +1,1 @@
-"""Teach and repeat: finding the vehicle in the map of an earlier drive."""
+"""Teach and repeat: localization in a map that was built on an earlier drive."""

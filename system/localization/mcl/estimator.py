@@ -1,94 +1,120 @@
-"""`lidar-mcl`: scans and odometry in, and poses in the world frame out."""
+"""`lidar-mcl`: deskews scans by the odometry, and feeds both to the particle filter."""
 
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from trailbed.core.calibration import Calibration, LidarCalibration, SensorKinds
-from trailbed.core.measurements import Estimate, LidarScan, Measurement, Status
-from trailbed.core.settings import SettingError
-from trailbed.system.estimator import Frame
+from trailbed.core.measurements import Estimate, LidarScan, Measurement
+from trailbed.core.pose import Pose
+from trailbed.core.rotations import yaw_of
+from trailbed.core.settings import SettingError, StreamName
+from trailbed.core.time import NANOSECONDS
+from trailbed.system.estimation.pose_buffer import OdometryBuffer
 from trailbed.system.filters.generalized.estimators import LocalEkf
 from trailbed.system.filters.generalized.settings import EkfSettings
-from trailbed.system.localization.mcl.map_file import read_map
-from trailbed.system.localization.mcl.odometry import Odometry
-from trailbed.system.localization.mcl.returns import ScanSorter
-from trailbed.system.localization.mcl.settings import LidarMclSettings
-from trailbed.system.localization.mcl.teacher import GridTeacher
-from trailbed.system.localization.mcl.tracker import Tracker
-from trailbed.system.localization.sensors import names_of, require, require_estimator
-from trailbed.system.localizer import Localizer
-from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
+from trailbed.system.lidar.ground_segmentation import MID_SWEEP
+from trailbed.system.localization.mcl.map_builder import (
+    GridMapBuilder,
+    GridMapSettings,
+    level_frame,
+)
+from trailbed.system.localization.mcl.map_file import FORMAT, read_map
+from trailbed.system.localization.mcl.particle_filter import (
+    LevelScan,
+    ParticleFilter,
+    ParticleFilterSettings,
+)
+from trailbed.system.localization.route_localizer import RouteLocalizer
+from trailbed.system.localization.sensor_selection import (
+    require_estimator,
+    require_kind,
+    streams_of,
+)
+from trailbed.system.localizer import LocalizerSettings
+from trailbed.system.recognition import NO_PLACE, RecognitionLog
 
-_OWN_ODOMETRY = EkfSettings()
+
+class LidarMclSettings(LocalizerSettings, ParticleFilterSettings, GridMapSettings):
+    preset_folder = Path(__file__).parent / "presets"
+    map_format = FORMAT
+
+    odometry: StreamName | None = Field(
+        None, description="An estimator with a level frame. By default its own ekf-local."
+    )
 
 
-class LidarMcl(Localizer):
-    """Finds its pose in an occupancy grid by a particle filter, on a lidar and odometry."""
+class LidarMcl(RouteLocalizer):
+    """Monte Carlo localization in an occupancy grid, from a spinning lidar and odometry."""
 
-    frame = Frame.WORLD
     settings_type = LidarMclSettings
     settings: LidarMclSettings
-    taught_by = GridTeacher
+    taught_by = GridMapBuilder
 
     def __init__(self, calibration: Calibration, settings: LidarMclSettings) -> None:
         super().__init__(calibration, settings)
-        self._sorter = ScanSorter(
-            calibration, settings.lidar or "", settings.max_range, settings.resolution
-        )
-        self._ekf = None if settings.odometry else LocalEkf(calibration, _OWN_ODOMETRY)
-        self._odometry, self._has_odometry = Odometry(), False
+        self._segmenter, self._odometry = settings.segmenter(calibration), OdometryBuffer()
+        self._ekf = None if settings.odometry else LocalEkf(calibration, EkfSettings())
+        self._previous: tuple[int, Pose] | None = None  # the last scan's stamp and level frame
 
     @classmethod
     def fitted(cls, settings: LidarMclSettings, sensors: SensorKinds) -> LidarMclSettings:
-        lidar = settings.lidar or next(iter(names_of(sensors, LidarCalibration)), None)
+        lidar = settings.lidar or next(iter(streams_of(sensors, LidarCalibration)), None)
         if lidar is None:
             raise SettingError('needs a spinning lidar, as in "rig: {lidars: {roof: vlp-16}}"')
-        require([lidar], sensors, LidarCalibration)
+        require_kind([lidar], sensors, LidarCalibration)
         require_estimator(settings.odometry, sensors)
         return settings.model_copy(update={"lidar": lidar})
 
     @classmethod
     def inputs(cls, settings: LidarMclSettings) -> tuple[str, ...]:
-        odometry = (settings.odometry,) if settings.odometry else LocalEkf.inputs(_OWN_ODOMETRY)
+        odometry = (settings.odometry,) if settings.odometry else LocalEkf.inputs(EkfSettings())
         return (*filter(None, [settings.lidar]), *odometry)
 
     def load_map(self, path: Path) -> None:
-        whole, self._world_from_map = read_map(path, self.calibration.origin)
-        self._tracker = Tracker(whole, self.settings)
-        in_world = whole.places._replace(poses=whole.places.poses.moved(self._world_from_map))
+        grid_map, self._world_from_map = read_map(path, self.calibration.origin)
+        self._filter, places = ParticleFilter(grid_map, self.settings), grid_map.places
+        in_world = places._replace(poses=places.poses.moved(self._world_from_map))
         self._log = RecognitionLog(in_world, None)
 
     def update(self, measurement: Measurement) -> Estimate | None:
         if isinstance(measurement, LidarScan):
-            return self._locate(measurement) if self.is_in_order(measurement) else None
-        said = self._ekf.update(measurement) if self._ekf else measurement
-        if isinstance(said, Estimate):
-            self._odometry.add(said)
+            return self._localize(measurement) if self.is_in_order(measurement) else None
+        odometry = self._ekf.update(measurement) if self._ekf else measurement
+        if isinstance(odometry, Estimate):
+            self._odometry.add(odometry)
         return None
 
     def finish(self) -> None:
-        if not self._has_odometry:
+        if self._previous is None:
             self.warn("No scan came while the odometry had a pose.")
         if self._ekf is not None:
             self._ekf.finish()
             for sentence in self._ekf.warnings:
                 self.warn(sentence)
 
-    def recognition(self) -> Recognition:
-        return self._log.recognition()
+    def _localize(self, raw: LidarScan) -> Estimate:
+        stamp, sweep_stamps = raw.stamp, raw.stamp + self._segmenter.offsets
+        if (span := self._odometry.span) is None or sweep_stamps[-1] < span[0]:
+            return self._not_tracking(stamp, {"confidence": 0.0, "obstacles": 0})
+        sweep = self._odometry.at(sweep_stamps)
+        odom_from_level = level_frame(sweep.pose(MID_SWEEP))
+        scan = LevelScan.deskewed(
+            self._segmenter.segment(raw), sweep.moved(odom_from_level.inverse())
+        )
 
-    def _locate(self, scan: LidarScan) -> Estimate:
-        stamp = scan.stamp
-        without_pose = Status.LOST if self._tracker.has_tracked else Status.INITIALIZING
-        if (motion := self._odometry.advance(stamp + self._sorter.offsets)) is None:
-            return Estimate(stamp, None, None, without_pose, {"confidence": 0.0, "obstacles": 0})
-        self._has_odometry, returns = True, self._sorter.sorted(scan)
-        fix, confidence, belief = self._tracker.cycle(returns, motion)
-        self._log.add(stamp, fix.place if fix else NO_PLACE, belief)
-        diagnostics = {"confidence": confidence, "obstacles": len(returns.obstacles.points)}
-        if fix is None:
-            return Estimate(stamp, None, None, without_pose, diagnostics)
-        turn = np.kron(np.eye(2), self._world_from_map.rotation)
-        pose, covariance = self._world_from_map @ fix.pose, turn @ fix.covariance @ turn.T
-        return Estimate(stamp, pose, covariance, diagnostics=diagnostics)
+        previous_stamp, odom_from_previous = self._previous or (stamp, odom_from_level)
+        self._previous = stamp, odom_from_level
+        relative = odom_from_previous.inverse() @ odom_from_level
+        motion = np.array([*relative.translation[:2], yaw_of(relative.rotation)])
+        seconds = (stamp - previous_stamp) / NANOSECONDS
+
+        found, confidence, belief = self._filter.step(scan, motion, seconds)
+        self._log.add(stamp, found.place if found else NO_PLACE, belief)
+        diagnostics = {"confidence": confidence, "obstacles": len(scan.obstacles)}
+        if found is None:
+            return self._not_tracking(stamp, diagnostics)
+        rotation = np.kron(np.eye(2), self._world_from_map.rotation)
+        pose, covariance = self._world_from_map @ found.map_from_body, found.covariance
+        return self._tracking(stamp, pose, rotation @ covariance @ rotation.T, diagnostics)

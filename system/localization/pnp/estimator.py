@@ -1,9 +1,11 @@
-"""`keyframe-pnp`: which keyframes to try for each frame, and what to make of the result."""
+"""`keyframe-pnp`: chooses the keyframes to try for each frame, and filters the PnP solutions."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from trailbed.core.arrays import Floats, Points
 from trailbed.core.calibration import (
@@ -12,49 +14,56 @@ from trailbed.core.calibration import (
     PoseCalibration,
     SensorKinds,
 )
-from trailbed.core.measurements import (
-    CameraFrame,
-    Estimate,
-    GpsFix,
-    Measurement,
-    Status,
-    StereoFrame,
-)
+from trailbed.core.measurements import CameraFrame, Estimate, GpsFix, Measurement, StereoFrame
 from trailbed.core.pose import Pose
-from trailbed.core.settings import SettingError
+from trailbed.core.settings import SettingError, StreamName, Unit
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.estimator import Frame
-from trailbed.system.localization.pnp.keypoints import Keypoints, KeypointSettings, find_keypoints
-from trailbed.system.localization.pnp.locating import GUIDING_KEYFRAMES, Fix, Locator
-from trailbed.system.localization.pnp.map_file import read_map
-from trailbed.system.localization.pnp.settings import KeyframePnpSettings
-from trailbed.system.localization.pnp.smoothing import PositionSmoother
-from trailbed.system.localization.pnp.teacher import KeyframeTeacher
-from trailbed.system.localization.sensors import first_camera, require_calibrated
-from trailbed.system.localizer import Localizer
-from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
-from trailbed.system.views import View
+from trailbed.system.localization.pnp.features import FreakSettings, extract_freak
+from trailbed.system.localization.pnp.map_builder import KeyframeMapBuilder, KeyframeMapSettings
+from trailbed.system.localization.pnp.map_file import FORMAT, read_map
+from trailbed.system.localization.pnp.pnp_solver import (
+    LOCAL_KEYFRAMES,
+    KeyframePnpSolver,
+    PnpSolution,
+)
+from trailbed.system.localization.pnp.rts_smoother import PositionSmoother
+from trailbed.system.localization.route_localizer import RepeatSideSettings, RouteLocalizer
+from trailbed.system.localization.sensor_selection import CameraSelector, select_camera
+from trailbed.system.localizer import LocalizerSettings
+from trailbed.system.recognition import NO_PLACE, RecognitionLog
+from trailbed.system.vision.features import Features
 
-_CANDIDATES = 7
-"""Keyframes round the prior. The nearest is tried on every frame, and the others in turn."""
-_SHARED_ERROR = 9.0
-"""By which a fit's variance is too small, because its points' errors are alike. Chosen."""
-_MAP_ERROR = np.diag(np.square([0.015, 0.015, 0.015, 0.002, 0.002, 0.003]))
-"""m^2 and rad^2, that the mounts and the teach attitudes leave in every pose. Chosen for RTK."""
+_CANDIDATES = 7  # keyframes round the prior; the nearest is always tried, and the others in turn
+_COVARIANCE_INFLATION = 9.0  # of a solution, since its points' errors are correlated (chosen)
+# m and rad, that the extrinsics and the teach attitudes leave in every pose (chosen for RTK).
+_SIGMA_FLOOR = np.array([0.015, 0.015, 0.015, 0.002, 0.002, 0.003])
 
 
-class KeyframePnp(Localizer):
+class KeyframePnpSettings(LocalizerSettings, RepeatSideSettings, KeyframeMapSettings):
+    preset_folder = Path(__file__).parent / "presets"
+    map_format = FORMAT
+
+    prior: StreamName | None = Field(
+        None,
+        description='Position prior: "gps" or an estimator. By default GPS, or else topometric.',
+    )
+    guided_search: bool = Field(True, description="Whether the last pose guides the matching.")
+    filtered: bool = Field(True, description="Whether the positions pass a Kalman filter.")
+    min_inliers: Annotated[int, Unit("count")] = Field(
+        15, ge=6, le=10_000, description="Inliers that a pose needs (chosen)."
+    )
+
+
+class KeyframePnp(RouteLocalizer):
     """Finds one camera's pose by PnP, from the points of the taught keyframe nearest to a prior."""
 
-    frame = Frame.WORLD
     settings_type = KeyframePnpSettings
     settings: KeyframePnpSettings
-    taught_by = KeyframeTeacher
+    taught_by = KeyframeMapBuilder
 
     @classmethod
     def fitted(cls, settings: KeyframePnpSettings, sensors: SensorKinds) -> KeyframePnpSettings:
-        camera = settings.camera or first_camera(sensors)
-        require_calibrated(camera, sensors)
+        camera = select_camera(settings.camera, sensors, calibrated=True)
         prior = settings.prior or ("gps" if "gps" in sensors else "topometric")
         if prior in sensors and sensors[prior] not in (GnssCalibration, PoseCalibration):
             raise SettingError(f'needs positions as its prior, which "{prior}" does not give')
@@ -69,98 +78,96 @@ class KeyframePnp(Localizer):
         return cls.inputs(settings)
 
     def load_map(self, path: Path) -> None:
-        whole, settings = read_map(path, self.calibration.origin), self.settings
-        self._view = View(settings.camera or "", settings.side)
-        camera = self.calibration.sensor(self._view.stream, CameraCalibration).camera
-        self._camera_from_body = self._view.body_from_camera(self.calibration).inverse()
-        self._looking = KeypointSettings(
-            features=settings.features, upright=whole.upright, even_light=whole.even_light
+        route, settings = read_map(path, self.calibration.origin), self.settings
+        self._map, self._camera = route, CameraSelector(settings.camera or "", settings.side)
+        self._camera_from_body = self._camera.body_from_camera(self.calibration).inverse()
+        self._freak = FreakSettings(
+            features=settings.features, upright=route.upright, even_light=route.even_light
         )
-        self._locator, self._smoother = Locator(whole, camera, settings), PositionSmoother()
-        self._log = RecognitionLog(whole.places, (self._view, whole.view))
-        self._belief, self._deviations = np.zeros(len(whole.keyframes)), whole.deviations
+        lens = self.calibration.sensor(self._camera.stream, CameraCalibration).camera
+        self._solver = KeyframePnpSolver(route, lens, settings.rejection, settings.min_inliers)
+        self._log = RecognitionLog(route.places, (self._camera, route.camera))
+        self._smoother, self._attempts = PositionSmoother(), 0
         self._prior: Points | None = None
         self._poses: dict[int, Pose] = {}
-        self._stamp, self._attempts = 0, 0
 
     def update(self, measurement: Measurement) -> Estimate | None:
         origin = self.calibration.origin
         match measurement:
             case GpsFix(geodetic=geodetic) if origin:
-                self._take_prior(origin.to_world(geodetic))
+                self._set_prior(origin.to_world(geodetic))
             case Estimate(tracked_pose=Pose(translation=position)):
-                self._take_prior(position)
+                self._set_prior(position)
             case CameraFrame() | StereoFrame() if self.is_in_order(measurement):
-                self._stamp = measurement.stamp
-                keypoints = self._view.shared(measurement, find_keypoints, self._looking)
-                return self._estimate(self._locate(keypoints))
+                return self._localize(measurement)
         return None
 
     def finish(self) -> Trajectory | None:
         if not self.settings.filtered:
             return None
         poses = Trajectory.from_poses(list(self._poses), list(self._poses.values()))
-        return replace(poses, positions=self._smoother.smoothed())
+        return replace(poses, positions=self._smoother.smooth())
 
-    def recognition(self) -> Recognition:
-        return self._log.recognition()
-
-    def _take_prior(self, position: Points) -> None:
+    def _set_prior(self, position: Points) -> None:
         if np.isfinite(position).all():
             self._prior = position
 
-    def _locate(self, keypoints: Keypoints) -> Fix | None:
-        if (
-            self.settings.guided_search
-            and (position := self._smoother.predicted(self._stamp)) is not None
-        ):
-            world_from_body = Pose(next(reversed(self._poses.values())).rotation, position)
-            if fix := self._locator.near_pose(
-                self._camera_from_body @ world_from_body.inverse(), keypoints
-            ):
-                return fix
-        self._attempts += 1
-        if self._prior is None:
-            # Until there is one, the keyframes are tried in turn: most repeats begin at the start.
-            return self._locator.in_keyframe((self._attempts - 1) % len(self._belief), keypoints)
-        nearest, *others = self._locator.nearest(self._prior, _CANDIDATES)
-        fix = self._locator.in_keyframe(nearest, keypoints)
-        if fix is None and others and self.settings.guided_search:
-            fix = self._locator.in_keyframe(others[self._attempts % len(others)], keypoints)
-        return fix
+    def _localize(self, frame: Measurement) -> Estimate:
+        """Track from the predicted pose, or else relocalize near the prior. Then refine."""
+        features, solution = self._camera.shared(frame, extract_freak, self._freak), None
+        is_guided = self.settings.guided_search
+        if is_guided and (position := self._smoother.predict(frame.stamp)) is not None:
+            guess = Pose(next(reversed(self._poses.values())).rotation, position)
+            solution = self._solver.solve_near(self._camera_from_body @ guess.inverse(), features)
+        solution = solution or self._relocalize(features)
+        if solution is None:
+            self._log.add(frame.stamp, NO_PLACE, np.zeros(len(self._map.keyframes)))
+            return self._not_tracking(frame.stamp, {"confidence": 0.0, "inliers": 0})
+        if is_guided:
+            solution = self._solver.refine(solution, features)
+            self._prior = solution.camera_from_world.inverse().translation
+        return self._estimate(frame.stamp, solution)
 
-    def _estimate(self, fix: Fix | None) -> Estimate:
-        stamp, self._belief[:] = self._stamp, 0.0
-        if fix is None:
-            self._log.add(stamp, NO_PLACE, self._belief)
-            status = Status.LOST if self._poses else Status.INITIALIZING
-            return Estimate(stamp, None, None, status, {"confidence": 0.0, "inliers": 0})
-        world_from_camera = fix.camera_from_world.inverse()
+    def _relocalize(self, features: Features) -> PnpSolution | None:
+        solver, self._attempts = self._solver, self._attempts + 1
+        if self._prior is None:
+            # Without a prior the keyframes are tried in turn, as most repeats begin at the start.
+            return solver.solve_in_keyframe(
+                (self._attempts - 1) % len(self._map.keyframes), features
+            )
+        nearest, *others = solver.nearest_keyframes(self._prior, _CANDIDATES)
+        solution = solver.solve_in_keyframe(nearest, features)
+        if solution is None and others and self.settings.guided_search:
+            return solver.solve_in_keyframe(others[self._attempts % len(others)], features)
+        return solution
+
+    def _estimate(self, stamp: int, solution: PnpSolution) -> Estimate:
+        world_from_camera, inliers = solution.camera_from_world.inverse(), solution.inliers
         self._poses[stamp] = pose = world_from_camera @ self._camera_from_body
-        covariance = _SHARED_ERROR * _of_the_body(fix.covariance, world_from_camera, pose)
-        position, spread = self._smoother.add(stamp, pose.translation, covariance[:3, :3])
+        covariance = _body_covariance(solution.covariance, world_from_camera, pose)
+        covariance *= _COVARIANCE_INFLATION
+        position, filtered = self._smoother.add(stamp, pose.translation, covariance[:3, :3])
         if self.settings.filtered:
             pose = Pose(pose.rotation, position)
             covariance[:3], covariance[:, :3] = 0.0, 0.0
-            covariance[:3, :3] = spread
-        if self.settings.guided_search:
-            self._prior = world_from_camera.translation
+            covariance[:3, :3] = filtered
+        near = self._solver.nearest_keyframes(world_from_camera.translation, LOCAL_KEYFRAMES)
+        covariance[:3, :3] += np.diag(self._map.position_sigmas[near].max(axis=0) ** 2)
 
-        place, *_ = near = self._locator.nearest(world_from_camera.translation, GUIDING_KEYFRAMES)
-        self._belief[place] = confidence = fix.inliers / (fix.inliers + self.settings.min_inliers)
-        self._log.add(stamp, place, self._belief)
+        belief = np.zeros(len(self._map.keyframes))
+        belief[near[0]] = confidence = inliers / (inliers + self.settings.min_inliers)
+        self._log.add(stamp, near[0], belief)
         diagnostics = {
             "confidence": confidence,
-            "inliers": fix.inliers,
-            "reprojection error (px)": fix.reprojection_error,
+            "inliers": inliers,
+            "reprojection error (px)": solution.reprojection_error,
         }
-        covariance[:3, :3] += np.diag(self._deviations[near].max(axis=0) ** 2)
-        return Estimate(stamp, pose, covariance + _MAP_ERROR, diagnostics=diagnostics)
+        return self._tracking(stamp, pose, covariance + np.diag(_SIGMA_FLOOR**2), diagnostics)
 
 
-def _of_the_body(covariance: Floats, world_from_camera: Pose, world_from_body: Pose) -> Floats:
-    """From a fit's covariance to an `Estimate`'s. A turn of the camera swings the body round it."""
-    arm, swing = world_from_body.translation - world_from_camera.translation, np.eye(6)
-    swing[:3, 3:] = np.cross(np.eye(3), arm).T
-    change = swing @ np.kron(np.eye(2), world_from_camera.rotation)
-    return change @ covariance @ change.T
+def _body_covariance(covariance: Floats, world_from_camera: Pose, world_from_body: Pose) -> Floats:
+    """Convert a solution's covariance to an `Estimate`'s, through the camera's lever arm."""
+    lever_arm, shift = world_from_body.translation - world_from_camera.translation, np.eye(6)
+    shift[:3, 3:] = np.cross(np.eye(3), lever_arm).T
+    jacobian = shift @ np.kron(np.eye(2), world_from_camera.rotation)
+    return jacobian @ covariance @ jacobian.T

@@ -1,31 +1,33 @@
-"""The map of `topometric` on disk. docs/formats.md describes its arrays."""
+"""The map of `topometric` and its file. docs/formats.md describes the arrays."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.formats.map_format import Arrays, Layout, MapFormat
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.metrics.places import Places
-from trailbed.system.localization.route_file import ROUTE_LAYOUT, read_places, route_arrays
-from trailbed.system.localization.topometric.appearance import (
-    APPEARANCES,
-    Appearance,
-    Descriptor,
-    Looks,
-    RangeProfile,
+from trailbed.system.localization.route_map import ROUTE_LAYOUT, RouteMap, read_route
+from trailbed.system.localization.sensor_selection import Side
+from trailbed.system.localization.topometric.observation_models import (
+    DescriptorLayer,
+    LidarLayer,
+    NeighbourStatistics,
 )
-from trailbed.system.localization.topometric.likelihood import Taught
-from trailbed.system.views import Side
+from trailbed.system.localization.topometric.similarity import (
+    IMAGE_INDICES,
+    DescriptorKind,
+    PlaceCodes,
+    PlaceIndex,
+    RangeProfileIndex,
+)
 
-_PARTS = ("codes", "means", "bases")
-"""Of `Looks`, in order."""
+_CODE_ARRAYS = ("codes", "means", "bases")  # in the order of the fields of `PlaceCodes`
 
 
-def _layout_of(sensor: str) -> Layout:
+def _layers_layout(sensor: str) -> Layout:
     each, inputs = f"{sensor}s", f"{sensor} inputs"
     return {
         each: ("U", (each,)),
@@ -46,8 +48,8 @@ FORMAT = MapFormat(
         "period": ("<f8", ()),
         "descriptor": ("U", ()),
         "side": ("U", ()),
-        **_layout_of("camera"),
-        **_layout_of("lidar"),
+        **_layers_layout("camera"),
+        **_layers_layout("lidar"),
         "statistics": ("<f2", ("lidars", "places", 2)),
         "statistics_likelihoods": ("<f8", ("lidars", 2, 3)),
     },
@@ -55,100 +57,74 @@ FORMAT = MapFormat(
 )
 
 
-class SensorRecord(NamedTuple):
-    looks: Looks
-    taught: Taught
+@dataclass(frozen=True, eq=False)
+class TopometricMap(RouteMap):
+    """Evenly spaced places, with a layer of descriptors for each sensor."""
 
-
-class LidarRecord(NamedTuple):
-    profiles: SensorRecord
-    statistics: Floats
-    """(places, 2): mean and deviation. NaN where nothing came back."""
-    of_statistics: tuple[Taught, ...]
-
-
-class TopometricMap(NamedTuple):
-    places: Places
-    deviations: Floats
-    """(places, 3), m, of their teach positions"""
-    spacing: float
-    """m"""
-    speed: float
-    """m/s, the usual one of the teach drive"""
-    period: float
-    """s, between its images"""
-    descriptor: Descriptor
+    spacing: float  # m
+    speed: float  # m/s, the teach drive's median
+    period: float  # s, between the teach drive's images
+    descriptor: DescriptorKind
     side: Side
-    cameras: dict[str, SensorRecord]
-    lidars: dict[str, LidarRecord]
+    cameras: dict[str, DescriptorLayer]
+    lidars: dict[str, LidarLayer]
 
 
-def write_map(path: Path, whole: TopometricMap, origin: GeodeticOrigin | None) -> None:
-    count, lidars = len(whole.places.poses), whole.lidars.values()
-    profiles = {name: lidar.profiles for name, lidar in whole.lidars.items()}
-    content = route_arrays(whole.places, whole.deviations, origin) | {
-        "spacing": whole.spacing,
-        "speed": whole.speed,
-        "period": whole.period,
-        "descriptor": whole.descriptor.value,
-        "side": whole.side.value,
-        **_arrays_of("camera", whole.cameras, APPEARANCES[whole.descriptor], count),
-        **_arrays_of("lidar", profiles, RangeProfile, count),
+def write_map(path: Path, route: TopometricMap, origin: GeodeticOrigin | None) -> None:
+    count, lidars = len(route.places.poses), route.lidars.values()
+    profiles = {name: lidar.profiles for name, lidar in route.lidars.items()}
+    content = route.route_arrays(origin) | {
+        "spacing": route.spacing,
+        "speed": route.speed,
+        "period": route.period,
+        "descriptor": route.descriptor.value,
+        "side": route.side.value,
+        **_layers_arrays("camera", route.cameras, IMAGE_INDICES[route.descriptor], count),
+        **_layers_arrays("lidar", profiles, RangeProfileIndex, count),
         "statistics": np.reshape([each.statistics for each in lidars], (-1, count, 2)),
-        "statistics_likelihoods": [each.of_statistics for each in lidars],
+        "statistics_likelihoods": [each.neighbours for each in lidars],
     }
     FORMAT.write(path, content)
 
 
 def read_map(path: Path, origin: GeodeticOrigin | None) -> TopometricMap:
-    """In the world frame of that origin."""
+    """Read a map into the world frame of `origin`."""
     with FORMAT.reading(path) as arrays:
-        descriptor, side = Descriptor(arrays["descriptor"].item()), Side(arrays["side"].item())
+        descriptor, side = DescriptorKind(arrays["descriptor"].item()), Side(arrays["side"].item())
         spacing, speed, period = (arrays[key].item() for key in ("spacing", "speed", "period"))
         if min(spacing, speed, period) <= 0.0:
             raise ValueError("its spacing, speed or period is not positive")
-        lidars = {
-            name: LidarRecord(
-                profiles,
-                arrays["statistics"][index].astype(np.float32),
-                tuple(map(_taught, arrays["statistics_likelihoods"][index])),
-            )
-            for index, (name, profiles) in enumerate(
-                _records("lidar", arrays, RangeProfile).items()
-            )
-        }
-        cameras = _records("camera", arrays, APPEARANCES[descriptor])
-        route = read_places(arrays, origin), arrays["deviations"]
+        lidars, statistics = {}, arrays["statistics"].astype(np.float32)
+        for i, (name, layer) in enumerate(_read_layers("lidar", arrays, RangeProfileIndex).items()):
+            neighbours = tuple(map(_read_neighbours, arrays["statistics_likelihoods"][i]))
+            lidars[name] = LidarLayer(layer, statistics[i], neighbours)
+        cameras = _read_layers("camera", arrays, IMAGE_INDICES[descriptor])
+        route = read_route(arrays, origin)
     return TopometricMap(*route, spacing, speed, period, descriptor, side, cameras, lidars)
 
 
-def _arrays_of(
-    sensor: str, records: Mapping[str, SensorRecord], kind: type[Appearance], places: int
+def _layers_arrays(
+    sensor: str, layers: Mapping[str, DescriptorLayer], kind: type[PlaceIndex], places: int
 ) -> Arrays:
     shapes = (places, *kind.code_shape), kind.basis_shape[:1], kind.basis_shape
-    arrays: Arrays = {
-        f"{sensor}_{part}": np.reshape(
-            [each.looks[i] for each in records.values()], (len(records), *shape)
-        )
-        for i, (part, shape) in enumerate(zip(_PARTS, shapes, strict=True))
-    }
-    taught = [each.taught for each in records.values()]
-    return arrays | {f"{sensor}s": list(records), f"{sensor}_likelihoods": taught}
+    arrays: Arrays = {f"{sensor}s": list(layers)}
+    arrays[f"{sensor}_likelihoods"] = [layer.neighbours for layer in layers.values()]
+    for i, (name, shape) in enumerate(zip(_CODE_ARRAYS, shapes, strict=True)):
+        stacked = [layer.codes[i] for layer in layers.values()]
+        arrays[f"{sensor}_{name}"] = np.reshape(stacked, (len(layers), *shape))
+    return arrays
 
 
-def _records(sensor: str, arrays: Arrays, kind: type[Appearance]) -> dict[str, SensorRecord]:
-    codes, means, bases = (arrays[f"{sensor}_{part}"] for part in _PARTS)
+def _read_layers(sensor: str, arrays: Arrays, kind: type[PlaceIndex]) -> dict[str, DescriptorLayer]:
+    codes, means, bases = (arrays[f"{sensor}_{name}"] for name in _CODE_ARRAYS)
     if (codes.shape[2:], bases.shape[1:]) != (kind.code_shape, kind.basis_shape):
         raise ValueError(f'"{sensor}_codes" holds another kind of descriptor')
-    return {
-        name: SensorRecord(
-            Looks(codes[i], means[i], bases[i]), _taught(arrays[f"{sensor}_likelihoods"][i])
-        )
-        for i, name in enumerate(arrays[f"{sensor}s"].tolist())
-    }
+    neighbours = map(_read_neighbours, arrays[f"{sensor}_likelihoods"])
+    layers = map(DescriptorLayer, map(PlaceCodes, codes, means, bases), neighbours)
+    return dict(zip(arrays[f"{sensor}s"].tolist(), layers, strict=True))
 
 
-def _taught(values: Floats) -> Taught:
-    if (taught := Taught(*values.tolist())).mean <= 0.0:
+def _read_neighbours(values: Floats) -> NeighbourStatistics:
+    if (statistics := NeighbourStatistics(*values.tolist())).mean <= 0.0:
         raise ValueError("a likelihood's mean is not positive")
-    return taught
+    return statistics

@@ -1,36 +1,41 @@
-"""`vibgl`: each image by itself gets the pose of its most voted place."""
+"""`vibgl`: global localization of single images (section 3.3)."""
 
 from pathlib import Path
 
-from trailbed.core.calibration import CameraCalibration, SensorKinds, UncalibratedCamera
+from trailbed.core.calibration import SensorKinds
 from trailbed.core.measurements import Estimate, Measurement, Status
 from trailbed.core.randomness import random_stream
-from trailbed.system.estimator import Frame
-from trailbed.system.localization.sensors import first_camera, require
-from trailbed.system.localization.vibml.ground import Ground
-from trailbed.system.localization.vibml.map_file import read_map
-from trailbed.system.localization.vibml.settings import VibglSettings
-from trailbed.system.localization.vibml.teacher import PlaceTeacher
-from trailbed.system.localization.vibml.voting import Voting
-from trailbed.system.localizer import Localizer
-from trailbed.system.recognition import NO_PLACE, Recognition, RecognitionLog
-from trailbed.system.views import View
+from trailbed.system.localization.route_localizer import RepeatSideSettings, RouteLocalizer
+from trailbed.system.localization.sensor_selection import (
+    CameraSelector,
+    is_image_folder,
+    select_camera,
+)
+from trailbed.system.localization.vibml.ekf import RouteSurface
+from trailbed.system.localization.vibml.map_builder import PlaceMapBuilder, PlaceMapSettings
+from trailbed.system.localization.vibml.map_file import FORMAT, read_map
+from trailbed.system.localization.vibml.place_recognition import PlaceVoter, VotingSettings
+from trailbed.system.localizer import LocalizerSettings
+from trailbed.system.recognition import NO_PLACE, RecognitionLog
 
 _RANKS = ("first place (m)", "second place (m)", "third place (m)")
 
 
-class Vibgl(Localizer):
-    """Names the taught place that a single image shows, by the votes of a VG-RAM network."""
+class VibglSettings(LocalizerSettings, RepeatSideSettings, VotingSettings, PlaceMapSettings):
+    preset_folder = Path(__file__).parent / "presets" / "vibgl"
+    map_format = FORMAT
 
-    frame = Frame.WORLD
+
+class Vibgl(RouteLocalizer):
+    """Recognizes the taught place in each single image, by the votes of a VG-RAM network."""
+
     settings_type = VibglSettings
     settings: VibglSettings
-    taught_by = PlaceTeacher
+    taught_by = PlaceMapBuilder
 
     @classmethod
     def fitted(cls, settings: VibglSettings, sensors: SensorKinds) -> VibglSettings:
-        camera = settings.camera or first_camera(sensors)
-        require([camera], sensors, CameraCalibration)
+        camera = select_camera(settings.camera, sensors, calibrated=False)
         return settings.model_copy(update={"camera": camera})
 
     @classmethod
@@ -38,33 +43,23 @@ class Vibgl(Localizer):
         return tuple(filter(None, [settings.camera]))
 
     def load_map(self, path: Path) -> None:
-        whole = read_map(path, self.calibration.origin)
-        self._view, self._ground = (
-            View(self.settings.camera or "", self.settings.side),
-            Ground(whole),
-        )
-        # A folder's poses may be in any unit.
-        is_folder = isinstance(self.calibration.sensors[self._view.stream], UncalibratedCamera)
-        self._voting = Voting(whole._replace(spacing=1.0) if is_folder else whole, self.settings)
-        self._places, self._stations = whole.places, whole.places.stations
-        self._log = RecognitionLog(whole.places, (self._view, whole.view))
+        route, settings = read_map(path, self.calibration.origin), self.settings
+        self._camera = CameraSelector(settings.camera or "", settings.side)
+        spacing = 1.0 if is_image_folder(self.calibration, self._camera.stream) else route.spacing
+        self._voter = PlaceVoter(route.network, route.memories, route.places, spacing, settings)
+        self._surface = RouteSurface(route, route.spacing)
+        self._poses, self._stations = route.places.poses, route.places.stations
+        self._log = RecognitionLog(route.places, (self._camera, route.camera))
 
     def update(self, frame: Measurement) -> Estimate | None:
         if not self.is_in_order(frame):
             return None
-        stamp = frame.stamp
-        rng = random_stream(self.settings.seed, "ties", stamp)
-        ballot = self._voting.vote(self._view.image(frame), rng)
-        place, is_sure = int(ballot.places[0]), ballot.confidence >= self.settings.min_confidence
-        self._log.add(stamp, place if is_sure else NO_PLACE, ballot.shares)
-        ranking = dict(zip(_RANKS, self._stations[ballot.places], strict=False))
-        return Estimate(
-            stamp,
-            self._places.poses.pose(place),
-            self._ground.in_space(self._ground.vote_covariance(place), place),
-            Status.TRACKING if is_sure else Status.LOST,
-            {"confidence": ballot.confidence, **ranking},
-        )
-
-    def recognition(self) -> Recognition:
-        return self._log.recognition()
+        rng = random_stream(self.settings.seed, "ties", frame.stamp)
+        vote = self._voter.vote(self._camera.image(frame), rng)
+        place, is_confident = int(vote.places[0]), vote.confidence >= self.settings.min_confidence
+        self._log.add(frame.stamp, place if is_confident else NO_PLACE, vote.shares)
+        covariance = self._surface.pose_covariance(self._surface.vote_covariance(place), place)
+        status = Status.TRACKING if is_confident else Status.LOST
+        ranking = dict(zip(_RANKS, self._stations[vote.places], strict=False))
+        diagnostics = {"confidence": vote.confidence, **ranking}
+        return Estimate(frame.stamp, self._poses.pose(place), covariance, status, diagnostics)

@@ -123,7 +123,9 @@ def repeated(saved, repeat, name="topometric", **settings):
     with tempfile.TemporaryDirectory() as folder, library_threads():
         (path := Path(folder, "map.npz")).write_bytes(saved)
         localizer = with_map(entry.kind, repeat.calibration, entry.settings, path)
-        said = list(filter(None, map(localizer.update, repeat.play(entry.inputs))))
-    true = repeat.truth.at(np.array([each.stamp for each in said])).positions
-    found = [each.pose.translation if each.tracked_pose else np.full(3, np.nan) for each in said]
-    return Repeat(said, np.linalg.norm(found - true, axis=1))
+        estimates = list(filter(None, map(localizer.update, repeat.play(entry.inputs))))
+    true = repeat.truth.at(np.array([each.stamp for each in estimates])).positions
+    found = [
+        each.pose.translation if each.tracked_pose else np.full(3, np.nan) for each in estimates
+    ]
+    return Repeat(estimates, np.linalg.norm(found - true, axis=1))

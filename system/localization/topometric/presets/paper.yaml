@@ -1,4 +1,4 @@
-# The method as Badino, Huber and Kanade (2012) publish it. It always names its most probable place.
+# The method as Badino, Huber and Kanade (2012) publish it. It always reports its most probable place.
 descriptor: wi-surf
 range_features: statistics
 background: uniform

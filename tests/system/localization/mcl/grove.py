@@ -15,9 +15,8 @@ from trailbed.core.calibration import (
 from trailbed.core.measurements import Estimate, LidarScan, RtkPose
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.localization.mcl.estimator import LidarMcl
-from trailbed.system.localization.mcl.settings import GridMapSettings, LidarMclSettings
-from trailbed.system.localization.mcl.teacher import GridTeacher
+from trailbed.system.localization.mcl.estimator import LidarMcl, LidarMclSettings
+from trailbed.system.localization.mcl.map_builder import GridMapBuilder, GridMapSettings
 from trailbed.system.localizer import with_map
 
 PERIOD, RADIUS, AXLE, REACH = 100_000_000, 0.2, 0.3, 24.0
@@ -110,12 +109,12 @@ def drive(*legs, trunks=FOREST, teach=False, jump_at=-0.5, **line):
 
 def taught(measurements, calibration=CALIBRATION):
     """The bytes of a map."""
-    teacher = GridTeacher(calibration, GridMapSettings(lidar="roof", teach_poses="rtk"))
+    builder = GridMapBuilder(calibration, GridMapSettings(lidar="roof", teach_poses="rtk"))
     for measurement in measurements:
-        teacher.update(measurement)
-    teacher.finish()
+        builder.update(measurement)
+    builder.finish()
     with tempfile.TemporaryDirectory() as folder:
-        teacher.save_map(path := Path(folder, "map.npz"))
+        builder.save_map(path := Path(folder, "map.npz"))
         return path.read_bytes()
 
 
@@ -141,8 +140,10 @@ def repeated(repeat, saved=None, calibration=CALIBRATION, **settings):
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "map.npz")).write_bytes(saved or map_of())
         localizer = with_map(LidarMcl, calibration, given, path)
-    said = list(filter(None, map(localizer.update, repeat.measurements)))
+    estimates = list(filter(None, map(localizer.update, repeat.measurements)))
     localizer.finish()
-    true = repeat.truth.at(np.array([each.stamp for each in said])).positions
-    found = [each.pose.translation if each.tracked_pose else np.full(3, np.nan) for each in said]
-    return Repeat(localizer, said, np.linalg.norm(found - true, axis=1))
+    true = repeat.truth.at(np.array([each.stamp for each in estimates])).positions
+    found = [
+        each.pose.translation if each.tracked_pose else np.full(3, np.nan) for each in estimates
+    ]
+    return Repeat(localizer, estimates, np.linalg.norm(found - true, axis=1))

@@ -36,8 +36,8 @@ def changed(repeat, change):
     return repeat._replace(measurements=[each for some in lists for each in some])
 
 
-def pose_errors(said, truth):
-    poses = [(each.pose, truth.pose(i)) for i, each in enumerate(said) if each.tracked_pose]
+def pose_errors(estimates, truth):
+    poses = [(each.pose, truth.pose(i)) for i, each in enumerate(estimates) if each.tracked_pose]
     turns = Rotation.from_matrix([a.rotation @ b.rotation.T for a, b in poses]).as_rotvec()
     return np.hstack([[a.translation - b.translation for a, b in poses], turns])
 
@@ -46,18 +46,18 @@ def test_it_finds_its_full_pose_on_a_slope_within_its_covariance(plain):
     repeat = repeated(plain)
     assert repeat.statuses == "ii" + "t" * 14
     errors = pose_errors(repeat.estimates, plain.truth)
-    deviations = np.sqrt([each.covariance.diagonal() for each in repeat.estimates[2:]])
-    assert (np.abs(errors) < 3 * deviations).all()
-    assert (deviations < [CLOSE] * 3 + [0.015] * 3).all()
+    sigmas = np.sqrt([each.covariance.diagonal() for each in repeat.estimates[2:]])
+    assert (np.abs(errors) < 3 * sigmas).all()
+    assert (sigmas < [CLOSE] * 3 + [0.015] * 3).all()
     assert all(0.5 < each.diagnostics["confidence"] <= 1 for each in repeat.estimates[2:])
 
 
-def test_the_ground_mends_the_odometrys_tilt(plain):
-    mended, left = (
+def test_the_ground_corrects_the_odometrys_tilt(plain):
+    corrected, left = (
         np.hypot(*pose_errors(repeated(plain, ground_tilt=each).estimates, plain.truth).T[3:5])
         for each in (True, False)
     )
-    assert mended.mean() < 0.004 < 0.009 < left.mean()
+    assert corrected.mean() < 0.004 < 0.009 < left.mean()
 
 
 def test_its_belief_is_at_the_true_place(plain):
@@ -83,13 +83,13 @@ def test_the_papers_form_tracks_but_stays_lost():
     assert np.nanmax(repeat.errors) < CLOSE
 
 
-def test_it_claims_nothing_in_another_forest():
+def test_it_gives_no_pose_in_another_forest():
     repeat = repeated(drive((20, 0.8, 12), trunks=wild(1)))
     assert repeat.statuses == "i" * 12
     assert max(each.diagnostics["confidence"] for each in repeat.estimates) < 0.2
 
 
-def test_it_claims_nothing_where_every_place_looks_like_the_last():
+def test_it_gives_no_pose_where_every_place_looks_like_the_last():
     assert repeated(drive((20, 0.8, 10), trunks=ORCHARD), map_of(ORCHARD)).statuses == "i" * 10
 
 
@@ -110,7 +110,7 @@ def test_it_tracks_when_a_third_of_the_trunks_have_moved():
     assert repeated(drive((20, 0.8, 10), trunks=trunks)).errors[4:].max() < CLOSE
 
 
-def test_a_sudden_fall_of_the_fit_makes_it_lost_even_above_the_threshold(plain):
+def test_a_sudden_fall_of_the_score_makes_it_lost_even_above_the_threshold(plain):
     alike = drive((20.3, 0.8, 16), aside=0.6, trunks=FOREST[::3] + wild(2)[:150])
     spliced = plain._replace(measurements=plain.measurements[:40] + alike.measurements[40:45])
     repeat = repeated(spliced, lost_confidence=0.05)
@@ -156,7 +156,7 @@ def test_scans_that_come_a_second_late_give_the_same_poses(plain):
     np.testing.assert_allclose(repeated(late).errors, repeated(plain).errors, atol=0.01)
 
 
-def test_without_odometry_it_says_why_it_has_no_pose(plain):
+def test_without_odometry_it_warns_why_it_has_no_pose(plain):
     repeat = repeated(changed(plain, lambda each, _: [each] * isinstance(each, LidarScan)))
     assert repeat.statuses == "i" * 16
     assert "odometry" in repeat.localizer.warnings[0]

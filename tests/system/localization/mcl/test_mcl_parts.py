@@ -7,30 +7,27 @@ import pytest
 from scipy.spatial import KDTree
 
 from tests.system.localization.mcl.grove import (
-    CALIBRATION,
-    FIRINGS,
     FOREST,
     GRADE,
     LIDAR,
-    NORMAL,
-    PERIOD,
     RADIUS,
     map_of,
-    on_the_slope,
-    scanned,
 )
 from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
 from trailbed.core.pose import Pose
 from trailbed.core.settings import SettingError
 from trailbed.scenarios import Scenario
-from trailbed.system.localization.mcl.field import LikelihoodField
-from trailbed.system.localization.mcl.grid import GROUND_SIDE, GridBuilder
+from trailbed.system.localization.mcl.global_localization import (
+    SECTORS,
+    ScanContextIndex,
+    scan_context,
+)
+from trailbed.system.localization.mcl.map_builder import GridMapSettings
 from trailbed.system.localization.mcl.map_file import read_map
-from trailbed.system.localization.mcl.particles import Particles, ParticleSettings
-from trailbed.system.localization.mcl.returns import ScanSorter
-from trailbed.system.localization.mcl.signatures import SECTORS, SignatureIndex, signature
-from trailbed.system.localization.mcl.tiles import Tiles
+from trailbed.system.localization.mcl.measurement_models import LikelihoodField
+from trailbed.system.localization.mcl.occupancy_grid import HEIGHT_SIDE, GridAccumulator, TileIndex
+from trailbed.system.localization.mcl.particle_filter import ParticleFilterSettings, Particles
 
 TRUNKS = KDTree(FOREST)
 
@@ -43,39 +40,11 @@ def read(folder, **changes):
 
 def grid_of(*scans):
     """Each scan is a list of obstacles, seen from the origin."""
-    builder = GridBuilder(Tiles.around(np.zeros((1, 2)), 30.0, 0.2))
+    builder = GridAccumulator(TileIndex.around(np.zeros((1, 2)), 30.0, 0.2))
     for obstacles in scans:
         points = np.pad(obstacles, ((0, 0), (0, 1)))
         builder.add(np.zeros_like(points), points, np.empty((0, 3)))
     return builder.grid()
-
-
-def test_a_skewed_scan_on_a_slope_sorts_into_points_on_trunks_and_points_on_the_ground():
-    sorter = ScanSorter(CALIBRATION, "roof", 35.0, 0.2)
-    bodies = on_the_slope((FIRINGS * PERIOD).astype(np.int64), 30 + 1.2 * FIRINGS)
-    _, *returns = sorter.sorted(scanned(0, bodies, FOREST))
-    obstacles, ground = (each.placed(bodies.at(sorter.offsets)) for each in returns)
-    is_on_trunk = np.abs(TRUNKS.query(obstacles[:, :2])[0] - RADIUS) < 0.02
-    assert len(obstacles) > 50
-    # Some pairs of beams straddle the foot of a trunk, or its edge.
-    assert is_on_trunk.mean() > 0.9
-    assert TRUNKS.query(obstacles[:, :2])[0].max() < 1.0
-    assert np.mean(np.abs(ground @ NORMAL) < 0.01) > 0.9
-
-
-def test_a_lidar_that_hangs_upside_down_sorts_the_same_rays_alike():
-    hanging = replace(
-        LIDAR,
-        body_from_sensor=LIDAR.body_from_sensor @ Pose.from_rpy([0, 0, 0], [math.pi, 0, 0]),
-        elevations=tuple(-np.array(LIDAR.elevations)),
-        azimuths=tuple(-np.array(LIDAR.azimuths)),
-    )
-    scan = scanned(0, on_the_slope(np.arange(len(FIRINGS)), 30 + FIRINGS), FOREST)
-    first, second = (
-        ScanSorter(Calibration({"roof": each}), "roof", 35.0, 0.2).sorted(scan).obstacles.points
-        for each in (LIDAR, hanging)
-    )
-    np.testing.assert_allclose(first, second, atol=1e-4)
 
 
 def test_the_map_holds_the_trunks_and_the_plane(tmp_path):
@@ -85,7 +54,7 @@ def test_the_map_holds_the_trunks_and_the_plane(tmp_path):
     near = [each for each in FOREST if 5 < each[0] < 55 and abs(each[1]) < 11]
     assert TRUNKS.query(occupied)[0].max() < RADIUS + 0.4
     assert KDTree(occupied).query(near)[0].max() < RADIUS + 0.1
-    heights = grid.heights.take(grid.tiles.cells(x, y, GROUND_SIDE))
+    heights = grid.heights.take(grid.tiles.cells(x, y, HEIGHT_SIDE))
     assert np.isfinite(heights).mean() > 0.8
     assert np.nanmean(np.abs(heights - GRADE @ [x, y])) < 0.05
 
@@ -97,7 +66,7 @@ def test_something_that_has_left_is_cleared_by_the_rays_that_pass():
         assert grid.occupied.take(grid.tiles.cells(*walker.T)) == [stays]
 
 
-def test_the_field_falls_with_the_distance_even_across_tiles():
+def test_the_likelihood_falls_with_the_distance_even_across_tiles():
     corner = np.array([[12.7, -0.1]])
     field = LikelihoodField(grid_of(corner, corner, [[13.0, 9]], [[13.0, 9]]), 0.5)
     shifts = np.array([[0, 0], [-0.4, 0], [0.4, 0.4], [0.2, 0.6], [900, 0], [-1e9, np.nan]])
@@ -108,32 +77,35 @@ def test_the_field_falls_with_the_distance_even_across_tiles():
 
 def test_tiles_grow_with_the_route_and_not_with_its_area():
     diagonal = np.outer(np.arange(5000.0), [1, 1])
-    assert len(Tiles.around(diagonal, 35.0, 0.2)) * 12.8**2 < 0.04 * 5000**2
+    assert len(TileIndex.around(diagonal, 35.0, 0.2)) * 12.8**2 < 0.04 * 5000**2
 
 
 @pytest.mark.parametrize("yaw", [0.0, 1.0, -2.5])
-def test_a_signature_gives_the_place_and_the_turn(yaw):
+def test_a_scan_context_gives_the_place_and_the_yaw(yaw):
     trunks = np.pad(FOREST, ((0, 0), (0, 1)))
-    index = SignatureIndex(np.array([signature(trunks - [x, 0, 0]) for x in range(60)]))
+    index = ScanContextIndex(np.array([scan_context(trunks - [x, 0, 0]) for x in range(60)]))
     body = Pose.from_rpy([23.2, 0.4, 0], [0, 0, yaw])
-    likeness, turns = index.compare(signature(body.inverse().apply(trunks)))
-    assert likeness.argmax() == 23
-    assert abs(math.remainder(turns[23] - yaw, math.tau)) < math.tau / SECTORS
+    similarity, yaws = index.compare(scan_context(body.inverse().apply(trunks)))
+    assert similarity.argmax() == 23
+    assert abs(math.remainder(yaws[23] - yaw, math.tau)) < math.tau / SECTORS
 
 
 def test_particles_move_along_their_own_heading_and_spread_as_set():
-    settings = ParticleSettings(particles=20_000, forward_noise=0.2, slip_share=0)
+    settings = ParticleFilterSettings(particles=20_000, forward_noise=0.2, slip_share=0)
     particles = Particles(np.zeros(3), settings, np.random.default_rng(0))
     particles.poses[:] = 1.0, 2.0, math.pi / 2
-    particles.move(np.array([4.0, 0.0, 0.1]), 0.0)
-    mean, covariance = particles.moments(np.full(20_000, 1 / 20_000))
+    particles.predict(np.array([4.0, 0.0, 0.1]), 0.0)
+    mean, covariance = particles.mean_and_covariance(np.full(20_000, 1 / 20_000))
     np.testing.assert_allclose(mean, [1.0, 6.0, math.pi / 2 + 0.1], atol=0.01)
     np.testing.assert_allclose(covariance[1, 1], 4 * 0.2**2, rtol=0.05)
 
 
 def test_resampling_copies_each_particle_in_proportion_to_its_weight():
     random = np.random.default_rng(0)
-    particles, weights = Particles(np.zeros(3), ParticleSettings(), random), random.random(1000)
+    particles, weights = (
+        Particles(np.zeros(3), ParticleFilterSettings(), random),
+        random.random(1000),
+    )
     weights = weights**8 / (weights**8).sum()
     particles.poses[:, 0] = np.arange(1000)
     particles.resample(weights)
@@ -168,7 +140,7 @@ def test_a_damaged_map_is_refused(tmp_path, changes, problem):
 def test_an_unsuitable_lidar_is_refused_and_a_suitable_one_is_named(changes, problem):
     calibration = Calibration({"side": replace(LIDAR, **changes), "roof": LIDAR})
     with pytest.raises(SettingError, match=f"{problem}.*lidar: roof"):
-        ScanSorter(calibration, "side", 35.0, 0.2)
+        GridMapSettings(lidar="side").segmenter(calibration)
 
 
 @pytest.mark.parametrize(

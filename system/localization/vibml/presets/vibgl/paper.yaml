@@ -1,4 +1,4 @@
-# As Lyrio (2014) publishes it: one look at the image, and the most voted place is always believed.
+# As Lyrio (2014) publishes it: one unshifted image, and the most voted place is always accepted.
 colour: true
 edges: false
 uniform_synapses: 96   # for as large a memory as the three channels have

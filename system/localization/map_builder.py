@@ -25,6 +25,7 @@ from trailbed.core.polyline import step_lengths
 from trailbed.core.pose import Pose
 from trailbed.core.settings import Settings, StreamName, Unit
 from trailbed.core.trajectory import Trajectory
+from trailbed.system.estimation.yaw_alignment import align_yaw_robustly
 from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import LocalEkf
 from trailbed.system.filters.generalized.settings import EkfSettings
@@ -176,7 +177,8 @@ def align_to_gnss(
     for index, knot in enumerate(knots):
         gaps = np.abs(at_fixes - knot)
         near = gaps <= max(window, np.partition(gaps, _MIN_FIXES - 1)[_MIN_FIXES - 1])
-        yaws[index], shifts[index] = _robust_fit(antenna[near], fixes[near])
+        fit = align_yaw_robustly(fixes[near], antenna[near])
+        yaws[index], shifts[index] = fit.yaw, fit.target_from_source.translation
 
     # Blend the two nearest alignments, or the path would jump from one to the next.
     yaws, knot = np.unwrap(yaws), travelled / knots[1]
@@ -188,18 +190,6 @@ def align_to_gnss(
     positions = by_before + (knot - before)[:, None] * (by_after - by_before)
     rotations = _about_z(np.interp(travelled, knots, yaws)) @ odometry.rotations
     return Trajectory(odometry.stamps, positions, rotations)
-
-
-def _robust_fit(source: Points, target: Points) -> tuple[float, Points]:
-    weights = np.ones(len(source))
-    for _ in range(5):
-        source_mean, target_mean = (np.average(each, 0, weights) for each in (source, target))
-        (a, b), (c, d) = (weights * (target - target_mean).T[:2]) @ (source - source_mean)[:, :2]
-        turn = float(np.arctan2(c - b, a + d))
-        shift = target_mean - _about_z(np.array(turn)) @ source_mean
-        residuals = np.linalg.norm(source @ _about_z(np.array(turn)).T + shift - target, axis=1)
-        weights = 1.0 / (1.0 + (residuals / (3.0 * np.median(residuals) + 1e-9)) ** 2)
-    return turn, shift
 
 
 def _about_z(angles: Floats) -> Floats:

@@ -6,12 +6,14 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Points
 from trailbed.core.time import NANOSECONDS
+from trailbed.system.estimation.gating import chi2_threshold
+from trailbed.system.estimation.kalman import innovation_of, kalman_update
 
 _ACCELERATION_NOISE = 0.7  # m/s^2/sqrt(Hz), chosen for a vehicle that bounces on a trail
 _INITIAL_SPEED_SIGMA = 15.0  # m/s
 _MAX_GAP = 1.0  # s, after which it reinitializes
 _MAX_INNOVATION = 3.0  # m, beyond which it reinitializes, as the vehicle has been kidnapped
-_GATE = 16.3
+_GATE = chi2_threshold(3, 0.999)
 
 
 class _FilterStep(NamedTuple):
@@ -69,9 +71,8 @@ def _filter(last: _FilterStep, stamp: int, position: Points, noise: Floats) -> _
     predicted = transition @ last.state
     prior = transition @ last.covariance @ transition.T + process_noise
     smoother_gain = np.linalg.solve(prior, transition @ last.covariance).T
-    innovation = position - predicted[:3]
-    nis = float(innovation @ np.linalg.solve(prior[:3, :3] + noise, innovation))
-    gain = np.linalg.solve(prior[:3, :3] + noise * max(nis / _GATE, 1.0), prior[:3]).T
-    posterior = prior - gain @ prior[:3]
-    correction, posterior = gain @ innovation, 0.5 * (posterior + posterior.T)
+    innovation = innovation_of(position - predicted[:3], np.eye(3, 6), prior)
+    # Beyond the gate, inflate the noise: an outlier is more likely than a leap of the vehicle.
+    inflation = max(innovation.nis(noise) / _GATE, 1.0)
+    correction, posterior = kalman_update(prior, innovation, inflation * noise)
     return _FilterStep(stamp, predicted + correction, posterior, predicted, smoother_gain)

@@ -10,10 +10,12 @@ from trailbed.core.arrays import Floats, Mask
 from trailbed.core.metrics.places import FACING
 from trailbed.core.pose import Pose
 from trailbed.core.rotations import rotation_from_rpy, wrap_angle
+from trailbed.system.estimation.gating import chi2_threshold
+from trailbed.system.estimation.kalman import Innovation, innovation_of, kalman_update
 from trailbed.system.localization.route_map import RouteMap, planar_poses
 
 _WHEELBASE = 2.5  # m; any will do, as it cancels between equations 4 and 1
-_GATE = 11.8
+_GATE = chi2_threshold(2, 0.9973)  # three sigmas
 # By these, one drive on a trail differs from another. They are tuned on seeds 0 to 3.
 _LATERAL_SIGMA = 0.35  # m
 _HEIGHT_SIGMA = 0.05  # m
@@ -62,7 +64,7 @@ class AckermannEkf:
     def update_pose(self, pose: Floats, covariance: Floats) -> None:
         residual = pose - self.state
         residual[2] = wrap_angle(residual[2])
-        self._update(residual, np.eye(3), covariance)
+        self._update(innovation_of(residual, np.eye(3), self.covariance), covariance)
 
     def update_landmarks(self, observed: RangeBearings, min_inliers: int = 1) -> Mask:
         """Apply equation 2, after dropping the worst outlier until all pass. Return the inliers."""
@@ -70,20 +72,18 @@ class AckermannEkf:
         inliers = np.ones(len(residuals), bool)
         while inliers.sum() >= min_inliers:
             jacobian, residual = jacobians[inliers].reshape(-1, 3), residuals[inliers].ravel()
+            innovation = innovation_of(residual, jacobian, self.covariance)
             noise = np.diag(observed.variances[inliers].ravel())
-            nis = _leave_one_out_nis(residual, jacobian @ self.covariance @ jacobian.T + noise)
+            nis = _leave_one_out_nis(residual, innovation.predicted_covariance + noise)
             if nis.max() <= _GATE:
-                self._update(residual, jacobian, noise)
+                self._update(innovation, noise)
                 return inliers
             inliers[np.flatnonzero(inliers)[nis.argmax()]] = False
         return np.zeros_like(inliers)
 
-    def _update(self, innovation: Floats, jacobian: Floats, noise: Floats) -> None:
-        cross = jacobian @ self.covariance
-        gain = np.linalg.solve(cross @ jacobian.T + noise, cross).T
-        kept = np.eye(3) - gain @ jacobian
-        self.state = self.state + gain @ innovation
-        self.covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
+    def _update(self, innovation: Innovation, noise: Floats) -> None:
+        correction, self.covariance = kalman_update(self.covariance, innovation, noise)
+        self.state = self.state + correction
 
 
 def planar_covariance(yaw: float, sigmas: Floats) -> Floats:

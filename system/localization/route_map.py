@@ -39,10 +39,10 @@ class RouteMap:
     places: Places
     position_sigmas: Floats  # (places, 3), m, of the teach positions
 
-    def route_arrays(self, origin: GeodeticOrigin | None) -> Arrays:
-        """Return the arrays of `ROUTE_LAYOUT`."""
+    def arrays(self, origin: GeodeticOrigin | None) -> Arrays:
+        """Return the arrays of `ROUTE_LAYOUT` and all fields, for a `MapFormat` to pick from."""
         poses = self.places.poses
-        return {
+        return vars(self) | {
             "origin": origin_rows(origin),
             "stamps": poses.stamps,
             "positions": poses.positions,

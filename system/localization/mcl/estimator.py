@@ -100,9 +100,8 @@ class LidarMcl(RouteLocalizer):
             return self._not_tracking(stamp, {"confidence": 0.0, "obstacles": 0})
         sweep = self._odometry.at(sweep_stamps)
         odom_from_level = level_frame(sweep.pose(MID_SWEEP))
-        scan = LevelScan.deskewed(
-            self._segmenter.segment(raw), sweep.moved(odom_from_level.inverse())
-        )
+        level_from_body = sweep.moved(odom_from_level.inverse())
+        scan = LevelScan.deskewed(self._segmenter.segment(raw), level_from_body)
 
         previous_stamp, odom_from_previous = self._previous or (stamp, odom_from_level)
         self._previous = stamp, odom_from_level

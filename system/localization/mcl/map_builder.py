@@ -17,9 +17,13 @@ from trailbed.core.trajectory import Trajectory
 from trailbed.system.lidar.deskew import deskew
 from trailbed.system.lidar.ground_segmentation import GroundSegmenter, SegmentedScan, why_unsuitable
 from trailbed.system.localization.map_builder import MapBuilder, TeachPoseSettings, has_pose
-from trailbed.system.localization.mcl import map_file
 from trailbed.system.localization.mcl.global_localization import scan_context
-from trailbed.system.localization.mcl.map_file import MAX_RESOLUTION, MIN_RESOLUTION, GridMap
+from trailbed.system.localization.mcl.map_file import (
+    MAX_RESOLUTION,
+    MIN_RESOLUTION,
+    GridMap,
+    write_map,
+)
 from trailbed.system.localization.mcl.occupancy_grid import GridAccumulator, TileIndex
 from trailbed.system.localization.route_map import nearest_in_time, sample_places
 
@@ -58,7 +62,7 @@ class GridMapBuilder(MapBuilder):
     settings_type = GridMapSettings
     settings: GridMapSettings
     sensor_setting = "lidar", LidarCalibration
-    write_map = map_file.write_map
+    write_map = write_map
 
     def __init__(self, calibration: Calibration, settings: GridMapSettings) -> None:
         super().__init__(calibration, settings)
@@ -115,7 +119,7 @@ class GridMapBuilder(MapBuilder):
         """Describe each place by the nearest scan, moved into the place's level frame."""
         stamps, contexts = np.array([scan.stamp for scan in scans], np.int64), []
         for place, nearest in enumerate(nearest_in_time(stamps, places.stamps)):
-            scan = scans[nearest]
+            scan = scans[int(nearest)]
             points = deskew(*scan.obstacles, self._sweep(scan, poses))
             contexts.append(scan_context(level_frame(places.pose(place)).inverse().apply(points)))
         return np.array(contexts)

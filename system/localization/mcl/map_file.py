@@ -50,7 +50,7 @@ class GridMap(RouteMap):
 
 def write_map(path: Path, grid_map: GridMap, origin: GeodeticOrigin | None) -> None:
     grid = grid_map.grid
-    content = grid_map.route_arrays(origin) | {
+    content = grid_map.arrays(origin) | {
         "signatures": np.packbits(grid_map.scan_contexts, axis=-1),
         "resolution": grid.tiles.resolution,
         "tiles": grid.tiles.keys,

@@ -17,9 +17,7 @@ from trailbed.system.localization.mcl.occupancy_grid import HEIGHT_SIDE, TILE_SI
 _MAX_DISTANCE = 16  # cells, up to which the distance transform is computed
 _CODES_PER_CELL = 16  # a distance is coded in one byte
 _FAR = 255  # the code of all larger distances
-_OUTLIER_LIKELIHOOD = (
-    0.1  # of a point far from all obstacles; one on an obstacle has 1 more (chosen)
-)
+_OUTLIER_LIKELIHOOD = 0.1  # far from all obstacles; a point on one has 1 more (chosen)
 _INLIER_SIGMA = 0.2  # m; fixed, so that a score means the same whatever the settings
 _CIRCLE = np.linspace(0.0, 2.0 * math.pi, 12, endpoint=False)
 # Shifts in metres, after which points meet obstacles only by chance.

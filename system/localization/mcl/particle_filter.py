@@ -132,16 +132,13 @@ class LevelScan(NamedTuple):
     level_from_body: Floats  # (3, 3)
 
     @classmethod
-    def deskewed(cls, scan: SegmentedScan, level_from_body: Trajectory) -> "LevelScan":
-        obstacles, ground = (
-            deskew(*each, level_from_body) for each in (scan.obstacles, scan.ground)
-        )
+    def deskewed(cls, scan: SegmentedScan, sweep: Trajectory) -> "LevelScan":
+        obstacles, ground = deskew(*scan.obstacles, sweep), deskew(*scan.ground, sweep)
         chosen = one_per_cell(obstacles, _POINT_CELL)
         if len(chosen) > _MAX_POINTS:
             chosen = chosen[np.linspace(0, len(chosen) - 1, _MAX_POINTS).astype(np.int64)]
         is_late = scan.obstacles.pose_indices[chosen] >= MID_SWEEP
-        rotation = level_from_body.rotations[MID_SWEEP]
-        return cls(obstacles, obstacles[chosen], is_late, ground, rotation)
+        return cls(obstacles, obstacles[chosen], is_late, ground, sweep.rotations[MID_SWEEP])
 
 
 class MapPose(NamedTuple):
@@ -157,10 +154,8 @@ class ParticleFilter:
         self._map, self._settings, places = grid_map, settings, planar_poses(grid_map.places.poses)
         self._field = LikelihoodField(grid_map.grid, settings.hit_noise)
         self._global = GlobalLocalizer(places, grid_map.scan_contexts, self._field)
-        self._places, self._random = (
-            KDTree(places[:, :2]),
-            random_stream(settings.seed, "lidar-mcl"),
-        )
+        self._places = KDTree(places[:, :2])
+        self._random = random_stream(settings.seed, "lidar-mcl")
         self._particles: Particles | None = None
         self._confirmations, self._seconds_lost, self._recent_score = 0, 0.0, 0.0
         self._may_relocalize = True

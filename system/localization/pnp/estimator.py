@@ -44,8 +44,7 @@ class KeyframePnpSettings(LocalizerSettings, RepeatSideSettings, KeyframeMapSett
     map_format = FORMAT
 
     prior: StreamName | None = Field(
-        None,
-        description='Position prior: "gps" or an estimator. By default GPS, or else topometric.',
+        None, description="GPS or an estimator, as the prior. By default GPS, else topometric."
     )
     guided_search: bool = Field(True, description="Whether the last pose guides the matching.")
     filtered: bool = Field(True, description="Whether the positions pass a Kalman filter.")
@@ -132,9 +131,8 @@ class KeyframePnp(RouteLocalizer):
         solver, self._attempts = self._solver, self._attempts + 1
         if self._prior is None:
             # Without a prior the keyframes are tried in turn, as most repeats begin at the start.
-            return solver.solve_in_keyframe(
-                (self._attempts - 1) % len(self._map.keyframes), features
-            )
+            index = (self._attempts - 1) % len(self._map.keyframes)
+            return solver.solve_in_keyframe(index, features)
         nearest, *others = solver.nearest_keyframes(self._prior, _CANDIDATES)
         solution = solver.solve_in_keyframe(nearest, features)
         if solution is None and others and self.settings.guided_search:

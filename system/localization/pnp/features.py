@@ -70,12 +70,10 @@ def match_features(
     queries: Features, features: Features, radius: float = math.inf, scale_change: float = math.inf
 ) -> Matches:
     """Match each query within `radius` pixels of its position, and that factor of its scale."""
-    pixels, scales, descriptors = queries
     # The copies are writeable, or the kernel would compile twice.
-    windows = SearchWindows(
-        pixels.copy(), np.full(len(scales), radius), scales.copy(), scale_change
-    )
-    return match_descriptors(descriptors, features, _MAX_HAMMING, windows)
+    pixels, scales = queries.pixels.copy(), queries.scales.copy()
+    windows = SearchWindows(pixels, np.full(len(scales), radius), scales, scale_change)
+    return match_descriptors(queries.descriptors, features, _MAX_HAMMING, windows)
 
 
 def match_views(first: Features, second: Features, camera: Floats, how: EpipolarRansac) -> Matches:
@@ -87,23 +85,19 @@ def match_views(first: Features, second: Features, camera: Floats, how: Epipolar
 
 def epipolar_inliers(first: Floats, second: Floats, camera: Floats, how: EpipolarRansac) -> Mask:
     """Mark the pairs of pixels that fit one fundamental or essential matrix."""
-    first, second = np.ascontiguousarray(first[:, :2]), np.ascontiguousarray(second[:, :2])
+    a, b = np.ascontiguousarray(first[:, :2]), np.ascontiguousarray(second[:, :2])
     inliers, threshold = None, _EPIPOLAR_THRESHOLD
-    if len(first) >= _MIN_EPIPOLAR_MATCHES:
+    if len(a) >= _MIN_EPIPOLAR_MATCHES:
         # Where no motion fits, OpenCV returns None, or on some sets fails an assertion.
         with suppress(cv2.error):
             if how == EpipolarRansac.EIGHT_POINT:
-                _, inliers = cv2.findFundamentalMat(
-                    first, second, cv2.USAC_FM_8PTS, threshold, 0.99
-                )
+                _, inliers = cv2.findFundamentalMat(a, b, cv2.USAC_FM_8PTS, threshold, 0.99)
             else:
-                _, inliers = cv2.findEssentialMat(
-                    first, second, camera, cv2.USAC_DEFAULT, 0.99, threshold
-                )
+                _, inliers = cv2.findEssentialMat(a, b, camera, cv2.USAC_DEFAULT, 0.99, threshold)
     if inliers is not None:
         return np.asarray(inliers.ravel() > 0)
     # Two views from one spot have no epipolar geometry, and need none.
-    return np.linalg.norm(first - second, axis=1) <= threshold
+    return np.linalg.norm(a - b, axis=1) <= threshold
 
 
 def _freak(upright: bool) -> Any:

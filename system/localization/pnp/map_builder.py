@@ -41,8 +41,7 @@ class KeyframeMapSettings(FreakSettings, TeachCameraSettings):
         EpipolarRansac.EIGHT_POINT, description="The RANSAC model that rejects false matches."
     )
     triangulation: Literal["frames", "keyframes"] = Field(
-        "frames",
-        description="Triangulate from all frames up to the next keyframe, or from it alone.",
+        "frames", description="Triangulate from all frames up to the next keyframe, or only it."
     )
     points: Annotated[int, Unit("count")] = Field(
         600, ge=20, le=20_000, description="Points kept per keyframe (chosen)."
@@ -135,12 +134,9 @@ class KeyframeMapBuilder(MapBuilder):
 
     def _triangulate(self, keyframe: _PendingKeyframe, poses: Trajectory) -> KeyframePoints | None:
         stamps = np.array([keyframe.stamp, *sorted(keyframe.tracks)], np.int64)
-        cameras, is_posed = (
-            poses.at(stamps).of_attached(self._body_from_camera),
-            has_pose(poses, stamps),
-        )
-        if not is_posed[0]:
+        if not (is_posed := has_pose(poses, stamps))[0]:
             return None
+        cameras = poses.at(stamps).of_attached(self._body_from_camera)
         views = [
             TrackedView(cameras.pose(i).inverse() @ cameras.pose(0), *keyframe.tracks[stamps[i]])
             for i in np.flatnonzero(is_posed & (cameras.legs() == cameras.legs()[0]))[1:]

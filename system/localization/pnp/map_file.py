@@ -52,12 +52,10 @@ class KeyframeMap(RouteMap):
 
 def write_map(path: Path, route: KeyframeMap, origin: GeodeticOrigin | None) -> None:
     columns = map(np.concatenate, zip(*route.keyframes, strict=True))
-    content = route.route_arrays(origin) | {
+    content = route.arrays(origin) | {
         "camera": route.camera.stream,
         "side": route.camera.side.value,
         "body_from_camera": route.body_from_camera.matrix()[:3],
-        "upright": route.upright,
-        "even_light": route.even_light,
         "counts": [len(keyframe.points) for keyframe in route.keyframes],
         **dict(zip(KeyframePoints._fields, columns, strict=True)),
     }

@@ -56,10 +56,8 @@ class KeyframePnpSolver:
         found = self._solve(Correspondences.of(points_world, features, matches.features), None)
         if found is None:
             return None
-        distance = math.dist(
-            found.camera_from_world.inverse().translation, self._poses.positions[index]
-        )
-        return found if distance <= _MAX_KEYFRAME_DISTANCE else None
+        offset = (found.camera_from_world @ self._poses.pose(index)).translation
+        return found if np.linalg.norm(offset) <= _MAX_KEYFRAME_DISTANCE else None
 
     def solve_near(self, camera_from_world: Pose, features: Features) -> PnpSolution | None:
         """Match by projection with a predicted pose, and optimize from there."""
@@ -80,10 +78,8 @@ class KeyframePnpSolver:
         self, camera_from_world: Pose, features: Features, degrees: float
     ) -> Correspondences:
         camera, local = self._camera, self._local_keyframes(camera_from_world)
-        points = np.concatenate(
-            [self._poses.pose(i).apply(self._keyframes[i].points) for i in local]
-        )
-        keyframes = (self._keyframes[i] for i in local)
+        keyframes = [self._keyframes[i] for i in local]
+        points = np.vstack([self._poses.pose(i).apply(self._keyframes[i].points) for i in local])
         taught, angles, descriptors = map(np.concatenate, zip(*keyframes, strict=True))
         points_camera = camera_from_world.apply(points)
         ahead = np.flatnonzero(points_camera[:, 2] > _MIN_DEPTH)

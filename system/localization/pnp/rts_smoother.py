@@ -42,10 +42,8 @@ class PositionSmoother:
         """Take a measured position, and return the filtered one with its covariance."""
         expected = self.predict(stamp)
         if expected is None or np.linalg.norm(position - expected) > _MAX_INNOVATION:
-            state, covariance = (
-                np.append(position, np.zeros(3)),
-                _INITIAL_SPEED_SIGMA**2 * np.eye(6),
-            )
+            state = np.append(position, np.zeros(3))
+            covariance = _INITIAL_SPEED_SIGMA**2 * np.eye(6)
             covariance[:3, :3] = noise
             step = _FilterStep(stamp, state, covariance, state, np.zeros((6, 6)))
         else:

@@ -17,12 +17,10 @@ from trailbed.core.threads import parallel_map
 from trailbed.system.localization.topometric.map_file import TopometricMap
 from trailbed.system.localization.topometric.motion_models import RouteMotion
 from trailbed.system.localization.topometric.observation_models import (
-    CameraObservationModel,
-    LidarObservationModel,
+    ObservationModel,
     PlaceObservation,
 )
-
-ObservationModel = CameraObservationModel | LidarObservationModel
+from trailbed.system.localization.topometric.similarity import Window
 
 _MAX_MOVE = 2000.0  # places; a longer move resets the belief
 _MAX_PASS_VARIANCE = 0.4  # places^2, that one diffusion pass adds
@@ -56,7 +54,7 @@ class BayesFilterSettings(Settings):
     )
 
 
-class _Transitions(NamedTuple):
+class _Edges(NamedTuple):
     """The route's links in one direction. At a fork, each branch gets an equal share."""
 
     sources: Ints
@@ -65,7 +63,7 @@ class _Transitions(NamedTuple):
     neighbours: Ints  # one target for each place, or itself at a dead end
 
     @classmethod
-    def from_links(cls, links: Ints, count: int) -> "_Transitions":
+    def from_links(cls, links: Ints, count: int) -> "_Edges":
         branches, neighbours = np.bincount(links[:, 0], minlength=count), np.arange(count)
         neighbours[links[:, 0]] = links[:, 1]
         # A dead end keeps half, because the teach drive went on a little past its last place.
@@ -83,8 +81,8 @@ class RouteBelief:
 
     def __init__(self, places: Places, speed_count: int, start: int | None) -> None:
         count = len(places.poses)
-        self._ahead = _Transitions.from_links(places.links, count)
-        self._behind = _Transitions.from_links(places.links[:, ::-1], count)
+        self._ahead = _Edges.from_links(places.links, count)
+        self._behind = _Edges.from_links(places.links[:, ::-1], count)
         self._histogram = np.zeros((speed_count, count))
         self.phase = self.off_route = 0.0
         if start is None:
@@ -151,8 +149,8 @@ def _shift_and_diffuse(
     steps: Floats,
     passes: int,
     share: float,
-    ahead: _Transitions,
-    behind: _Transitions,
+    ahead: _Edges,
+    behind: _Edges,
 ) -> None:
     moved = np.empty(rows.shape[1])
     for row in range(len(rows)):
@@ -166,7 +164,7 @@ def _shift_and_diffuse(
 
 
 @kernel
-def _transfer(row: Floats, share: float, links: _Transitions, moved: Floats) -> None:
+def _transfer(row: Floats, share: float, links: _Edges, moved: Floats) -> None:
     """Move that share of each place's probability to the next place, or off the route."""
     for place in range(len(row)):
         moved[place] = share * row[place]
@@ -204,17 +202,15 @@ class TopometricFilter:
         if settings.mode == "tracking":
             self._centre = int(np.abs(places.stations - settings.start).argmin())
         self._beliefs = [RouteBelief(places, speed_count, self._centre) for _ in groups]
-        self._models = [(model, index) for index, group in enumerate(groups) for model in group]
+        self._belief_of = {m: self._beliefs[i] for i, group in enumerate(groups) for m in group}
         self.probabilities, self.apparent_motion = self._beliefs[0].probabilities, 1.0
 
     def step(self, stamp: int, motion: RouteMotion) -> BeliefPeak:
         """Run one cycle: predict, update, extract the pose, and learn the likelihoods."""
         for belief in self._beliefs:
             belief.predict(motion, self._map.spacing, self._settings.kidnap_chance)
-        window = self._search_window()
-        observations = self._update(
-            stamp, window, float(motion.distances.mean()) / self._map.spacing
-        )
+        steps = float(motion.distances.mean()) / self._map.spacing
+        observations = self._update(stamp, window := self._search_window(), steps)
         self.apparent_motion = max((each.apparent_motion for each in observations), default=1.0)
         self.probabilities = self._fuse()
         peak = self._extract_pose()
@@ -231,30 +227,29 @@ class TopometricFilter:
         ratios = np.exp(-0.5 * squares / total_variance) + 1.0 / len(squares)
         self._beliefs[0].update(ratios / ratios.mean())
 
-    def _search_window(self) -> Ints | slice:
+    def _search_window(self) -> Window:
         if self._centre is None:
             return slice(None)
         centre = self._positions[self._centre]
         return np.sort(self._tree.query_ball_point(centre, self._settings.search_radius))
 
-    def _update(self, stamp: int, window: Ints | slice, steps: float) -> list[PlaceObservation]:
-        def observe(
-            pair: tuple[ObservationModel, int],
-        ) -> tuple[int, list[PlaceObservation], Floats]:
-            (model, group), logs = pair, np.zeros(len(self._positions), np.float32)
+    def _update(self, stamp: int, window: Window, steps: float) -> list[PlaceObservation]:
+        def observe(model: ObservationModel) -> tuple[list[PlaceObservation], Floats]:
             observed = model.observe(stamp, window, steps)
             observed = [each for each in observed if not np.isnan(each.dissimilarities).all()]
+            logs = np.zeros(len(self._positions), np.float32)
             for each in observed:
                 logs[window] += each.weight * np.log(each.likelihood.ratios(each.dissimilarities))
-            return group, observed, self._beliefs[group].at_phase(logs, steps * model.lag)
+            return observed, self._belief_of[model].at_phase(logs, steps * model.lag)
 
-        results = parallel_map(observe, self._models)
-        for index, belief in enumerate(self._beliefs):
-            total = np.sum([logs for group, _, logs in results if group == index], axis=0)
-            ratios = np.zeros(len(total))
-            ratios[window] = np.exp(np.minimum(total[window], _MAX_LOG_RATIO))
+        models = list(self._belief_of)
+        results = dict(zip(models, parallel_map(observe, models), strict=True))
+        for belief in self._beliefs:
+            logs = [results[model][1] for model in models if self._belief_of[model] is belief]
+            ratios = np.zeros(len(self._positions))
+            ratios[window] = np.exp(np.minimum(np.sum(logs, axis=0)[window], _MAX_LOG_RATIO))
             belief.update(ratios)
-        return [each for _, observed, _ in results for each in observed]
+        return [each for observed, _ in results.values() for each in observed]
 
     def _fuse(self) -> Floats:
         if len(self._beliefs) == 1:
@@ -268,9 +263,7 @@ class TopometricFilter:
         """Average the states round the most probable place (section III-E)."""
         probabilities, spacing = self.probabilities, self._map.spacing
         pose = self._map.places.poses.pose(place := int(probabilities.argmax()))
-        near = np.array(
-            self._tree.query_ball_point(pose.translation, _PEAK_RADIUS * spacing * 1.01)
-        )
+        near = self._tree.query_ball_point(pose.translation, _PEAK_RADIUS * spacing * 1.01)
         runner_up = np.delete(probabilities, near).max(initial=0.0)
         lead = probabilities[place] / max(runner_up, probabilities[place] / _MAX_LEAD, 1e-300)
 
@@ -287,11 +280,9 @@ class TopometricFilter:
         return BeliefPeak(place, min(confidence, 1.0), float(lead), pose, covariance)
 
 
-def _learn_likelihoods(
-    observations: Sequence[PlaceObservation], window: Ints | slice, peak: BeliefPeak
-) -> None:
+def _learn_likelihoods(observed: list[PlaceObservation], window: Window, peak: BeliefPeak) -> None:
     index = peak.place if isinstance(window, slice) else int(np.searchsorted(window, peak.place))
-    for each in observations:
+    for each in observed:
         at_peak = float(each.dissimilarities[min(index, len(each.dissimilarities) - 1)])
         if not np.isnan(at_peak):
             at_true_place = at_peak if peak.confidence >= _LEARNING_CONFIDENCE else None

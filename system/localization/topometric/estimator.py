@@ -31,7 +31,6 @@ from trailbed.system.localization.sensor_selection import (
 )
 from trailbed.system.localization.topometric.bayes_filter import (
     BayesFilterSettings,
-    ObservationModel,
     TopometricFilter,
 )
 from trailbed.system.localization.topometric.map_builder import (
@@ -47,9 +46,10 @@ from trailbed.system.localization.topometric.motion_models import (
 from trailbed.system.localization.topometric.observation_models import (
     CameraObservationModel,
     LidarObservationModel,
+    ObservationModel,
     ObservationSettings,
 )
-from trailbed.system.localization.topometric.similarity import IMAGE_INDICES, DescriptorKind
+from trailbed.system.localization.topometric.similarity import DescriptorKind
 from trailbed.system.localizer import LocalizerSettings
 from trailbed.system.recognition import NO_PLACE, RecognitionLog
 
@@ -126,10 +126,10 @@ class Topometric(RouteLocalizer):
         _require_suitable(route, settings, path)
         cameras = _pair_streams(settings.camera_streams, list(route.cameras), "cameras", path)
         lidars = _pair_streams(settings.lidar_streams, list(route.lidars), "lidars", path)
-        self._cameras, index, views = {}, IMAGE_INDICES[route.descriptor], []
+        self._cameras, views = {}, []
         for live, taught in cameras:
-            camera, layer = CameraSelector(live, settings.side), route.cameras[taught]
-            self._cameras[live] = CameraObservationModel(camera, index, layer, settings)
+            camera = CameraSelector(live, settings.side)
+            self._cameras[live] = CameraObservationModel(camera, route.cameras[taught], settings)
             views.append((camera, CameraSelector(taught, route.side)))
         self._lidars = {
             live: LidarObservationModel(route.lidars[taught], settings) for live, taught in lidars

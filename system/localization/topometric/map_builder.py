@@ -137,7 +137,7 @@ class TopometricMapBuilder(MapBuilder):
         gaps = np.linalg.norm(frames.positions[nearest] - places.poses.positions, axis=1)
         pairs = zip(frames.stamps[nearest].tolist(), gaps <= spacing, strict=True)
         taught = [self._descriptors[name][stamp] * is_near for stamp, is_near in pairs]
-        return _descriptor_layer(self._image_index, taught, places)
+        return _layer(self._image_index, taught, places)
 
     def _lidar(self, name: str, scans: Trajectory, places: Places, spacing: float) -> LidarLayer:
         """Give each place the sum of the scans that are nearest to it."""
@@ -153,21 +153,16 @@ class TopometricMapBuilder(MapBuilder):
             )
             for each in statistics.T
         )
-        taught = list(map(RangeProfileIndex.teach_descriptor, totals))
-        return LidarLayer(
-            _descriptor_layer(RangeProfileIndex, taught, places), statistics, neighbours
-        )
+        profiles = [RangeProfileIndex.teach_descriptor(each) for each in totals]
+        return LidarLayer(_layer(RangeProfileIndex, profiles, places), statistics, neighbours)
 
 
-def _descriptor_layer(
-    kind: type[PlaceIndex], taught: Sequence[NDArray[Any]], places: Places
-) -> DescriptorLayer:
+def _layer(kind: type[PlaceIndex], taught: list[NDArray[Any]], places: Places) -> DescriptorLayer:
     codes, (links, others) = kind.compress(taught), _sample_links(places)
     index = kind(codes)
-    rows = np.array(
-        [index.dissimilarities(index.place_query(a), np.append(b, others)) for a, b in links]
-    )
-    return DescriptorLayer(codes, NeighbourStatistics.from_samples(rows[:, 0], rows[:, 1:]))
+    queries = [(index.place_query(place), np.append(after, others)) for place, after in links]
+    rows = np.array([index.dissimilarities(*each) for each in queries])
+    return DescriptorLayer(kind, codes, NeighbourStatistics.from_samples(rows[:, 0], rows[:, 1:]))
 
 
 def _sample_links(places: Places) -> tuple[Ints, Ints]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -73,12 +74,7 @@ class TopometricMap(RouteMap):
 def write_map(path: Path, route: TopometricMap, origin: GeodeticOrigin | None) -> None:
     count, lidars = len(route.places.poses), route.lidars.values()
     profiles = {name: lidar.profiles for name, lidar in route.lidars.items()}
-    content = route.route_arrays(origin) | {
-        "spacing": route.spacing,
-        "speed": route.speed,
-        "period": route.period,
-        "descriptor": route.descriptor.value,
-        "side": route.side.value,
+    content = route.arrays(origin) | {
         **_layers_arrays("camera", route.cameras, IMAGE_INDICES[route.descriptor], count),
         **_layers_arrays("lidar", profiles, RangeProfileIndex, count),
         "statistics": np.reshape([each.statistics for each in lidars], (-1, count, 2)),
@@ -120,7 +116,7 @@ def _read_layers(sensor: str, arrays: Arrays, kind: type[PlaceIndex]) -> dict[st
     if (codes.shape[2:], bases.shape[1:]) != (kind.code_shape, kind.basis_shape):
         raise ValueError(f'"{sensor}_codes" holds another kind of descriptor')
     neighbours = map(_read_neighbours, arrays[f"{sensor}_likelihoods"])
-    layers = map(DescriptorLayer, map(PlaceCodes, codes, means, bases), neighbours)
+    layers = map(DescriptorLayer, repeat(kind), map(PlaceCodes, codes, means, bases), neighbours)
     return dict(zip(arrays[f"{sensor}s"].tolist(), layers, strict=True))
 
 

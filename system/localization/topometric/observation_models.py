@@ -13,17 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from trailbed.core.arrays import Floats, Ints
+from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.measurements import LidarScan, Measurement
 from trailbed.core.settings import Settings
 from trailbed.system.localization.sensor_selection import CameraSelector
 from trailbed.system.localization.topometric import descriptors
-from trailbed.system.localization.topometric.similarity import (
-    PlaceCodes,
-    PlaceIndex,
-    RangeProfileIndex,
-)
+from trailbed.system.localization.topometric.similarity import PlaceCodes, PlaceIndex, Window
 
 _LEARNING_WINDOW = 100.0  # independent measurements
 _PRIOR_WEIGHT = 2.0  # independent measurements, as which the teach drive counts
@@ -76,6 +72,7 @@ class NeighbourStatistics(NamedTuple):
 class DescriptorLayer(NamedTuple):
     """What a map holds for one camera, or for one lidar's range profiles."""
 
+    kind: type[PlaceIndex]
     codes: PlaceCodes
     neighbours: NeighbourStatistics
 
@@ -174,15 +171,13 @@ class PlaceObservation(NamedTuple):
 
 
 class _DescriptorModel:
-    def __init__(
-        self, kind: type[PlaceIndex], layer: DescriptorLayer, settings: ObservationSettings
-    ) -> None:
-        self._index, self._change_per_place = kind(layer.codes), layer.neighbours.mean
+    def __init__(self, layer: DescriptorLayer, settings: ObservationSettings) -> None:
+        self._index, self._change_per_place = layer.kind(layer.codes), layer.neighbours.mean
         self._likelihood = ChiSquareLikelihood(layer.neighbours, settings)
         self._earlier: Floats | None = None
 
     def compare(
-        self, view: NDArray[Any], places: Ints | slice, max_novelty: float
+        self, view: NDArray[Any], places: Window, max_novelty: float
     ) -> list[PlaceObservation]:
         index, earlier = self._index, self._earlier
         if not (query := index.query(view)).any():
@@ -204,9 +199,7 @@ class _RangeStatisticsModel:
         self._change_per_place = np.array([each.mean for each in layer.neighbours])
         self._likelihoods = [ExponentialLikelihood(each, settings) for each in layer.neighbours]
 
-    def compare(
-        self, sums: Floats, places: Ints | slice, max_novelty: float
-    ) -> list[PlaceObservation]:
+    def compare(self, sums: Floats, places: Window, max_novelty: float) -> list[PlaceObservation]:
         if np.isnan(live := descriptors.range_statistics(sums)).any():
             return []
         change, self._earlier = np.abs(live - self._earlier) / self._change_per_place, live
@@ -224,17 +217,13 @@ class CameraObservationModel(_DescriptorModel):
     lag = 0.0  # share of a cycle by which its evidence is old
 
     def __init__(
-        self,
-        camera: CameraSelector,
-        kind: type[PlaceIndex],
-        layer: DescriptorLayer,
-        settings: ObservationSettings,
+        self, camera: CameraSelector, layer: DescriptorLayer, settings: ObservationSettings
     ) -> None:
-        super().__init__(kind, layer, settings)
+        super().__init__(layer, settings)
         self.camera = camera
         self.frame: Measurement | None = None
 
-    def observe(self, stamp: int, places: Ints | slice, steps: float) -> list[PlaceObservation]:
+    def observe(self, stamp: int, places: Window, steps: float) -> list[PlaceObservation]:
         frame, self.frame = self.frame, None
         return [] if frame is None else self.compare(self.camera.grey(frame), places, 1.0)
 
@@ -247,7 +236,7 @@ class LidarObservationModel:
     def __init__(self, layer: LidarLayer, settings: ObservationSettings) -> None:
         self._scans: deque[tuple[int, Floats]] = deque()
         self._model = (
-            _DescriptorModel(RangeProfileIndex, layer.profiles, settings)
+            _DescriptorModel(layer.profiles, settings)
             if settings.range_features == "profile"
             else _RangeStatisticsModel(layer, settings)
         )
@@ -255,9 +244,12 @@ class LidarObservationModel:
     def add(self, scan: LidarScan) -> None:
         self._scans.append((scan.stamp, descriptors.range_sums(scan)))
 
-    def observe(self, stamp: int, places: Ints | slice, steps: float) -> list[PlaceObservation]:
+    def observe(self, stamp: int, places: Window, steps: float) -> list[PlaceObservation]:
         """Use the scans up to `stamp`, during which the vehicle moved by `steps` places."""
         sums = np.zeros(descriptors.RANGE_SUMS_LENGTH)
         while self._scans and self._scans[0][0] <= stamp:
             sums += self._scans.popleft()[1]
         return self._model.compare(sums, places, min(abs(steps) / _CREEP, 1.0))
+
+
+ObservationModel = CameraObservationModel | LidarObservationModel

@@ -15,6 +15,8 @@ from trailbed.core.jit.simd.lanes import LANES, load, minimum, shorts, store
 from trailbed.system.localization.topometric import descriptors
 from trailbed.system.localization.topometric.descriptors import EDGES_LENGTH, SECTORS, SURF_LENGTH
 
+Window = Ints | slice  # the places that are searched
+
 # Shares of the width. A lateral or heading offset shifts the whole image sideways.
 _SHIFTS = tuple(np.linspace(-0.15, 0.15, 9).tolist())
 _MEAN_WINDOW = 300.0  # places over which the running mean of the queries is taken
@@ -65,7 +67,7 @@ class PlaceIndex(ABC):
         return _unit(self._codes[place])
 
     @abstractmethod
-    def dissimilarities(self, query: Floats, places: Ints | slice) -> Floats:
+    def dissimilarities(self, query: Floats, places: Window) -> Floats:
         """Compare a query with those places. One without a descriptor gives NaN."""
 
     @abstractmethod
@@ -87,7 +89,7 @@ class _WholeImageIndex(PlaceIndex):
         super().__init__(stored)
         self._rows = FixedPointRows(_unit(stored.codes[:, 0]))
 
-    def dissimilarities(self, query: Floats, places: Ints | slice) -> Floats:
+    def dissimilarities(self, query: Floats, places: Window) -> Floats:
         found = np.maximum(2.0 - 2.0 * self._rows.max_dot_products(query), 1e-6)
         found[self._is_blank] = np.nan
         return found[places]
@@ -185,7 +187,7 @@ class BlobSurfIndex(PlaceIndex):
     def query(self, image: Image) -> Floats:
         return _unit(self.teach_descriptor(image))
 
-    def dissimilarities(self, query: Floats, places: Ints | slice) -> Floats:
+    def dissimilarities(self, query: Floats, places: Window) -> Floats:
         found = [self.change(query, _unit(codes)) for codes in self._codes[places]]
         return np.where(self._is_blank[places], np.nan, np.clip(found, 1e-6, None))
 

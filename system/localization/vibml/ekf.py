@@ -126,10 +126,8 @@ class RouteSurface:
     def pose(self, state: Floats) -> Pose:
         """Put the state on the plane on which the vehicle stood at the nearest place."""
         place = self.nearest(state)
-        taught, (east, north, turn) = (
-            self._route.places.poses.pose(place),
-            state - self.states[place],
-        )
+        taught = self._route.places.poses.pose(place)
+        east, north, turn = state - self.states[place]
         up = taught.rotation[:, 2]
         rise = -(up[0] * east + up[1] * north) / max(up[2], 0.5)
         rotation = taught.rotation @ rotation_from_rpy(0.0, 0.0, turn)

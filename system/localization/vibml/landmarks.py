@@ -62,11 +62,9 @@ class LandmarkDetector:
         usable = (disparities >= _MIN_DISPARITY) & (disparities <= self._max_disparity)
         border, allowed = round(_BORDER * camera.width), np.zeros_like(usable)
         allowed[border:-border, border:-border] = usable[border:-border, border:-border]
-        allowed, radius = (
-            allowed[::SALIENCY_STEP, ::SALIENCY_STEP],
-            _INHIBITION_RADIUS * camera.width,
-        )
-        pixels = most_salient(saliency_map(image), allowed, count, round(radius))
+        allowed = allowed[::SALIENCY_STEP, ::SALIENCY_STEP]
+        radius = round(_INHIBITION_RADIUS * camera.width)
+        pixels = most_salient(saliency_map(image), allowed, count, radius)
         if not len(pixels):
             return NO_LANDMARKS
         points = camera.triangulate(np.column_stack([pixels, disparities[*pixels.T[::-1]]]))
@@ -83,10 +81,8 @@ class LandmarkDetector:
         expected = (camera_from_body @ body_from_place).apply(taught.points)
         ahead = np.flatnonzero(np.minimum(taught_depths, expected[:, 2]) > _MIN_DEPTH / 2.0)
         starts, found = camera.project(expected[ahead]), {}
-        in_view, image = (
-            camera.contains(starts),
-            SearchImage.create(frame.left, camera.fx, camera.fy),
-        )
+        in_view = camera.contains(starts)
+        image = SearchImage.create(frame.left, camera.fx, camera.fy)
         for index, start in zip(ahead[in_view].tolist(), starts[in_view, :2], strict=True):
             zoom, draws = taught_depths[index] / expected[index, 2], rng.random(NEURONS)
             pixel = self._layer.find(taught.memories[index], image, start, zoom, draws)

@@ -56,12 +56,10 @@ class NeuralMap(RouteMap):
 
 def write_map(path: Path, route: NeuralMap, origin: GeodeticOrigin | None) -> None:
     points, memories = map(np.concatenate, zip(*route.landmarks, strict=True))
-    content = route.route_arrays(origin) | {
+    content = route.arrays(origin) | {
         **route.network._asdict(),
-        "spacing": route.spacing,
         "camera": route.camera.stream,
         "side": route.camera.side.value,
-        "memories": route.memories,
         "search_spots": route.search.offsets,
         "search_wiring": route.search.wiring,
         "counts": [len(each.points) for each in route.landmarks],

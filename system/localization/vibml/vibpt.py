@@ -75,7 +75,7 @@ class VibptSettings(LocalizerSettings, VotingSettings, LandmarkMapSettings):
 class RelocalizationHypothesis:
     """A dead-reckoned pose from one vote, which later votes confirm or refute.
 
-    It mends the failures at the start and after a kidnapping that sections 6.1.1 and 6.1.2 report.
+    It fixes the failures at the start and after a kidnapping that sections 6.1.1 and 6.1.2 report.
     """
 
     def __init__(self, ekf: AckermannEkf, tolerance: float) -> None:
@@ -127,13 +127,13 @@ class Vibpt(RouteLocalizer):
         return STEREO.stream, settings.odometry
 
     def load_map(self, path: Path) -> None:
-        route, settings = read_map(path, self.calibration.origin), self.settings
-        if settings.landmarks and not any(len(each.points) for each in route.landmarks):
+        route = read_map(path, self.calibration.origin)
+        if self.settings.landmarks and not any(len(each.points) for each in route.landmarks):
             self.warn("Its map has no landmarks, so it uses only votes and odometry.")
         stereo = self.calibration.sensor(STEREO.stream, StereoCalibration)
         self._map, self._detector = route, LandmarkDetector(stereo, route.search)
         self._voter = PlaceVoter(
-            route.network, route.memories, route.places, route.spacing, settings
+            route.network, route.memories, route.places, route.spacing, self.settings
         )
         self._surface = RouteSurface(route, route.spacing)
         self._tolerance = _VOTE_TOLERANCE + route.spacing
@@ -181,11 +181,8 @@ class Vibpt(RouteLocalizer):
 
     def _relative_motion(self, stamp: int) -> Pose | None:
         """Return the odometry's pose relative to the last frame's (section 3.4.3), or None."""
-        previous, self._odom_from_previous, span = (
-            self._odom_from_previous,
-            None,
-            self._odometry.span,
-        )
+        previous, span = self._odom_from_previous, self._odometry.span
+        self._odom_from_previous = None
         if span is None or not span[0] <= stamp <= span[1] + _ODOMETRY_TIMEOUT:
             return None
         self._odom_from_previous = now = self._odometry.at(np.array([stamp])).pose(0)
@@ -227,9 +224,8 @@ class Vibpt(RouteLocalizer):
             return 0
         taught, world_from_place = self._map.landmarks[place], self._map.places.poses.pose(place)
         guess = self._surface.pose(ekf.state) if is_guided else world_from_place
-        if detected := self._detector.detect(
-            frame, taught, guess.inverse() @ world_from_place, rng
-        ):
+        body_from_place = guess.inverse() @ world_from_place
+        if detected := self._detector.detect(frame, taught, body_from_place, rng):
             points, level = world_from_place.apply(taught.points), self._level_from_body(ekf.state)
             observed = self._detector.range_bearings(detected, points, level)
             # A lone detection near a wrong prediction is often false, and would hold the filter.

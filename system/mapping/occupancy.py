@@ -1,4 +1,4 @@
-"""An occupancy map with the update rule of OctoMap (Hornung et al., 2013; Chou, section 5.3)."""
+"""The occupancy map and OctoMap's log-odds update (Hornung et al., 2013; Chou, section 5.3)."""
 
 import math
 from typing import Annotated, Self
@@ -7,21 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from trailbed.core.arrays import Floats, Ints, Points
+from trailbed.core.arrays import Floats, Ints
 from trailbed.core.errors import InputError
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.settings import Settings, Unit
-from trailbed.system.mapping.blocks import BlockStore
-from trailbed.system.mapping.grid import BLOCK_VOXELS
-from trailbed.system.mapping.marks import HIT, MISS, Marks
+from trailbed.system.mapping.downsampling import ALL, CENTRES, filter_points
+from trailbed.system.mapping.keys import BLOCK_BITS, BLOCK_VOXELS
 from trailbed.system.mapping.octree import Nodes, Octree
-from trailbed.system.mapping.rays import Beam, cast
-from trailbed.system.mapping.thinning import one_per_voxel, usable_points
-from trailbed.system.mapping.volume import Volume, as_points
+from trailbed.system.mapping.queries import VoxelMap, as_points
+from trailbed.system.mapping.ray_casting import HIT, MISS, InverseSensorModel, ScanUpdate, cast_rays
+
+MAX_BLOCKS = 1_000_000  # 2 GB
 
 
 class OccupancySettings(Settings):
-    """The defaults are Chou's table 5.1."""
+    """Configures the log-odds update. The defaults are Chou's table 5.1."""
 
     resolution: Annotated[float, Unit("m")] = Field(
         0.2, ge=0.01, le=10.0, description="Voxel size."
@@ -33,36 +33,37 @@ class OccupancySettings(Settings):
         0.4, gt=0.0, lt=0.5, description="Occupancy of a voxel that a ray passes."
     )
     clamp_min: Annotated[float, Unit("probability")] = Field(
-        0.12, gt=0.0, lt=0.5, description="Lowest occupancy that is kept."
+        0.12, gt=0.0, lt=0.5, description="Lower clamping threshold."
     )
     clamp_max: Annotated[float, Unit("probability")] = Field(
-        0.97, gt=0.5, lt=1.0, description="Highest occupancy that is kept."
+        0.97, gt=0.5, lt=1.0, description="Upper clamping threshold."
     )
 
 
-class OccupancyMap(Volume):
-    """It reaches 32,768 voxels from its `origin` along each axis."""
+class OccupancyMap(VoxelMap):
+    """Accumulates scans in hashed blocks, up to 32,768 voxels from `origin` along each axis."""
 
     def __init__(
         self, settings: OccupancySettings | None = None, origin: ArrayLike = (0.0, 0.0, 0.0)
     ) -> None:
         settings = settings or OccupancySettings()
         self.resolution, self.origin = settings.resolution, as_points([origin])[0].astype(float)
-        self.skipped_points = 0
-        """How many points were not finite, or they or their viewpoint out of reach."""
+        self.skipped_points = 0  # Not finite, or they or their viewpoint were outside the map.
         hits = _logit(settings.hit) * np.linspace(0.0, 1.0, HIT - MISS + 1, dtype=np.float32)[1:]
-        self._changes = np.array([0.0, _logit(settings.miss), *hits], np.float32)
-        """By mark."""
-        self._clamps = _logit(settings.clamp_min), _logit(settings.clamp_max)
-        self._store = BlockStore()
+        self._increments = np.array([0.0, _logit(settings.miss), *hits], np.float32)  # By mark.
+        self._clamps = np.array([_logit(settings.clamp_min), _logit(settings.clamp_max)])
+        self._rows: dict[int, int] = {}  # By block.
+        self._log_odds: Floats = np.empty((0, BLOCK_VOXELS), np.float32)  # NaN where unknown.
 
     @classmethod
     def from_octree(cls, tree: Octree, settings: OccupancySettings | None = None) -> Self:
-        """To go on with a stored map. The resolution is the tree's."""
+        """Continue a stored map, at the tree's resolution."""
         changes = {"resolution": tree.resolution}
         occupancy = cls((settings or OccupancySettings()).model_copy(update=changes), tree.origin)
-        voxels = tree.voxels()
-        occupancy._store.set(voxels.codes, voxels.log_odds)
+        codes, _, log_odds, _ = tree.voxels()
+        blocks, block_of_code = np.unique(codes >> BLOCK_BITS, return_inverse=True)
+        rows = occupancy._allocate(blocks)[block_of_code]
+        occupancy._log_odds[rows, codes % BLOCK_VOXELS] = log_odds
         return occupancy
 
     def insert(
@@ -77,40 +78,62 @@ class OccupancyMap(Volume):
     ) -> None:
         """Add one scan of (N, 3) points, taken from the position `viewpoint`.
 
-        Each voxel is updated at most once, and a hit beats a miss. A ray longer than `max_range`
-        only clears, up to that range. `merge` casts one ray to the centre of each voxel that holds
-        points, rather than one to each point.
+        Each voxel is updated at most once, and a hit overrides a miss. A ray longer than
+        `max_range` only clears, up to that range. `merge` casts one ray to the centre of each voxel
+        that holds points, rather than one to each point.
 
         The other two depart from OctoMap's rule. `spare_ground` keeps falling rays from clearing
         the last voxel's height of their fall. `range_noise`, times a range squared, is that
-        range's deviation: a hit counts by the chance that the surface lies in its voxel, and the
-        ray stops clearing two deviations early.
+        range's sigma: a hit is weighted by the probability that the surface lies in its voxel, and
+        the ray stops clearing two sigmas early.
         """
         if not max_range > 0.0:
             raise InputError(f"the range of a scan must be above zero, not {max_range}")
         if not 0.0 <= range_noise < math.inf:
             raise InputError(f"the range noise of a scan cannot be {range_noise}")
-        start = usable_points(as_points([viewpoint]), self.origin, self.resolution)
-        ends, skipped = self._ends_of(scan := as_points(points), merge)
+        voxel = self.resolution
+        start, _ = filter_points(as_points([viewpoint]), self.origin, voxel, ALL)
+        scan = as_points(points)
+        ends, skipped = filter_points(scan, self.origin, voxel, CENTRES if merge else ALL)
         self.skipped_points += skipped if len(start) else len(scan)
         if len(start):
-            beam = Beam(self.resolution, float(max_range), bool(spare_ground), float(range_noise))
-            marks = cast(start[0], ends, beam)
-            rows = self._store.claim(marks.blocks)
-            _update(self._store.values, rows, marks, self._changes, self._clamps)
+            options = float(max_range), bool(spare_ground), float(range_noise)
+            update = cast_rays(start[0], ends, InverseSensorModel(voxel, *options))
+            rows = self._allocate(update.blocks)
+            _apply(self._log_odds, rows, update, self._increments, self._clamps)
 
     def octree(self) -> Octree:
-        """A pruned copy of the map as it stands."""
-        return Octree(self.resolution, Nodes.of_voxels(*self._store.items()), self.origin).pruned()
-
-    def _ends_of(self, points: Points, merge: bool) -> tuple[Points, int]:
-        if merge:
-            return one_per_voxel(points, self.origin, self.resolution, centred=True)
-        ends = usable_points(points, self.origin, self.resolution)
-        return ends, len(points) - len(ends)
+        """Return a pruned copy of the map."""
+        blocks = np.fromiter(self._rows, np.int64)
+        order = np.argsort(blocks)
+        log_odds = self._log_odds[order].ravel()
+        known = np.flatnonzero(~np.isnan(log_odds))
+        codes = (blocks[order] << BLOCK_BITS)[known >> BLOCK_BITS] + known % BLOCK_VOXELS
+        leaves = Nodes.of_voxels(codes, log_odds[known])
+        return Octree(self.resolution, leaves, self.origin).pruned()
 
     def _log_odds_of(self, codes: Ints) -> Floats:
-        return self._store.get(codes)
+        blocks, block_of_code = np.unique(codes >> BLOCK_BITS, return_inverse=True)
+        rows = np.array([self._rows.get(each, -1) for each in blocks.tolist()], int)[block_of_code]
+        log_odds, is_stored = np.full(len(codes), np.nan, np.float32), rows >= 0
+        log_odds[is_stored] = self._log_odds[rows[is_stored], codes[is_stored] % BLOCK_VOXELS]
+        return log_odds
+
+    def _allocate(self, blocks: Ints) -> Ints:
+        """Return the blocks' rows, adding those that are new. This may replace `_log_odds`."""
+        before = len(self._rows)
+        if before + len(blocks) > MAX_BLOCKS:
+            raise InputError(
+                f"the map outgrows its limit of {MAX_BLOCKS:,} blocks. Use a coarser resolution."
+            )
+        rows = [self._rows.setdefault(block, len(self._rows)) for block in blocks.tolist()]
+        after = len(self._rows)
+        if after > len(self._log_odds):
+            grown = np.empty((min(2 * after, MAX_BLOCKS), BLOCK_VOXELS), np.float32)
+            grown[:before] = self._log_odds[:before]
+            self._log_odds = grown
+        self._log_odds[before:after] = np.nan
+        return np.array(rows, np.int64)
 
 
 def _logit(probability: float) -> np.float32:
@@ -118,20 +141,15 @@ def _logit(probability: float) -> np.float32:
 
 
 @kernel
-def _update(
-    log_odds: Floats,
-    rows: Ints,
-    marks: Marks,
-    changes: Floats,
-    clamps: tuple[np.float32, np.float32],
+def _apply(
+    values: Floats, rows: Ints, scan: ScanUpdate, increments: Floats, clamps: Floats
 ) -> None:
-    """Chou's equations 5.4 and 5.5."""
-    lowest, highest = clamps
-    for block in range(len(rows)):
-        row = rows[block]
+    """Add a scan's log-odds and clamp them (Chou, equations 5.4 and 5.5)."""
+    lowest, highest = clamps[0], clamps[1]
+    for block, row in enumerate(rows):
         for voxel in range(BLOCK_VOXELS):
-            mark = marks.voxels[block * BLOCK_VOXELS + voxel]
+            mark = scan.marks[block * BLOCK_VOXELS + voxel]
             if mark != 0:
-                before = log_odds[row, voxel]
-                after = changes[mark] if math.isnan(before) else before + changes[mark]
-                log_odds[row, voxel] = min(max(after, lowest), highest)
+                before = values[row, voxel]
+                after = increments[mark] if math.isnan(before) else before + increments[mark]
+                values[row, voxel] = min(max(after, lowest), highest)

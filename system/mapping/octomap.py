@@ -1,69 +1,64 @@
-"""The estimator `octomap`: stereo pair, disparity, point cloud, occupancy map (Chou, chapter 5)."""
+"""The estimator `octomap`: posed stereo pairs or lidar scans to an octree (Chou, chapter 5)."""
 
-from collections.abc import Iterable
+import tempfile
+import weakref
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from trailbed.core.calibration import Calibration
+from trailbed.core.arrays import Ints
+from trailbed.core.calibration import (
+    Calibration,
+    LidarCalibration,
+    PoseCalibration,
+    StereoCalibration,
+)
+from trailbed.core.errors import InputError, OutputError
 from trailbed.core.measurements import Estimate, FixType, Measurement, RtkPose
 from trailbed.core.pose import Pose
 from trailbed.core.settings import StreamName, Unit
 from trailbed.core.threads import parallel_map, thread_count
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.mapper import FinalPoses, Mapper, Maps
-from trailbed.system.mapping.grid import KEY_OF_ZERO
-from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
-from trailbed.system.mapping.posed_frames import (
+from trailbed.system.estimation.pose_buffer import (
     InterpolationSettings,
-    PosedFrames,
+    PoseBuffer,
     pose_on,
     separation,
 )
-from trailbed.system.mapping.range_sensors import RangeSensorSettings, range_sensor
-from trailbed.system.mapping.scan_log import Scan, ScanLog
-from trailbed.system.mapping.thinning import one_per_voxel
+from trailbed.system.mapper import FinalPoses, Mapper, Maps
+from trailbed.system.mapping.downsampling import FIRSTS, filter_points
+from trailbed.system.mapping.keys import KEY_OF_ZERO
+from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
+from trailbed.system.mapping.range_sensors import LidarPoints, RangeSensorSettings, StereoPoints
 
-_MOST_VIEWS_AT_ONCE = 8
-_ORIGIN_STEP = 1024
-"""Voxels"""
+MAX_WAITING = 16  # Frames that wait for their poses: half a second at 30 Hz.
+_MAX_BATCH = 8  # frames
+_ORIGIN_STEP = 1024  # voxels
+_QUANTA = np.iinfo(np.int16).max - 1  # Points are kept as multiples of the reach over this.
 
 
 class OctoMapperSettings(RangeSensorSettings, OccupancySettings):
-    """The defaults that are added here are chosen."""
+    """Configures `octomap`. The defaults that are added here are chosen."""
 
     preset_folder = Path(__file__).parent / "presets"
 
     poses: StreamName = Field(
         "stereo-odometry", description='Source of the poses: an estimator, or "rtk".'
     )
-    merge: bool = Field(
-        True, description="Whether one ray is cast per voxel with points, and not one per point."
-    )
-    spare_ground: bool = Field(
-        True, description="Whether rays that skim the ground leave it uncleared."
-    )
-    rebuild: bool = Field(
-        True, description="Whether the map is built again on its source's final poses."
-    )
+    merge: bool = Field(True, description="Whether one ray is cast per voxel, and not per point.")
+    spare_ground: bool = Field(True, description="Whether grazing rays leave the ground uncleared.")
+    rebuild: bool = Field(True, description="Whether the map is rebuilt on the final poses.")
     min_travel: Annotated[float | None, Unit("m")] = Field(
-        None,
-        ge=0.0,
-        le=100.0,
-        description="Travel between scans. By default 0.5, or 0.1 for a lidar.",
+        None, ge=0.0, le=100.0, description="Travel between scans: 0.5, or 0.1 for a lidar."
     )
     min_turn: Annotated[float, Unit("deg")] = Field(
         5.0, ge=0.0, le=180.0, description="Turn that triggers a scan without that travel."
     )
     interpolation: InterpolationSettings = InterpolationSettings()
-
-
-class _View(NamedTuple):
-    frame: Measurement
-    map_from_sensor: Pose
-    motion: Trajectory
 
 
 class OctoMapper(Mapper):
@@ -74,110 +69,139 @@ class OctoMapper(Mapper):
 
     def __init__(self, calibration: Calibration, settings: OctoMapperSettings) -> None:
         super().__init__(calibration, settings)
+        match calibration.sensors.get(settings.sensor):
+            case StereoCalibration() as stereo:
+                self._sensor: StereoPoints | LidarPoints = StereoPoints(stereo, settings)
+            case LidarCalibration() as lidar:
+                self._sensor = LidarPoints(lidar, settings)
+            case _:
+                raise InputError(f'its sensor "{settings.sensor}" is no stereo pair and no lidar')
         self.map = OccupancyMap(settings)
-        self.scans = 0
-        """How many frames have gone into the map."""
-        self._sensor = range_sensor(calibration, settings)
-        self._frames: PosedFrames[Measurement] = PosedFrames(
-            settings.interpolation, int(self._sensor.instants[-1])
-        )
-        self._views: list[_View] = []
+        self.scans = 0  # Frames that have been inserted.
+        self._poses = PoseBuffer()
+        self._waiting: deque[Measurement] = deque(maxlen=MAX_WAITING)
+        # Each frame with `map_from_sensor`, and the sensor's motion round its stamp.
+        self._batch: list[tuple[Measurement, Pose, Trajectory]] = []
         self._last_pose: Pose | None = None
-        self._log = ScanLog() if settings.rebuild and settings.poses != "rtk" else None
+        # An estimator may revise its poses at the end. A sensor does not.
+        is_sensor = isinstance(calibration.sensors.get(settings.poses), PoseCalibration)
+        self._log = _ScanLog() if settings.rebuild and not is_sensor else None
         self._final_poses: Trajectory | None = None
 
     def update(self, measurement: Measurement) -> None:
+        """Queue a frame or buffer a pose, then map the frames that the poses now cover."""
         if measurement.stream == self.settings.sensor:
-            self._take(self._frames.add_frame(measurement))
+            self._waiting.append(measurement)
         elif measurement.stream == self.settings.poses:
+            if isinstance(measurement, RtkPose) and measurement.fix != FixType.RTK_FIXED:
+                self.warn("RTK was not fixed throughout, so parts of the map may be misplaced.")
             if isinstance(measurement, Estimate):
-                self._check_fix(measurement)
-                self._take(self._frames.add_estimate(measurement))
+                self._poses.add(measurement)
             elif isinstance(measurement, FinalPoses):
                 self._final_poses = measurement.trajectory
+        span, sweep_end = self._poses.span, int(self._sensor.offsets[-1])
+        while span and self._waiting and self._waiting[0].stamp + sweep_end <= span[1]:
+            self._select(self._waiting.popleft())
 
     def finish(self) -> None:
-        self._take(self._frames.flush())
-        self._insert_views()
+        while self._waiting:
+            self._select(self._waiting.popleft())
+        self._insert_batch()
         if skipped := self.map.skipped_points:
-            reach = KEY_OF_ZERO * self.settings.resolution
-            self.warn(f"{skipped:,} points lay more than {reach:g} m from the map's origin.")
+            extent = KEY_OF_ZERO * self.settings.resolution
+            self.warn(f"{skipped:,} points lay more than {extent:g} m from the map's origin.")
 
     def maps(self) -> Maps:
         if self._log is None or self._final_poses is None:
             return Maps(self.map.octree(), None)
         rebuilt = OccupancyMap(self.settings, self.map.origin)
-        for scan in self._log:
-            pose = pose_on(self._final_poses, scan.stamp, self.settings.interpolation)
-            if pose is not None:
+        for stamp, scan in self._log:
+            if pose := pose_on(self._final_poses, stamp, self.settings.interpolation):
                 self._insert(rebuilt, scan, pose @ self._sensor.body_from_sensor)
         return Maps(rebuilt.octree(), self.map.octree())
 
-    def _check_fix(self, estimate: Estimate) -> None:
-        if isinstance(estimate, RtkPose) and estimate.fix != FixType.RTK_FIXED:
-            self.warn("RTK was not fixed throughout, so parts of the map may be out of place.")
+    def _select(self, frame: Measurement) -> None:
+        """Add a frame to the batch, if its poses are known and the sensor has moved enough."""
+        if (pose := self._sensor_pose(frame.stamp)) is None or not self._has_moved(pose):
+            return
+        motion = []
+        for offset in self._sensor.offsets.tolist():
+            if offset == 0:
+                motion.append(Pose.identity())
+            elif body := self._poses.pose_at(frame.stamp + offset, self.settings.interpolation):
+                motion.append(pose.inverse() @ body @ self._sensor.body_from_sensor)
+            else:
+                return
+        self._batch.append((frame, pose, Trajectory.from_poses(self._sensor.offsets, motion)))
+        self._last_pose = pose
+        # A frame for each thread, since parts of the stereo matching are serial.
+        if len(self._batch) >= min(thread_count(), _MAX_BATCH):
+            self._insert_batch()
 
-    def _take(self, posed_frames: Iterable[tuple[Measurement, Pose]]) -> None:
-        for frame, map_from_body in posed_frames:
-            pose = map_from_body @ self._sensor.body_from_sensor
-            if self._is_new_view(pose) and (motion := self._motion(frame.stamp, pose)):
-                self._views.append(_View(frame, pose, motion))
-                self._last_pose = pose
-            # A frame for each thread, since parts of the matching are serial.
-            if len(self._views) >= min(thread_count(), _MOST_VIEWS_AT_ONCE):
-                self._insert_views()
+    def _sensor_pose(self, stamp: int) -> Pose | None:
+        map_from_body = self._poses.pose_at(stamp, self.settings.interpolation)
+        return map_from_body and map_from_body @ self._sensor.body_from_sensor
 
-    def _is_new_view(self, map_from_sensor: Pose) -> bool:
-        # The same view repeats the same errors, which the map would take for fresh evidence.
+    def _has_moved(self, map_from_sensor: Pose) -> bool:
+        # The same view repeats the same errors, which the update would treat as independent.
         if self._last_pose is None:
             return True
         travel, turn = separation(self._last_pose, map_from_sensor)
-        least = self.settings.min_travel
-        if least is None:
-            least = self._sensor.usual_travel
-        return travel >= least or turn >= self.settings.min_turn
+        needed = self.settings.min_travel
+        needed = self._sensor.default_travel if needed is None else needed
+        return travel >= needed or turn >= self.settings.min_turn
 
-    def _motion(self, stamp: int, map_from_sensor: Pose) -> Trajectory | None:
-        sensor, poses = self._sensor, []
-        for instant in sensor.instants.tolist():
-            if instant == 0:
-                poses.append(Pose.identity())
-            elif (pose := self._frames.pose_at(stamp + instant)) is not None:
-                poses.append(map_from_sensor.inverse() @ pose @ sensor.body_from_sensor)
-            else:
-                return None
-        return Trajectory.from_poses(sensor.instants, poses)
-
-    def _insert_views(self) -> None:
-        views, self._views = self._views, []
-        for view, scan in zip(views, parallel_map(self._scan, views), strict=True):
-            if self.scans == 0:
-                self._start_near(view.map_from_sensor)
-            self._insert(self.map, scan, view.map_from_sensor)
+    def _insert_batch(self) -> None:
+        batch, self._batch, voxel = self._batch, [], self.settings.resolution
+        scans = parallel_map(lambda each: self._quantized_points(each[0], each[2]), batch)
+        for (frame, pose, _), scan in zip(batch, scans, strict=True):
+            if self.scans == 0 and np.abs(pose.translation).max() > voxel * KEY_OF_ZERO / 2.0:
+                # Poses in UTM coordinates, say, get a map whose origin is close by.
+                step = voxel * _ORIGIN_STEP
+                self.map = OccupancyMap(self.settings, np.round(pose.translation / step) * step)
+            self._insert(self.map, scan, pose)
             self.scans += 1
             if self._log is not None:
-                self._log.add(scan)
+                self._log.add(frame.stamp, scan)
 
-    def _scan(self, view: _View) -> Scan:
-        points, settings = self._sensor.points(view.frame, view.motion), self.settings
+    def _quantized_points(self, frame: Measurement, motion: Trajectory) -> Ints:
+        points, settings = self._sensor.points(frame, motion), self.settings
         if settings.merge:
-            # Finer than the map, whose voxels lie at another angle.
-            points, _ = one_per_voxel(points, np.zeros(3), settings.resolution / 2.0, centred=False)
-        return Scan.of(view.frame.stamp, points, settings.reach)
+            # The voxels are finer than the map's, which lie at another angle.
+            points, _ = filter_points(points, np.zeros(3), settings.resolution / 2.0, FIRSTS)
+        return np.rint(points * (_QUANTA / settings.reach)).astype(np.int16)
 
-    def _start_near(self, pose: Pose) -> None:
-        """Poses in UTM coordinates, say, get a map whose origin is close by."""
-        voxel = self.settings.resolution
-        if np.abs(pose.translation).max() > voxel * KEY_OF_ZERO / 2.0:
-            step = voxel * _ORIGIN_STEP
-            self.map = OccupancyMap(self.settings, np.round(pose.translation / step) * step)
-
-    def _insert(self, occupancy: OccupancyMap, scan: Scan, map_from_sensor: Pose) -> None:
+    def _insert(self, occupancy: OccupancyMap, scan: Ints, map_from_sensor: Pose) -> None:
         occupancy.insert(
             map_from_sensor.translation,
-            map_from_sensor.apply(scan.points),
+            map_from_sensor.apply(scan * (self.settings.reach / _QUANTA)),
             self.settings.max_range,
             merge=self.settings.merge,
             spare_ground=self.settings.spare_ground,
             range_noise=self._sensor.range_noise,
         )
+
+
+class _ScanLog:
+    """Keeps the scans for the rebuild in a temporary file, so that memory does not grow."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile(prefix="trailbed-")  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._entries: list[tuple[int, int]] = []
+
+    def add(self, stamp: int, scan: Ints) -> None:
+        try:
+            self._file.write(scan.tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise OutputError(
+                f"{tempfile.gettempdir()}: cannot keep the scans: {error.strerror}. "
+                'Make room there, or set "rebuild: false".'
+            ) from None
+        self._entries.append((stamp, scan.nbytes))
+
+    def __iter__(self) -> Iterator[tuple[int, Ints]]:
+        self._file.seek(0)
+        for stamp, size in self._entries:
+            yield stamp, np.frombuffer(self._file.read(size), np.int16).reshape(-1, 3)

@@ -1,4 +1,4 @@
-"""A pruned octree, as a list of its leaves. It is the form in which maps are stored."""
+"""A pruned linear octree: a sorted list of leaves. Maps are stored in this form."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
@@ -8,21 +8,21 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points
 from trailbed.core.errors import InputError
-from trailbed.system.mapping.grid import DEPTH, OUTSIDE
-from trailbed.system.mapping.volume import Volume, check_voxel_count
+from trailbed.system.mapping.keys import DEPTH, OUTSIDE
+from trailbed.system.mapping.queries import VoxelMap, check_voxel_count
 
-SURELY_FREE, SURELY_OCCUPIED = np.log([0.12 / 0.88, 0.97 / 0.03]).astype(np.float32)
-"""The log-odds of a leaf of which only the state is known: the default clamps."""
+# A leaf of which only the state is known has the log-odds of the default clamps.
+CLAMPED_FREE = np.float32(np.log(0.12 / 0.88))
+CLAMPED_OCCUPIED = np.float32(np.log(0.97 / 0.03))
 
 
 class Nodes(NamedTuple):
-    """A node has the code of its first voxel, and is 2^level voxels wide."""
+    """Lists nodes. Each has the code of its first voxel, and is 2^level voxels wide."""
 
     codes: Ints
     levels: Ints
     log_odds: Floats
-    colours: NDArray[np.uint8]
-    """(N, 3) RGB, or (N, 0) if the map has none."""
+    colours: NDArray[np.uint8]  # (N, 3) RGB, or (N, 0) if the map has none.
 
     @classmethod
     def of_voxels(cls, codes: Ints, log_odds: Floats) -> Self:
@@ -33,7 +33,7 @@ class Nodes(NamedTuple):
         return Nodes._make(column[which] for column in self)
 
     def parents(self, level: int) -> tuple["Nodes", Ints]:
-        """The nodes of `level` that hold these, and the index of each one's first.
+        """Return the ancestors at `level`, and the index of each one's first descendant.
 
         As in OctoMap, a parent is as occupied as its most occupied child.
         """
@@ -47,12 +47,11 @@ class Nodes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Octree(Volume):
-    """Space that no leaf covers is unknown."""
+class Octree(VoxelMap):
+    """Holds a finished occupancy map. Space that no leaf covers is unknown."""
 
     resolution: float
-    leaves: Nodes
-    """In depth-first order."""
+    leaves: Nodes  # In depth-first order.
     origin: Floats = field(default_factory=lambda: np.zeros(3))
 
     @property
@@ -64,35 +63,34 @@ class Octree(Volume):
         return self.leaves.colours.shape[1] > 0
 
     def pruned(self) -> Self:
-        """Eight equal siblings become one leaf, level by level."""
+        """Merge every eight equal siblings into one leaf, level by level."""
         leaves = self.leaves._replace(levels=self.leaves.levels.copy())
         for level in range(DEPTH - 1):
             if len(firsts := _first_of_equal_siblings(leaves, level)):
                 leaves.levels[firsts] += 1
                 keep = np.ones(len(leaves.codes), bool)
-                for sibling in range(1, 8):
-                    keep[firsts + sibling] = False
+                keep[firsts[:, None] + np.arange(1, 8)] = False
                 leaves = leaves.select(keep)
         return replace(self, leaves=leaves)
 
-    def most_likely(self) -> Self:
-        """With each leaf surely free or surely occupied, and no colours, as a .bt holds it."""
-        log_odds = np.where(self.is_occupied, SURELY_OCCUPIED, SURELY_FREE)
+    def maximum_likelihood(self) -> Self:
+        """Clamp each leaf to free or occupied and drop the colours, as a .bt does."""
+        log_odds = np.where(self.is_occupied, CLAMPED_OCCUPIED, CLAMPED_FREE)
         leaves = self.leaves._replace(log_odds=log_odds, colours=self.leaves.colours[:, :0])
         return replace(self, leaves=leaves).pruned()
 
     def at_depth(self, depth: int) -> Self:
-        """Cut off `depth` levels below the root. Each level above 16 doubles the finest leaves."""
+        """Cut the tree `depth` levels below the root. Each level under 16 doubles a voxel."""
         if not 1 <= depth <= DEPTH:
             raise InputError(f"a depth must be from 1 to {DEPTH}, not {depth}")
         return replace(self, leaves=self.leaves.parents(DEPTH - depth)[0])
 
     def occupied(self) -> Points:
-        """The centre of every voxel in every occupied leaf."""
-        return self._centres_of(self.voxels(self.is_occupied).codes)
+        """Return the centre of every voxel in every occupied leaf."""
+        return self.centres(self.voxels(self.is_occupied).codes)
 
     def voxels(self, of_leaves: Mask | None = None) -> Nodes:
-        """Every voxel of every leaf, or of those chosen."""
+        """Expand all leaves, or the chosen ones, into voxels."""
         leaves = self.leaves if of_leaves is None else self.leaves.select(of_leaves)
         counts = 8 ** leaves.levels.astype(np.int64)
         check_voxel_count("the map", counts.sum())
@@ -101,13 +99,13 @@ class Octree(Volume):
         return voxels._replace(colours=np.repeat(leaves.colours, counts, axis=0))
 
     def bounds(self) -> Points:
-        """The lowest and the highest corner of what is known. There must be a leaf."""
-        lows = self._centres_of(self.leaves.codes) - self.resolution / 2.0
+        """Return the lowest and the highest corner of known space. There must be a leaf."""
+        lows = self.centres(self.leaves.codes) - self.resolution / 2.0
         highs = lows + self.resolution * 2.0 ** self.leaves.levels[:, None].astype(float)
         return np.array([lows.min(axis=0), highs.max(axis=0)])
 
     def node_count(self) -> int:
-        """Leaves and inner nodes, as OctoMap's headers state it."""
+        """Count leaves and inner nodes, as OctoMap's headers do."""
         codes, levels = self.leaves.codes, self.leaves.levels
         return len(codes) + sum(
             int(np.count_nonzero(np.diff(codes[levels < level] >> 3 * level, prepend=OUTSIDE)))

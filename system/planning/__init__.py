@@ -1,4 +1,4 @@
-"""What a planner needs from an occupancy map: where a vehicle can drive, and a way there."""
+"""Traversability analysis of an occupancy map, and path planning on it."""
 
 from trailbed.system.planning.grid import VehicleLimits, traversability
 from trailbed.system.planning.path import NoPathError, plan_path

@@ -1,4 +1,4 @@
-"""The easiest way between two points, for a vehicle taken as a disc that can turn on the spot."""
+"""Path planning by Dijkstra's algorithm, for a disc-shaped vehicle that can turn on the spot."""
 
 import math
 
@@ -12,52 +12,51 @@ from trailbed.core.arrays import Floats, Ints, Mask, Points
 from trailbed.core.errors import InputError, TrailbedError
 from trailbed.system.planning.grid import Traversability
 
-_LEAST_KNOWN = 0.8
-"""Of the ground under the vehicle. Asking for all would let each pinhole in the map bar the way."""
-_FURTHEST_END = 1.0
-"""m, by which an end may be moved to where the vehicle fits"""
+_MIN_KNOWN = 0.8  # Of the footprint. With 1, any small hole in the map would block a path.
+_MAX_SNAP = 1.0  # m, by which an end may be moved to where the vehicle fits
 _NEIGHBOURS = (1, 0), (0, 1), (1, 1), (1, -1)
 
 
 class NoPathError(TrailbedError):
-    """The map shows no way."""
+    """Reports that the map has no drivable path."""
 
 
 def plan_path(grid: Traversability, start: ArrayLike, goal: ArrayLike) -> Points:
-    """From cell to cell on the ground, between two places given as x and y."""
-    costs = _costs(grid)
+    """Return the (N, 3) cells of the cheapest path between two positions, given as x and y."""
+    costs = _costmap(grid)
     first, last = _cell_near(grid, costs, start, "start"), _cell_near(grid, costs, goal, "goal")
     _, previous = dijkstra(_graph(grid, costs), False, first, return_predecessors=True)
     path = [last]
     while path[-1] != first:
         if previous[path[-1]] < 0:
-            raise NoPathError("no way that the vehicle can drive joins the start and the goal")
+            raise NoPathError("no drivable path joins the start and the goal")
         path.append(previous[path[-1]])
     return np.column_stack([grid.centres, grid.elevation])[path[::-1]]
 
 
-def _costs(grid: Traversability) -> Floats:
-    """Per metre, and infinite where the vehicle does not fit. It keeps its distance if it can."""
+def _costmap(grid: Traversability) -> Floats:
+    """Return the costmap: per metre, and infinite where the vehicle's footprint does not fit."""
     difficulty, centres = grid.difficulty, grid.centres
     is_open, radius = difficulty <= 1.0, grid.limits.width / 2.0
     # An obstacle may lie anywhere in its cell.
-    room = KDTree(centres[difficulty > 1.0]).query(centres)[0] - grid.resolution / math.sqrt(2.0)
+    obstacles = KDTree(centres[difficulty > 1.0])
+    distance = obstacles.query(centres)[0] - grid.resolution / math.sqrt(2.0)
     known = _share_nearby(grid, is_open, max(radius, grid.resolution))
-    fits = is_open & (room >= radius) & (known >= _LEAST_KNOWN)
-    unease = (radius / np.maximum(room, radius)) ** 2 + (1.0 - known) / (1.0 - _LEAST_KNOWN)
-    return np.where(fits, 1.0 + difficulty + unease, np.inf)
+    fits = is_open & (distance >= radius) & (known >= _MIN_KNOWN)
+    inflation = (radius / np.maximum(distance, radius)) ** 2 + (1.0 - known) / (1.0 - _MIN_KNOWN)
+    return np.where(fits, 1.0 + difficulty + inflation, np.inf)
 
 
-def _share_nearby(grid: Traversability, counts: Mask, radius: float) -> Floats:
-    reach = radius / grid.resolution
-    around = range(-int(reach), int(reach) + 1, max(int(reach) // 6, 1))
-    offsets = [(x, y) for x in around for y in around if math.hypot(x, y) <= reach]
-    by_number = np.append(False, counts)
+def _share_nearby(grid: Traversability, mask: Mask, radius: float) -> Floats:
+    cells = radius / grid.resolution
+    around = range(-int(cells), int(cells) + 1, max(int(cells) // 6, 1))
+    offsets = [(x, y) for x in around for y in around if math.hypot(x, y) <= cells]
+    by_number = np.append(False, mask)
     return np.mean([by_number[_beside(grid, offset) + 1] for offset in offsets], axis=0)
 
 
 def _beside(grid: Traversability, offset: tuple[int, int]) -> Ints:
-    """The cell at an offset from each, or -1."""
+    """Return the index of the cell at an offset from each, or -1."""
     x, y = np.clip(grid.cells + offset, 0, np.array(grid.numbers.shape[::-1]) - 1).T
     return grid.numbers[y, x] - 1
 
@@ -75,18 +74,18 @@ def _graph(grid: Traversability, costs: Floats) -> coo_array:
     return coo_array((weights, (these, those)), shape=(len(costs), len(costs)))
 
 
-def _cell_near(grid: Traversability, costs: Floats, place: ArrayLike, name: str) -> int:
-    point = np.asarray(place, float)
+def _cell_near(grid: Traversability, costs: Floats, position: ArrayLike, name: str) -> int:
+    point = np.asarray(position, float)
     if point.shape != (2,) or not np.isfinite(point).all():
-        raise InputError(f"the {name} must be two finite numbers, x and y, not {place!r}")
+        raise InputError(f"the {name} must be two finite numbers, x and y, not {position!r}")
     distances = np.where(np.isfinite(costs), np.hypot(*(grid.centres - point).T), np.inf)
     nearest = int(distances.argmin())
     if not np.isfinite(distances[nearest]):
         raise NoPathError("the vehicle fits nowhere on the map")
-    if distances[nearest] > max(_FURTHEST_END, grid.resolution):
+    if distances[nearest] > max(_MAX_SNAP, grid.resolution):
         x, y = grid.centres[nearest]
         raise NoPathError(
-            f"the ground at the {name} is blocked or unknown. The nearest place where the vehicle "
+            f"the ground at the {name} is blocked or unknown. The nearest point where the vehicle "
             f"fits is {x:.1f},{y:.1f}."
         )
     return nearest

@@ -61,10 +61,9 @@ class LocalMapper:
             local, pose = self.map.local_map(sources, target.centre), target.camera_from_map
             is_missing = ~np.isin(local.points, target.points)
             local = LocalMap._make(column[is_missing] for column in local)
-            found, seen = match_by_projection(
-                local, target.features, pose, self.camera, FINE_RADIUS
-            )
-            matched = Correspondences.of(local.positions[found], target.features, seen)
+            features = target.features
+            found, seen = match_by_projection(local, features, pose, self.camera, FINE_RADIUS)
+            matched = Correspondences.of(local.positions[found], features, seen)
             matches = Matches(local.points[found], seen).select(matched.inliers(pose, self.camera))
             existing = target.points[matches.features]
             self.map.link(target, matches.select(existing == NO_POINT))
@@ -105,10 +104,8 @@ class LocalMapper:
         scales = np.concatenate([keyframe.features.scales for keyframe in keyframes])
         seen = Observations(cameras[used], renumbered, pixels[used], scales[used])
         poses = np.array([keyframe.camera_from_map.matrix() for keyframe in keyframes])
-        bundle, is_free = (
-            Bundle(poses, self.map.positions[points]),
-            np.arange(len(poses)) < len(free),
-        )
+        bundle = Bundle(poses, self.map.positions[points])
+        is_free = np.arange(len(poses)) < len(free)
 
         bundle, is_inlier = adjust_bundle(bundle, seen, self.camera, is_free, iterations)
 
@@ -135,9 +132,9 @@ class LocalMapper:
         queries = old.features.descriptors[in_old]
         pairs = match_descriptors(queries, new.features.select(in_new), MAX_HAMMING)
         views, rays = {new: in_new[pairs.features], old: in_old[pairs.points]}, []
+        any_depth = self.camera.fx * self.camera.baseline
         for keyframe, seen in views.items():
-            at_one_pixel = self.camera.fx * self.camera.baseline
-            ray = self.camera.back_project(keyframe.features.pixels[seen], at_one_pixel)
+            ray = self.camera.back_project(keyframe.features.pixels[seen], any_depth)
             ray = ray @ keyframe.camera_from_map.rotation
             rays.append(ray / np.linalg.norm(ray, axis=1, keepdims=True))
         positions = triangulate_midpoint(new.centre, rays[0], old.centre, rays[1])

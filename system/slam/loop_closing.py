@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, NamedTuple, TypeGuard
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
-from pydantic import Field
 
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
-from trailbed.core.settings import Settings, Unit
 from trailbed.system.slam.local_mapping import LocalMapper
 from trailbed.system.slam.map import Keyframe
 from trailbed.system.slam.place_recognition import MIN_SUPPORT, PlaceMatch, PlaceRecognizer
@@ -26,12 +24,6 @@ _ALIASING_GAP = 1.0  # m. A wider gap may be perceptual aliasing, as between an 
 _ALIASING_RATIO = 0.6  # The ground differs there, which has kept the inlier ratio to about a half.
 
 
-class LoopClosingSettings(Settings):
-    max_drift: Annotated[float, Unit("%")] = Field(
-        5.0, gt=0.0, le=1000.0, description="Largest correction, over a loop's length (chosen)."
-    )
-
-
 class LoopCandidate(NamedTuple):
     """Holds a loop that the last keyframe detected, and that the next one may confirm."""
 
@@ -40,13 +32,11 @@ class LoopCandidate(NamedTuple):
 
 
 class LoopCloser:
-    """Detects loops at new keyframes, and corrects the map."""
+    """Detects loops at new keyframes, and corrects the map. `max_drift` is in percent."""
 
-    def __init__(
-        self, mapper: LocalMapper, recognizer: PlaceRecognizer, settings: LoopClosingSettings
-    ) -> None:
+    def __init__(self, mapper: LocalMapper, recognizer: PlaceRecognizer, max_drift: float) -> None:
         self._map, self._mapper = mapper.map, mapper
-        self._recognizer, self._settings = recognizer, settings
+        self._recognizer, self._drift_rate = recognizer, 0.01 * max_drift
         self.candidate: LoopCandidate | None = None
         self._unadjusted_submaps: set[int] = set()
 
@@ -123,7 +113,7 @@ class LoopCloser:
         """Bound the drift between each of `places` and the keyframe, in metres."""
         starts = [each.odometer if each.submap == keyframe.submap else math.inf for each in places]
         travel = np.abs(np.array(starts) - keyframe.odometer)
-        return _MIN_DRIFT + 0.01 * self._settings.max_drift * travel
+        return _MIN_DRIFT + self._drift_rate * travel
 
     def _merge_submaps(self, keyframe: Keyframe, found: PlaceMatch) -> None:
         """Move one submap into the other's frame. An anchored one stays, or else the older."""

@@ -70,11 +70,10 @@ class SlamMapBuilder(StereoEstimator):
     def _priors(self) -> dict[Keyframe, PosePrior]:
         stamps, priors = sorted(self._rtk), {}
         rtk = Trajectory.from_poses(stamps, [self._rtk[stamp][0] for stamp in stamps])
+        sigmas = [self._rtk[stamp][1] for stamp in stamps]
         for keyframe in self.engine.map.keyframes.values():
             if world_from_body := pose_on(rtk, keyframe.stamp, InterpolationSettings()):
-                after = stamps[min(bisect_right(stamps, keyframe.stamp), len(stamps) - 1)]
+                after = min(bisect_right(stamps, keyframe.stamp), len(stamps) - 1)
                 camera_from_world = self.camera_from_body @ world_from_body.inverse()
-                priors[keyframe] = PosePrior(
-                    camera_from_world, _ROTATION_SIGMA, self._rtk[after][1]
-                )
+                priors[keyframe] = PosePrior(camera_from_world, _ROTATION_SIGMA, sigmas[after])
         return priors

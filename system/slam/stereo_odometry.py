@@ -58,9 +58,8 @@ class StereoEstimator(Estimator):
         self._check_images(measurement)
         stamp, features = measurement.stamp, measurement.shared(extract_features, self._extraction)
         redetect = partial(measurement.shared, extract_features, self._redetection)
-        frame = self.engine.step(
-            stamp, features, redetect if self.settings.second_look > 1 else None
-        )
+        is_retried = self.settings.second_look > 1
+        frame = self.engine.step(stamp, features, redetect if is_retried else None)
         if frame is None:
             figures = {"near points": 0, "far points": 0} | self._diagnostics()
             return Estimate(stamp, None, status=self._status_without_pose, diagnostics=figures)

@@ -83,7 +83,8 @@ class Tracker:
         coarse = self._fit(local, features, prediction, radius)
         if use_ransac and (coarse is None or coarse.inlier_ratio <= _GOOD_INLIER_RATIO):
             guess = self.solve_pnp(local, features)
-            fits = filter(None, [coarse, guess and self._fit(local, features, guess, radius)])
+            other = None if guess is None else self._fit(local, features, guess, radius)
+            fits = [fit for fit in (coarse, other) if fit is not None]
             coarse = max(fits, key=lambda fit: len(fit.matches.points), default=None)
         if coarse is None:
             return None

@@ -2,12 +2,16 @@
 
 import math
 from itertools import islice
+from typing import Annotated
+
+from pydantic import Field
 
 from trailbed.core.metrics.closures import Closure
 from trailbed.core.pose import Pose
+from trailbed.core.settings import Unit
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.slam.loop_closing import LoopCloser, LoopClosingSettings
+from trailbed.system.slam.loop_closing import LoopCloser
 from trailbed.system.slam.map import Keyframe, Map
 from trailbed.system.slam.place_recognition import PlaceRecognizer
 from trailbed.system.slam.tracking import TrackedFrame
@@ -22,8 +26,10 @@ _REVISIT_RANGE = 8.0  # m, for which a revisit lasts after new keyframes have re
 _CANDIDATE_SPACING = 0.1  # m between keyframes while a loop candidate awaits confirmation
 
 
-class VisualSlamSettings(VisualOdometrySettings, LoopClosingSettings):
-    pass
+class VisualSlamSettings(VisualOdometrySettings):
+    max_drift: Annotated[float, Unit("%")] = Field(
+        5.0, gt=0.0, le=1000.0, description="Largest correction, over a loop's length (chosen)."
+    )
 
 
 class VisualSlam(VisualOdometry):
@@ -38,7 +44,7 @@ class VisualSlam(VisualOdometry):
     ) -> None:
         super().__init__(camera, settings, first_pose, loaded)
         self._recognizer = PlaceRecognizer(self.map, self.tracker, self.map.keyframes.values())
-        self._closer = LoopCloser(self.mapper, self._recognizer, settings)
+        self._closer = LoopCloser(self.mapper, self._recognizer, settings.max_drift)
         self._loaded = range(len(self.map.keyframes))  # The numbers of the loaded keyframes.
         # Each frame's stamp and `camera_from_reference`, so that it follows later corrections.
         self._frames: dict[Keyframe, list[tuple[int, Pose]]] = {}

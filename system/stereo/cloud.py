@@ -1,4 +1,4 @@
-"""From disparity to points."""
+"""Back-projection of a disparity image to a point cloud."""
 
 import math
 
@@ -12,9 +12,9 @@ from trailbed.core.jit.kernel import kernel
 def point_cloud(
     disparity: Floats, stereo: StereoCalibration, step: int = 1, reach: float = math.inf
 ) -> Points:
-    """Points in the left camera's frame, of every `step`th row and column with a disparity.
+    """Back-project every `step`th row and column with a disparity, in the left camera's frame.
 
-    Points further than `reach` metres, even infinitely far, are drawn in along their rays to it.
+    Points further than `reach` metres, even infinitely far, are clipped to it along their rays.
     """
     camera = stereo.camera
     across = (np.arange(0, camera.width, step) - camera.cx) / camera.fx

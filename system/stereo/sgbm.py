@@ -11,7 +11,7 @@ _BLOCK = 3
 
 
 def match_sgbm(left: Image, right: Image, max_disparity: int) -> Floats:
-    """Disparity in pixels, NaN where unknown. The search is rounded up to a multiple of 16."""
+    """Return the disparity in pixels, NaN where unknown. The search is rounded up to 16 px."""
     search = -(-max_disparity // _SEARCH_MULTIPLE) * _SEARCH_MULTIPLE
     # The penalties are those that OpenCV's manual suggests. The three-way mode is the fastest, and
     # splits the image in the same way for any number of threads.
@@ -31,6 +31,6 @@ def match_sgbm(left: Image, right: Image, max_disparity: int) -> Floats:
     padded = [cv2.copyMakeBorder(i, 0, 0, search, 0, cv2.BORDER_REPLICATE) for i in (left, right)]
     disparity = matcher.compute(*padded)[:, search:].astype(np.float32) / _SUBPIXELS
     # At the end of the search, the true match may lie further on.
-    reach = np.minimum(np.arange(left.shape[1]), search - 1)
-    disparity[(disparity < 0.0) | (disparity >= reach)] = np.nan
+    limit = np.minimum(np.arange(left.shape[1]), search - 1)
+    disparity[(disparity < 0.0) | (disparity >= limit)] = np.nan
     return disparity

@@ -4,6 +4,7 @@ Along a trail, a camera shares points only with its neighbours, so the reduced c
 banded. One solver then serves both local and global bundle adjustment.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -74,10 +75,8 @@ def band_layout(seen: Observations, is_free: Mask) -> BandLayout:
     if len(free) <= _FEW_CAMERAS:
         slots[free] = np.arange(len(free))
         return BandLayout(starts, slots, max(len(free), 1))
-    visibility = csr_array(
-        (np.ones(len(seen.points), bool), (seen.cameras, seen.points)),
-        shape=(len(is_free), len(starts) - 1),
-    )[free]
+    entries = np.ones(len(seen.points), bool), (seen.cameras, seen.points)
+    visibility = csr_array(entries, shape=(len(is_free), len(starts) - 1))[free]
     covisibility = (visibility @ visibility.T).tocsr()
     # In this order, the two ends of a closed loop are neighbours too.
     slots[free[reverse_cuthill_mckee(covisibility, symmetric_mode=True)]] = np.arange(len(free))
@@ -96,13 +95,12 @@ def gauss_newton_step(
     covariances = _eliminate_points(bundle, seen, camera, layout, band, gradient)
     pose_steps = np.zeros((len(is_free), 6))
     if size:
-        try:
+        # Rounding can outweigh the damping of an unconstrained pose. The points then still move.
+        with suppress(np.linalg.LinAlgError):
             solution = solveh_banded(
                 band.T, -gradient, overwrite_ab=True, lower=True, check_finite=False
             )
             pose_steps[is_free] = solution.reshape(-1, 6)[layout.slots[is_free]]
-        except np.linalg.LinAlgError:
-            pass  # Rounding outweighed the damping of an unconstrained pose. The points still move.
     return pose_steps, -np.matvec(covariances, _point_gradients(bundle, seen, camera, pose_steps))
 
 
@@ -146,23 +144,17 @@ def _eliminate_points(
                 for b in range(4):
                     block[a, b] += weight * column_product(rows, BY_POINT + a, BY_POINT + b)
             if layout.slots[seen.cameras[i]] != _FIXED:
-                at[free] = 6 * layout.slots[seen.cameras[i]]
-                _add_pose(rows, weight, at[free], band, gradient)
+                at[free] = first = 6 * layout.slots[seen.cameras[i]]
                 for a in range(6):
+                    gradient[first + a] += weight * column_product(rows, a, RESIDUAL)
+                    for b in range(a, 6):
+                        band[first + a, b - a] += weight * column_product(rows, a, b)
                     for b in range(3):
                         couplings[free, a, b] = weight * column_product(rows, a, BY_POINT + b)
                 free += 1
         _invert(block, covariances, point)
         _subtract_point(couplings, at, free, block, covariances, point, band, gradient)
     return covariances
-
-
-@kernel(inline=True)
-def _add_pose(rows: Floats, weight: float, at: int, band: Floats, gradient: Floats) -> None:
-    for a in range(6):
-        gradient[at + a] += weight * column_product(rows, a, RESIDUAL)
-        for b in range(a, 6):
-            band[at + a, b - a] += weight * column_product(rows, a, b)
 
 
 @kernel(inline=True)
@@ -192,6 +184,7 @@ def _subtract_point(
     band: Floats,
     gradient: Floats,
 ) -> None:
+    """Subtract one point's W V^-1 W' from `band`, and its W V^-1 J'r from `gradient`."""
     for i in range(count):
         for a in range(6):
             x = y = z = 0.0

@@ -38,9 +38,8 @@ class StereoCamera(NamedTuple):
     def project(self, points_camera: Points) -> Floats:
         """Project points in front of the camera to (N, 3) columns, rows and disparities."""
         x, y, z = points_camera.T
-        return np.column_stack(
-            [self.fx * x / z + self.cx, self.fy * y / z + self.cy, self.fx * self.baseline / z]
-        )
+        columns, rows = self.fx * x / z + self.cx, self.fy * y / z + self.cy
+        return np.column_stack([columns, rows, self.fx * self.baseline / z])
 
     def triangulate(self, pixels: Floats) -> Points:
         """Invert `project`."""

@@ -14,6 +14,8 @@ LOWE_RATIO = 0.85  # Largest ratio of the best distance to that of any other cor
 _SAME_CORNER = 3.0  # px of a level. One corner is often detected on several levels.
 _CELL = 16  # px
 
+_Index = int | np.uint64  # An unsigned index spares the check for a negative one.
+
 
 class Matches(NamedTuple):
     """Pairs point `points[i]`, an index of a query or of a map, with feature `features[i]`."""
@@ -87,11 +89,12 @@ def _assign(
     for i in range(len(queries)):
         if windows is not None and grid is not None:
             count = _find_candidates(windows, i, grid, features, candidates)
-        best, lowest = np.uint64(0), max_distance + 1
+        nearest, lowest = 0, max_distance + 1
         for k in range(count):
             distances[k] = distance = hamming(queries, i, descriptors, candidates[k])
             if distance < lowest:
-                best, lowest = candidates[k], distance
+                nearest, lowest = k, distance
+        best = candidates[nearest]
         if lowest > max_distance or lowest >= owner_distances[best]:
             continue
         for k in range(count):
@@ -133,14 +136,14 @@ def _cell_range(centre: float, radius: float, cells: int) -> tuple[int, int]:
 
 
 @kernel(inline=True)
-def are_apart(pixels: Floats, scales: Floats, a: np.uint64, b: np.uint64) -> bool:
+def are_apart(pixels: Floats, scales: Floats, a: _Index, b: _Index) -> bool:
     """Test whether two features are different corners, so that one can make the other ambiguous."""
     gap = math.hypot(pixels[a, 0] - pixels[b, 0], pixels[a, 1] - pixels[b, 1])
     return gap > _SAME_CORNER * scales[a]
 
 
 @kernel(inline=True)
-def hamming(some: Descriptors, i: int, others: Descriptors, j: int | np.uint64) -> int:
+def hamming(some: Descriptors, i: int, others: Descriptors, j: _Index) -> int:
     """Count the bits in which two descriptors of 4 or 8 words differ."""
     distance = 0
     for word in range(4):  # Loops of a fixed length are unrolled.

@@ -66,9 +66,8 @@ def extract_features(left: Image, right: Image, settings: FeatureSettings) -> Fe
     )
     levels, in_right = range(len(lefts.images)), None
     if settings.stereo_matching == "descriptors":
-        in_right = Features.concatenate(
-            parallel_map(lambda level: _detect(rights, level, settings), levels)
-        )
+        by_level = parallel_map(lambda level: _detect(rights, level, settings), levels)
+        in_right = Features.concatenate(by_level)
 
     def extract_level(level: int) -> Features:
         image, scale = lefts.images[level], lefts.scale_xy(level)

@@ -1,1 +1,0 @@
-"""Occupancy maps on disk. docs/formats.md describes the files."""

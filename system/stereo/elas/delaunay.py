@@ -1,9 +1,9 @@
-"""Delaunay triangulation of points with whole coordinates, by insertion and flips (Lawson, 1977).
+"""Delaunay triangulation of points with integer coordinates, by edge flips (Lawson, 1977).
 
-Qhull and OpenCV each take longer for a frame's support points than all the rest of ELAS. Whole
-numbers make every test exact, so the many points that share a circle need no special care.
+Qhull and OpenCV each take longer for a frame's support points than all the rest of ELAS. Integers
+make every predicate exact, so the many cocircular points need no special care.
 
-A triangle `t` owns the edges 3t, 3t + 1 and 3t + 2, which run round it with positive area.
+A triangle `t` owns the half-edges 3t, 3t + 1 and 3t + 2, which run round it with positive area.
 """
 
 import numpy as np
@@ -16,42 +16,42 @@ _OUTSIDE = -1
 
 
 def delaunay(points: Ints) -> Ints:
-    """(N, 3) indices into distinct `points`, whose coordinates span less than 20,000.
+    """Return (N, 3) indices into distinct `points`, whose coordinates span less than 20,000.
 
     The first four are a rectangle's corners, in order, and the rest lie strictly inside it. It is
     quickest if each point is near the one before, and the coarse ones come first.
     """
     edges = 3 * (2 * len(points) - 6)
-    starts, twins, doubtful = np.empty((3, edges), np.int64)
+    starts, twins, stack = np.empty((3, edges), np.int64)
     starts[:6] = 0, 1, 2, 0, 2, 3
     twins[:6] = _OUTSIDE, _OUTSIDE, 3, 2, _OUTSIDE, _OUTSIDE
-    _insert_all(np.ascontiguousarray(points, np.int64), starts, twins, doubtful)
+    _insert_all(np.ascontiguousarray(points, np.int64), starts, twins, stack)
     return starts.reshape(-1, 3)
 
 
 @without_reference_counts
 @kernel
-def _insert_all(points: Ints, starts: Ints, twins: Ints, doubtful: Ints) -> None:
+def _insert_all(points: Ints, starts: Ints, twins: Ints, stack: Ints) -> None:
     edge = 0
     for point in range(4, len(points)):
-        edge, spare = _walk_to(point, edge, points, starts, twins), 6 * (point - 3)
+        edge, spare = _locate(point, edge, points, starts, twins), 6 * (point - 3)
         _split(edge, point, spare, starts, twins)
-        doubtful[0], doubtful[1], doubtful[2], count = edge, spare, spare + 3, 3
+        stack[0], stack[1], stack[2], count = edge, spare, spare + 3, 3
         while count:
             count -= 1
-            near = doubtful[count]
+            near = stack[count]
             far = twins[near]
             if far != _OUTSIDE and _in_circle(
                 points, starts[far], starts[_next(far)], starts[_previous(far)], point
             ):
                 _flip(near, far, starts, twins)
-                doubtful[count], doubtful[count + 1] = near, _previous(far)
+                stack[count], stack[count + 1] = near, _previous(far)
                 count += 2
 
 
 @kernel(inline=True)
-def _walk_to(point: int, edge: int, points: Ints, starts: Ints, twins: Ints) -> int:
-    """An edge of the triangle that holds the point."""
+def _locate(point: int, edge: int, points: Ints, starts: Ints, twins: Ints) -> int:
+    """Walk from an edge to one of the triangle that holds the point."""
     passed = 0
     while passed < 3:
         if _area(points, starts[edge], starts[_next(edge)], point) < 0:
@@ -62,7 +62,7 @@ def _walk_to(point: int, edge: int, points: Ints, starts: Ints, twins: Ints) -> 
 
 @kernel(inline=True)
 def _split(edge: int, point: int, spare: int, starts: Ints, twins: Ints) -> None:
-    """Into three, with the outer edges `edge`, `spare` and `spare + 3`.
+    """Split a triangle into three, with the outer edges `edge`, `spare` and `spare + 3`.
 
     If the point is on an edge, one has no area, and the first flip removes it.
     """
@@ -108,7 +108,7 @@ def _previous(edge: int) -> int:
 
 @kernel(inline=True)
 def _area(points: Ints, a: int, b: int, c: int) -> int:
-    """Twice the signed area."""
+    """Return twice the signed area."""
     x, y = points[a, 0], points[a, 1]
     return (points[b, 0] - x) * (points[c, 1] - y) - (points[b, 1] - y) * (points[c, 0] - x)
 

@@ -1,10 +1,13 @@
-"""Support points: the few matches on a grid that are beyond doubt."""
+"""The descriptors of ELAS, and its support points: unambiguous matches on a sparse grid."""
 
 from itertools import product
+from typing import NamedTuple, TypeAlias
 
+import cv2
 import numpy as np
+from numpy.typing import NDArray
 
-from trailbed.core.arrays import Ints
+from trailbed.core.arrays import Image, Ints
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.jit.simd.lanes import (
@@ -20,33 +23,59 @@ from trailbed.core.jit.simd.lanes import (
     store,
 )
 from trailbed.core.threads import parallel_map
-from trailbed.system.stereo.elas.gradients import GAIN, Gradients, Shorts, place_of
-from trailbed.system.stereo.elas.settings import ElasSettings
+from trailbed.system.stereo.settings import DisparitySettings
 
+Shorts: TypeAlias = NDArray[np.int16]
+
+GAIN = 4  # Sobel's response to a step of one grey level.
+_CLIP = 31  # Unclipped, an object's outline would outweigh the texture behind it.
+_MARGIN_ROWS = 20  # Room for a window round a tile that overhangs the image's edge.
+_MARGIN_COLUMNS = 24
 NONE = -1
 _WORST = 32767
 _RUN = 4 * LANES
 _ROWS_PER_TASK = 8
-_BORDER = 2
-"""px, where most of a window would lie outside the image"""
-_FEWEST_SIMILAR, _STEPS, _SIMILAR = 3, 3, 3
-"""A point needs so many others, within so many grid steps and so many pixels of disparity."""
+_BORDER = 2  # px, where most of a window would lie outside the image
+_MIN_NEIGHBOURS = 3  # Similar support points that each one needs.
+_NEIGHBOUR_STEPS = 3  # grid steps
+_NEIGHBOUR_DISPARITY = 3  # px
 
 _ACROSS = [(y, x, 0) for y in range(-4, 5, 2) for x in range(-4, 5, 2) if abs(y) + abs(x) < 8]
 _DOWN = [(y, x, 1) for y, x in ((-3, 0), (3, 0), (0, -3), (0, 3), *product((-1, 1), repeat=2))]
-_SAMPLES = np.array(_ACROSS + _DOWN)
-"""Of the 9 by 9 window: row, column, and whether the response is the vertical one."""
+_SAMPLES = np.array(_ACROSS + _DOWN)  # In a 9 by 9 window: row, column, and 1 if vertical.
 
 
-def find_support(
-    left: Gradients, right: Gradients, max_disparity: int, settings: ElasSettings
-) -> Shorts:
-    """The disparity at every `support_step`th row and column, or `NONE`."""
-    step = settings.support_step
+class Gradients(NamedTuple):
+    """Holds an image's Sobel responses, padded for kernels that read 16 pixels at once."""
+
+    values: Shorts  # Flat. Each row of horizontal responses is followed by the vertical ones.
+    to_vertical: int
+    to_next_row: int
+    width: int
+    height: int
+
+
+def gradients_of(image: Image) -> Gradients:
+    height, width = image.shape
+    padded = np.zeros((height + 2 * _MARGIN_ROWS, 2, width + 2 * _MARGIN_COLUMNS), np.int16)
+    inner = padded[_MARGIN_ROWS:-_MARGIN_ROWS, :, _MARGIN_COLUMNS:-_MARGIN_COLUMNS]
+    for axis, responses in enumerate(cv2.spatialGradient(image)):
+        np.clip(responses, np.int16(-_CLIP), np.int16(_CLIP), out=inner[:, axis])
+    return Gradients(padded.ravel(), padded.shape[2], 2 * padded.shape[2], width, height)
+
+
+@kernel(inline=True)
+def index_of(gradients: Gradients, row: int, column: int) -> int:
+    return (row + _MARGIN_ROWS) * gradients.to_next_row + column + _MARGIN_COLUMNS
+
+
+def find_support_points(left: Gradients, right: Gradients, settings: DisparitySettings) -> Shorts:
+    """Return the disparity at every `support_step`th row and column, or `NONE`."""
+    step, max_disparity = settings.support_step, settings.max_disparity
     grid = np.full((-(-left.height // step), -(-left.width // step)), NONE, np.int16)
     offsets = _SAMPLES @ (left.to_next_row, 1, left.to_vertical)
-    least_texture = settings.support_texture * GAIN * len(offsets)
-    limits = max_disparity, least_texture, settings.support_ratio, settings.left_right
+    min_texture = settings.support_texture * GAIN * len(offsets)
+    limits = max_disparity, min_texture, settings.support_ratio, settings.left_right
 
     def match_rows(first: int) -> None:
         costs = np.empty(max_disparity + _RUN + LANES, np.int16)
@@ -54,7 +83,7 @@ def find_support(
         _match_rows(left, right, offsets, limits, step, first, costs, rows)
 
     parallel_map(match_rows, range(0, len(grid), _ROWS_PER_TASK))
-    return _without_loners(grid)
+    return _remove_isolated(grid)
 
 
 @without_reference_counts
@@ -69,45 +98,39 @@ def _match_rows(
     costs: Shorts,
     grid: Shorts,
 ) -> None:
-    max_disparity, least_texture, ratio, left_right = limits
+    max_disparity, min_texture, ratio, left_right = limits
     for grid_row in range(len(grid)):
-        start = place_of(left, (first_row + grid_row) * step, 0)
+        start = index_of(left, (first_row + grid_row) * step, 0)
         for column in range(step, left.width - _BORDER, step):
-            if _texture(left.values, start + column, offsets) < least_texture:
+            texture = 0
+            for offset in offsets:
+                texture += abs(left.values[np.uint64(start + column + offset)])
+            if texture < min_texture:
                 continue
             first = max(column - max_disparity, 0)
             count = column - first + 1
-            _compare(
-                left.values, start + column, right.values, start + first, count, offsets, costs
-            )
-            match = first + _clear_winner(costs, count, ratio)
+            _costs(left.values, start + column, right.values, start + first, count, offsets, costs)
+            match = first + _unique_minimum(costs, count, ratio)
             if match < max(first, _BORDER):
                 continue
+            # The left-right check.
             count = min(max_disparity + 1, left.width - match)
-            _compare(right.values, start + match, left.values, start + match, count, offsets, costs)
-            back = _clear_winner(costs, count, ratio)
+            _costs(right.values, start + match, left.values, start + match, count, offsets, costs)
+            back = _unique_minimum(costs, count, ratio)
             if back != NONE and abs(back - (column - match)) <= left_right:
                 grid[grid_row, column // step] = column - match
 
 
-@kernel(inline=True)
-def _texture(values: Shorts, place: int, offsets: Ints) -> int:
-    total = 0
-    for offset in offsets:
-        total += abs(values[np.uint64(place + offset)])
-    return total
-
-
 @kernel
-def _compare(
-    own: Shorts, place: int, other: Shorts, first: int, count: int, offsets: Ints, costs: Shorts
+def _costs(
+    own: Shorts, pixel: int, other: Shorts, first: int, count: int, offsets: Ints, costs: Shorts
 ) -> None:
-    """The costs of one pixel against `count` in a row. Four sums share each sample."""
+    """Write the costs of one pixel against `count` in a row. Four sums share each sample."""
     in_runs = (count + LANES) // _RUN * _RUN
     for run in range(0, in_runs, _RUN):
         a = b = c = d = shorts(0)
         for offset in offsets:
-            sample, start = shorts(own[np.uint64(place + offset)]), first + run + offset
+            sample, start = shorts(own[np.uint64(pixel + offset)]), first + run + offset
             a += absolute(load(other, start) - sample)
             b += absolute(load(other, start + LANES) - sample)
             c += absolute(load(other, start + 2 * LANES) - sample)
@@ -119,47 +142,41 @@ def _compare(
     for run in range(in_runs, count, LANES):
         a = shorts(0)
         for offset in offsets:
-            a += absolute(load(other, first + run + offset) - own[np.uint64(place + offset)])
+            a += absolute(load(other, first + run + offset) - own[np.uint64(pixel + offset)])
         store(costs, run, a)
     store(costs, count, shorts(_WORST))
 
 
 @kernel
-def _clear_winner(costs: Shorts, count: int, ratio: float) -> int:
-    """The index of the least cost, or `NONE` if any but its two neighbours comes close."""
-    least, run = _least(costs, count), 0
-    while not any_of(load(costs, run) == least):
+def _unique_minimum(costs: Shorts, count: int, ratio: float) -> int:
+    """Return the index of the lowest cost, or `NONE` if any but its two neighbours is close."""
+    lowest, run = _lowest(costs, count), 0
+    while not any_of(load(costs, run) == lowest):
         run += LANES
-    winner = run + first_of(lane_numbers(), load(costs, run) == least)
+    winner = run + first_of(lane_numbers(), load(costs, run) == lowest)
     costs[max(winner - 1, 0)] = costs[winner] = costs[winner + 1] = _WORST
-    return winner if least < ratio * _least(costs, count) else NONE
+    return winner if lowest < ratio * _lowest(costs, count) else NONE
 
 
 @kernel(inline=True)
-def _least(costs: Shorts, count: int) -> float:
-    least = shorts(_WORST)
+def _lowest(costs: Shorts, count: int) -> float:
+    lowest = shorts(_WORST)
     for run in range(0, count, LANES):
-        least = minimum(least, load(costs, run))
-    return least_of(least)
+        lowest = minimum(lowest, load(costs, run))
+    return least_of(lowest)
 
 
 @kernel
-def _without_loners(grid: Shorts) -> Shorts:
-    kept = grid.copy()
-    for row in range(grid.shape[0]):
-        for column in range(grid.shape[1]):
-            if grid[row, column] != NONE and not _has_company(grid, row, column):
-                kept[row, column] = NONE
+def _remove_isolated(grid: Shorts) -> Shorts:
+    kept, (rows, columns), steps = np.full_like(grid, NONE), grid.shape, _NEIGHBOUR_STEPS
+    for row, column in np.ndindex(rows, columns):
+        own, similar = grid[row, column], -1
+        if own == NONE:
+            continue
+        for y in range(max(row - steps, 0), min(row + steps + 1, rows)):
+            for x in range(max(column - steps, 0), min(column + steps + 1, columns)):
+                similar += (grid[y, x] != NONE) & (abs(grid[y, x] - own) <= _NEIGHBOUR_DISPARITY)
+            if similar >= _MIN_NEIGHBOURS:
+                kept[row, column] = own
+                break
     return kept
-
-
-@kernel(inline=True)
-def _has_company(grid: Shorts, row: int, column: int) -> bool:
-    own, similar = grid[row, column], -1
-    left, right = max(column - _STEPS, 0), min(column + _STEPS + 1, grid.shape[1])
-    for y in range(max(row - _STEPS, 0), min(row + _STEPS + 1, grid.shape[0])):
-        for x in range(left, right):
-            similar += (grid[y, x] != NONE) & (abs(grid[y, x] - own) <= _SIMILAR)
-        if similar >= _FEWEST_SIMILAR:
-            return True
-    return False

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from trailbed.core.errors import InputError
-from trailbed.system.mapping import blocks, rays
+from trailbed.system.mapping import occupancy as occupancy_module
+from trailbed.system.mapping import ray_casting
 from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
-from trailbed.system.mapping.volume import Occupancy
+from trailbed.system.mapping.queries import Occupancy
 
 octomap = pytest.importorskip("octomap")
 
@@ -18,8 +19,8 @@ HIT, MISS = math.log(0.7 / 0.3), math.log(0.4 / 0.6)
 
 # Multiples of 0.05 put rays on voxels' faces, edges and corners.
 coordinates = st.floats(-3.0, 3.0, width=32) | st.integers(-60, 60).map(lambda n: n * 0.05)
-places = st.tuples(coordinates, coordinates, coordinates).map(np.array)
-scans = st.tuples(places, st.lists(places, min_size=1, max_size=20).map(np.array))
+positions = st.tuples(coordinates, coordinates, coordinates).map(np.array)
+scans = st.tuples(positions, st.lists(positions, min_size=1, max_size=20).map(np.array))
 
 
 def along_x(*distances):
@@ -108,7 +109,7 @@ def test_a_scan_from_an_unusable_origin_is_skipped_whole(origin):
 
 
 def test_a_scan_that_would_exhaust_memory_is_refused_and_changes_nothing(monkeypatch):
-    monkeypatch.setattr(blocks, "MAX_BLOCKS", 10)
+    monkeypatch.setattr(occupancy_module, "MAX_BLOCKS", 10)
     occupancy = OccupancyMap(OccupancySettings())
     occupancy.insert(ORIGIN, along_x(1.0))
     with pytest.raises(InputError, match="coarser resolution"):
@@ -135,16 +136,16 @@ def test_a_map_with_its_origin_in_utm_coordinates_equals_one_at_zero():
 
 @pytest.mark.parametrize("distance", [2.0, 6.0, 9.0])
 def test_a_noisy_hit_counts_by_its_chance_and_spares_the_space_before_it(distance):
-    occupancy, deviation = OccupancyMap(), 0.004 * distance**2
+    occupancy, sigma = OccupancyMap(), 0.004 * distance**2
     occupancy.insert(ORIGIN, along_x(distance), range_noise=0.004)
-    chance = norm.cdf(0.1, scale=deviation) - norm.cdf(-0.1, scale=deviation)
+    chance = norm.cdf(0.1, scale=sigma) - norm.cdf(-0.1, scale=sigma)
     assert occupancy.log_odds(along_x(distance))[0] == pytest.approx(chance * HIT, abs=0.004)
-    doubted, cleared = along_x(distance - 1.5 * deviation, distance - 2.0 * deviation - 0.4)
-    assert occupancy.occupancy([doubted])[0] != Occupancy.FREE
+    uncleared, cleared = along_x(distance - 1.5 * sigma, distance - 2.0 * sigma - 0.4)
+    assert occupancy.occupancy([uncleared])[0] != Occupancy.FREE
     assert occupancy.occupancy([cleared])[0] == Occupancy.FREE
 
 
 def test_a_scan_too_vast_to_mark_is_refused(monkeypatch):
-    monkeypatch.setattr(rays, "_LAST_TABLE_SIZE", 4096)
+    monkeypatch.setattr(ray_casting, "_LAST_TABLE_SIZE", 4096)
     with pytest.raises(InputError, match="shorter range"):
         OccupancyMap().insert(ORIGIN, along_x(6000.0, -6000.0))

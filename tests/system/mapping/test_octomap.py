@@ -6,17 +6,17 @@ import pytest
 from scipy.spatial import KDTree
 
 from tests.system.mapping.scene import photograph, rig, trace
-from trailbed.core.calibration import Calibration, LidarCalibration
+from trailbed.core.calibration import Calibration, LidarCalibration, PoseCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.measurements import Estimate, LidarScan, Status, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.mapper import FinalPoses
-from trailbed.system.mapping.files.map_files import write_map
+from trailbed.system.mapping.map_files import write_map
 from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
 from trailbed.system.mapping.octomap import OctoMapper, OctoMapperSettings
-from trailbed.system.mapping.volume import Occupancy
+from trailbed.system.mapping.queries import Occupancy
 
 STEREO = rig()
 GROUND = 0.02
@@ -153,6 +153,20 @@ def test_a_rebuilt_map_is_the_one_that_the_corrected_poses_would_have_given(fram
     )
 
 
+def test_scans_are_kept_for_an_estimator_s_final_poses_and_not_for_a_sensor_s(frames):
+    def is_rebuilt(sensors):
+        calibration = Calibration({"stereo": STEREO, **sensors})
+        mapper = OctoMapper(calibration, OctoMapperSettings(poses="ins"))
+        mapper.update(frames[0])
+        mapper.update(Estimate(0, POSES[0], stream="ins"))
+        mapper.update(FinalPoses(0, Trajectory.from_poses([0], POSES[:1]), stream="ins"))
+        mapper.finish()
+        return mapper.maps().online is not None
+
+    assert is_rebuilt({})
+    assert not is_rebuilt({"ins": PoseCalibration(body_from_sensor=Pose.identity(), rate=10.0)})
+
+
 def test_no_scan_goes_in_while_the_source_is_lost(frames):
     astray = Pose.from_rpy([50.0, 0.0, 0.0])
     estimates = [(pose, Status.TRACKING) for pose in POSES[:4]] + [(astray, Status.LOST)] * 12
@@ -198,7 +212,7 @@ def test_as_published_it_maps_the_ground_but_hangs_walls_in_the_sky_between_trun
     assert share_within_a_voxel(occupied[~is_low], visible) < 0.5
 
 
-def test_a_black_pair_says_nothing_about_the_map():
+def test_a_black_pair_leaves_the_map_empty():
     black = np.zeros((272, 512), np.uint8)
     assert mapped([StereoFrame(0, black, black)], POSES[:1]).map.octree().node_count() == 0
 

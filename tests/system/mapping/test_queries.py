@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from trailbed.core.errors import InputError
 from trailbed.system.mapping.occupancy import OccupancyMap
-from trailbed.system.mapping.volume import Occupancy
+from trailbed.system.mapping.queries import Occupancy
 
 octomap = pytest.importorskip("octomap")
 
@@ -76,7 +76,7 @@ def test_a_ray_that_stays_in_free_space_has_no_end(ours):
 
 
 @pytest.mark.parametrize(
-    ("question", "problem"),
+    ("query", "problem"),
     [
         (lambda tree: tree.box([0, 0, 0], [1e3, 1e3, 1e3]), "above the limit"),
         (lambda tree: tree.box([1, 0, 0], [0, 1, 1]), "a box cannot"),
@@ -84,6 +84,6 @@ def test_a_ray_that_stays_in_free_space_has_no_end(ours):
         (lambda tree: tree.at_depth(17), "from 1 to 16"),
     ],
 )
-def test_a_senseless_question_is_refused(built, question, problem):
+def test_an_invalid_query_is_refused(built, query, problem):
     with pytest.raises(InputError, match=problem):
-        question(built.octree())
+        query(built.octree())

@@ -29,9 +29,10 @@ def test_the_path_goes_through_a_gate_with_half_the_vehicles_width_to_spare():
 
 def test_a_narrow_gate_lets_only_a_narrow_vehicle_through():
     tree = map_of(ground(), wall_with_gate(1.4))
-    with pytest.raises(NoPathError, match="no way"):
+    with pytest.raises(NoPathError, match="no drivable path"):
         plan_path(traversability(tree), START, GOAL)
-    assert len(plan_path(traversability(tree, VehicleLimits(width=0.8)), START, GOAL))
+    x, y, _ = plan_path(traversability(tree, VehicleLimits(width=0.8)), START, GOAL).T
+    assert y[np.abs(x - 10.2) < 0.2] == pytest.approx(2.7, abs=0.3), "the middle of the gate"
 
 
 @pytest.mark.parametrize(
@@ -40,7 +41,7 @@ def test_a_narrow_gate_lets_only_a_narrow_vehicle_through():
     ids=["unseen ground", "a cliff"],
 )
 def test_no_path_crosses(terrain):
-    with pytest.raises(NoPathError, match="no way"):
+    with pytest.raises(NoPathError, match="no drivable path"):
         plan_path(traversability(map_of(terrain)), START, GOAL)
 
 
@@ -53,16 +54,17 @@ def test_the_way_is_not_barred_by(holes):
     assert len(plan_path(traversability(map_of(ground(keep=~holes))), START, GOAL)) < 90
 
 
-def test_an_end_off_the_map_is_answered_with_the_nearest_place():
+def test_an_end_off_the_map_is_answered_with_the_nearest_point():
     with pytest.raises(NoPathError, match=r"at the goal is blocked or unknown.* 19\.\d,0\.1"):
         plan_path(traversability(map_of(ground())), START, (40.0, 0.1))
 
 
 def test_a_ledge_counts_with_its_whole_height():
     tree = map_of(ground(np.where(X > 10.0, 0.5, 0.1)))
-    with pytest.raises(NoPathError, match="no way"):
+    with pytest.raises(NoPathError, match="no drivable path"):
         plan_path(traversability(tree), START, GOAL)
-    assert len(plan_path(traversability(tree, VehicleLimits(max_step=0.45)), START, GOAL))
+    path = plan_path(traversability(tree, VehicleLimits(max_step=0.45)), START, GOAL)
+    assert path[[0, -1], 2] == pytest.approx([0.1, 0.5])
 
 
 @pytest.mark.parametrize(
@@ -74,5 +76,5 @@ def test_no_wheel_goes_over_a_void_that_was_seen(is_void):
     occupancy = OccupancyMap.from_octree(map_of(ground(keep=~is_void)))
     for x, y, _ in ground(keep=is_void)[::2]:
         occupancy.insert([x, y, 1.0], [[x, y, -50.0]], max_range=3.0)
-    with pytest.raises(NoPathError, match="no way"):
+    with pytest.raises(NoPathError, match="no drivable path"):
         plan_path(traversability(occupancy.octree()), START, GOAL)

@@ -8,12 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trailbed.core.errors import InputError
-from trailbed.system.mapping.files import bt, ot
-from trailbed.system.mapping.files.bt import encode_bt
-from trailbed.system.mapping.files.map_files import read_map, write_map
-from trailbed.system.mapping.files.ot import encode_ot
+from trailbed.system.mapping.map_files import (
+    MAX_BT_BYTES,
+    MAX_OT_BYTES,
+    encode_bt,
+    encode_ot,
+    read_map,
+    write_map,
+)
 from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
-from trailbed.system.mapping.volume import Occupancy
+from trailbed.system.mapping.queries import Occupancy
 
 octomap = pytest.importorskip("octomap")
 
@@ -127,7 +131,7 @@ def test_a_damaged_file_is_refused_with_its_fault(content, problem, path):
         read_map(path)
 
 
-@pytest.mark.parametrize(("name", "limit"), [("a.bt", bt.MAX_BYTES), ("a.ot", ot.MAX_BYTES)])
+@pytest.mark.parametrize(("name", "limit"), [("a.bt", MAX_BT_BYTES), ("a.ot", MAX_OT_BYTES)])
 def test_an_oversized_file_is_refused(name, limit, tmp_path):
     with (path := tmp_path / name).open("wb") as file:
         file.truncate(limit + 1)

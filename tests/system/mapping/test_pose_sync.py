@@ -1,18 +1,31 @@
 import gc
 import math
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from tests.system.mapping.scene import rig
+from trailbed.core.calibration import Calibration
 from trailbed.core.measurements import Estimate, Measurement, Status, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
-from trailbed.system.mapping.posed_frames import (
-    MOST_FRAMES_HELD,
-    InterpolationSettings,
-    PosedFrames,
-)
+from trailbed.system.mapping.octomap import MAX_WAITING, OctoMapper, OctoMapperSettings
+
+
+class RecordingMapper(OctoMapper):
+    """Lists the frames that would be inserted, with their poses."""
+
+    def __init__(self):
+        stereo = replace(rig(), body_from_sensor=Pose.identity())
+        settings = OctoMapperSettings(poses="slam", min_travel=0.0)
+        super().__init__(Calibration({"stereo": stereo}), settings)
+        self.posed = []
+
+    def _insert_batch(self):
+        self.posed += [(frame, pose) for frame, pose, _ in self._batch]
+        self._batch = []
 
 
 def true_pose(stamp):
@@ -26,14 +39,15 @@ def estimate(seconds):
 
 
 def frame(seconds):
-    return Measurement(to_stamp(seconds))
+    return Measurement(to_stamp(seconds), stream="stereo")
 
 
 def posed(measurements):
-    frames, found = PosedFrames(InterpolationSettings()), []
+    mapper = RecordingMapper()
     for item in measurements:
-        found += frames.add_estimate(item) if isinstance(item, Estimate) else frames.add_frame(item)
-    return found + frames.flush()
+        mapper.update(replace(item, stream="slam") if isinstance(item, Estimate) else item)
+    mapper.finish()
+    return mapper.posed
 
 
 @pytest.mark.parametrize("pose_rate", [10, 15, 200])
@@ -61,7 +75,7 @@ def test_every_frame_gets_its_true_pose_at_any_rate_and_order(pose_rate, pose_de
     ],
     ids=["lost", "initializing", "diverged", "carried off", "turned round", "silent"],
 )
-def test_a_frame_between_doubtful_poses_is_dropped_and_later_ones_are_not(second):
+def test_a_frame_between_unusable_poses_is_dropped_and_later_ones_are_not(second):
     later = frame(2.05)
     found = posed([estimate(0.0), frame(0.05), second, estimate(2.0), later, estimate(2.1)])
     assert [item for item, _ in found] == [later]
@@ -74,10 +88,10 @@ def test_poses_are_not_extrapolated_beyond_a_moment():
 
 
 def test_frames_do_not_pile_up_while_the_source_is_silent():
-    frames, images = PosedFrames(InterpolationSettings()), []
+    mapper, images = RecordingMapper(), []
     for stamp in range(100):
         image = np.zeros((2, 2), np.uint8)
         images.append(weakref.ref(image))
-        frames.add_frame(StereoFrame(stamp, image, image))
+        mapper.update(StereoFrame(stamp, image, image))
     gc.collect()
-    assert sum(image() is not None for image in images) == MOST_FRAMES_HELD
+    assert sum(image() is not None for image in images) == MAX_WAITING

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from trailbed.system.stereo.elas.dense import UNKNOWN
-from trailbed.system.stereo.elas.speckles import remove_speckles
+from trailbed.system.stereo.elas.postprocessing import remove_speckles
 
 DISPARITIES = st.sampled_from([UNKNOWN, 0, 1, 2, 3, 5, 40])
 
@@ -17,11 +17,11 @@ DISPARITIES = st.sampled_from([UNKNOWN, 0, 1, 2, 3, 5, 40])
         elements=DISPARITIES,
         fill=st.nothing(),
     ),
-    least_size=st.integers(2, 12),
+    min_size=st.integers(2, 12),
     step=st.integers(0, 3),
 )
-def test_it_removes_what_opencv_does(values, least_size, step):
+def test_speckle_removal_equals_opencvs(values, min_size, step):
     ours, theirs = values.copy(), values.copy()
-    remove_speckles(ours, least_size, step)
-    cv2.filterSpeckles(theirs, UNKNOWN, least_size - 1, step)
+    remove_speckles(ours, min_size, step)
+    cv2.filterSpeckles(theirs, UNKNOWN, min_size - 1, step)
     np.testing.assert_array_equal(ours, theirs)

@@ -49,7 +49,8 @@ def find_disparities(left: Image, right: Image, corners: Ints, ranges: Ints) -> 
     return disparities
 
 
-@kernel(fastmath=True)
+# Unless they are inlined, these round differently when just compiled than when loaded from disk.
+@kernel(fastmath=True, inline=True)
 def _read_patch(image: Image, top: int, column: int, patch: Floats, slopes: Floats) -> None:
     """Fill `patch` to zero mean and unit norm, and `slopes` with its derivative along the rows."""
     total = square = 0.0
@@ -67,7 +68,7 @@ def _read_patch(image: Image, top: int, column: int, patch: Floats, slopes: Floa
             slopes[y, x] *= gain
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline=True)
 def _correlate(patch: Floats, strip: Floats, count: int, correlations: Floats) -> None:
     """Compute the ZNCC of the patch with the strip's first `count` windows.
 
@@ -111,7 +112,7 @@ def _unique_peak(correlations: Floats, count: int) -> int:
     return best
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline=True)
 def _refine(patch: Floats, slopes: Floats, strip: Floats, match: int, count: int) -> float:
     """Refine the patch's offset in the strip, by inverse compositional Gauss-Newton.
 
@@ -131,7 +132,7 @@ def _refine(patch: Floats, slopes: Floats, strip: Floats, match: int, count: int
     return offset
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline=True)
 def _alignment_hessian(slopes: Floats) -> tuple[float, float, float]:
     by_shift = mixed = by_shear = 0.0
     for y in range(_SIDE):
@@ -144,7 +145,7 @@ def _alignment_hessian(slopes: Floats) -> tuple[float, float, float]:
     return by_shift, mixed, by_shear
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline=True)
 def _alignment_gradient(
     patch: Floats, slopes: Floats, strip: Floats, offset: float, shear: float, count: int
 ) -> tuple[float, float]:

@@ -87,20 +87,20 @@ def test_what_cannot_be_taught_is_refused_before_any_work(tmp_path, content, mes
         load(written(tmp_path, **content))
 
 
-def test_a_closure_is_false_if_the_truth_puts_its_two_ends_otherwise():
+def test_a_closure_is_false_if_its_relative_pose_differs_from_the_truth():
     poses = [
         Pose.from_rpy((5, 5, 0), (0, 0, np.pi / 2)),
         Pose.from_rpy((5, 7, 0), (0, 0, np.pi / 2)),
     ]
     truth = Trajectory.from_poses([0, 10], poses)
-    claims = [((2.5, 0, 0), (0, 0, 0)), ((0, 2, 0), (0, 0, 0)), ((2, 0, 0), (0, 0, 0.2))]
-    verdicts = [count_false([Closure(0, 10, Pose.from_rpy(*claim))], truth) for claim in claims]
-    assert verdicts == [0, 1, 1]
+    closures = [((2.5, 0, 0), (0, 0, 0)), ((0, 2, 0), (0, 0, 0)), ((2, 0, 0), (0, 0, 0.2))]
+    counts = [count_false([Closure(0, 10, Pose.from_rpy(*closure))], truth) for closure in closures]
+    assert counts == [0, 1, 1]
 
 
 @pytest.mark.regression
 @pytest.mark.parametrize(("name", "orb_slam3"), [("kitti_raw", 0.078), ("kitti_odometry", 0.38)])
-def test_on_real_roads_it_matches_orb_slam3_and_finds_itself_again(request, name, orb_slam3):
+def test_on_real_roads_it_matches_orb_slam3_and_localizes_in_its_own_map(request, name, orb_slam3):
     path = request.getfixturevalue(name)
     found = run(load(path, estimators=["stereo-slam"])).estimators["stereo-slam"]
     assert found.metrics["coverage"] > 0.99

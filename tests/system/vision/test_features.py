@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import cv2
 import numpy as np
 import pytest
@@ -73,3 +78,20 @@ def test_a_repeating_pattern_gives_no_disparities_where_it_is_ambiguous():
 @pytest.mark.parametrize("count", [100, 2000])
 def test_the_count_of_features_is_as_set(count):
     assert 0.9 * count < len(features_of(PATTERN, PATTERN, features=count).scales) <= count
+
+
+@pytest.mark.regression
+def test_disparities_are_the_same_when_just_compiled_and_when_loaded_from_disk(tmp_path):
+    program = (
+        "from tests.system.vision.test_features import PATTERN, features_of, right_view\n"
+        "print(features_of(PATTERN, right_view(PATTERN, 2.0, 0.14)).pixels.tolist())"
+    )
+    first, second = (
+        subprocess.check_output(
+            [sys.executable, "-c", program],
+            cwd=Path(__file__).parents[3],
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        )
+        for _ in range(2)
+    )
+    assert first == second

@@ -17,17 +17,23 @@ MAX_VOXELS = 50_000_000  # The most that are listed. A file of 100 bytes can des
 
 
 class Occupancy(IntEnum):
+    """Names a voxel's state."""
+
     UNKNOWN = -1
     FREE = 0
     OCCUPIED = 1
 
 
 class Box(NamedTuple):
+    """Holds the voxels of a box query as a dense array."""
+
     corner: Floats  # The lowest corner of the first voxel.
     log_odds: Floats  # Indexed by x, y and z. NaN where unknown.
 
 
 class RayEnd(NamedTuple):
+    """Describes the voxel at which a ray query stopped."""
+
     distance: float  # m, at which the ray enters the voxel
     centre: Floats
     occupancy: Occupancy

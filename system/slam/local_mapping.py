@@ -26,6 +26,8 @@ _REDUNDANT_VIEWS = 3  # Other keyframes that observe each of those (ORB-SLAM2).
 
 
 class LocalMappingSettings(Settings):
+    """Configures local mapping."""
+
     keyframes: Annotated[int, Unit("count")] = Field(
         8, ge=2, le=50, description="Keyframes in the local map (chosen)."
     )

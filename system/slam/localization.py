@@ -24,6 +24,8 @@ _JITTER = 0.2  # m. Shorter steps are not summed, or a standing vehicle would se
 
 
 class LocalizationSettings(VisualOdometrySettings):
+    """Configures localization mode."""
+
     max_coast: Annotated[float, Unit("m")] = Field(
         10.0, ge=0.0, le=10_000.0, description="Longest travel on odometry alone (chosen)."
     )

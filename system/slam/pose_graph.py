@@ -16,6 +16,8 @@ _EDGE_SIGMAS = np.repeat([0.005, 0.05], 3)  # rad and m, for one shared point (c
 
 
 class PosePrior(NamedTuple):
+    """Constrains a keyframe to an absolute pose."""
+
     camera_from_map: Pose
     rotation_sigma: float  # rad
     position_sigma: float  # m

@@ -20,6 +20,8 @@ from trailbed.system.vision.orb import ORB_PATCH, FeatureSettings, extract_featu
 
 
 class StereoOdometrySettings(VisualOdometrySettings, FeatureSettings):
+    """Configures `stereo-odometry`."""
+
     preset_folder = Path(__file__).parent / "presets"
 
     second_look: int = Field(

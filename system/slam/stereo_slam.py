@@ -32,6 +32,8 @@ class Mode(StrEnum):
 
 
 class StereoSlamSettings(LocalizerSettings, LocalizationSettings, SlamMapSettings):
+    """Configures `stereo-slam`."""
+
     map_format = FORMAT
 
     mode: Mode = Field(Mode.SLAM, description="Whether it extends its map, or only localizes.")

@@ -26,6 +26,8 @@ _MANY_UNTRACKED = 70  # near features (ORB-SLAM2)
 
 
 class TrackingSettings(Settings):
+    """Configures tracking and keyframe selection."""
+
     search_angle: Annotated[float, Unit("deg")] = Field(
         2.5, gt=0.0, le=30.0, description="Search radius round a point's projection (chosen)."
     )

@@ -29,6 +29,8 @@ _MIN_REDETECTED_RATIO = 0.2  # Among so many features, chance alone can give `mi
 
 
 class VisualOdometrySettings(LocalMappingSettings, TrackingSettings):
+    """Configures tracking, local mapping and reinitialization."""
+
     patience: Annotated[float, Unit("s")] = Field(
         0.5, ge=0.0, le=3600.0, description="Time lost before a new submap is started (chosen)."
     )

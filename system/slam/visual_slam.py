@@ -27,6 +27,8 @@ _CANDIDATE_SPACING = 0.1  # m between keyframes while a loop candidate awaits co
 
 
 class VisualSlamSettings(VisualOdometrySettings):
+    """Adds the drift bound of loop closing."""
+
     max_drift: Annotated[float, Unit("%")] = Field(
         5.0, gt=0.0, le=1000.0, description="Largest correction, over a loop's length (chosen)."
     )

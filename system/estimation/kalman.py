@@ -1,4 +1,4 @@
-"""The Kalman measurement update, in NumPy."""
+"""The Kalman measurement update, in NumPy. `kalman_kernels.py` has the compiled forms."""
 
 from typing import NamedTuple
 
@@ -15,10 +15,8 @@ class Innovation(NamedTuple):
     """
 
     residual: Floats
-    predicted_covariance: Floats
-    """H P H^T"""
-    cross_covariance: Floats
-    """H P"""
+    predicted_covariance: Floats  # H P H^T
+    cross_covariance: Floats  # H P
 
     def nis(self, noise: Floats) -> float:
         """Return the normalized innovation squared, given the measurement noise R."""
@@ -26,7 +24,10 @@ class Innovation(NamedTuple):
 
 
 def innovation_of(
-    residual: Floats, jacobian: Floats, covariance: Floats, states: Ints | slice = slice(None)
+    residual: Floats,
+    jacobian: Floats,
+    covariance: Floats,
+    states: Ints | list[int] | slice = slice(None),
 ) -> Innovation:
     """Project the state covariance. The Jacobian has a column for each of `states` only."""
     cross_covariance = jacobian @ covariance[states]

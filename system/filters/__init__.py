@@ -1,1 +1,1 @@
-"""State estimation from IMU, wheels and GPS."""
+"""The extended Kalman filters on IMU, wheels and GNSS: `generalized/` and `inertial/`."""

@@ -10,20 +10,20 @@ from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement, Status
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
+from trailbed.system.estimation.oosm_buffer import too_late
+from trailbed.system.estimation.validation import validated
 from trailbed.system.estimator import Estimator, Frame, Stack
-from trailbed.system.filters.history import too_late
-from trailbed.system.fusion.course import Course
-from trailbed.system.fusion.link import Link, Record
-from trailbed.system.fusion.linking import Linker
-from trailbed.system.fusion.online import Outlook
-from trailbed.system.fusion.readings import reading_of
-from trailbed.system.fusion.schedule import Schedule, node_period
+from trailbed.system.fusion.batch_smoother import smooth
+from trailbed.system.fusion.graph_builder import GraphBuilder
+from trailbed.system.fusion.node import NodeRecord
+from trailbed.system.fusion.node_history import NodeHistory
+from trailbed.system.fusion.node_scheduler import NodeScheduler, node_period
+from trailbed.system.fusion.output import OnlineOutput
 from trailbed.system.fusion.settings import FusionSettings
-from trailbed.system.fusion.smoother import smoothed
 
 
 class Fusion(Estimator):
-    """One factor graph over whatever sensors and estimators there are, trusting each while it can.
+    """One factor graph over whatever sensors and estimators there are, with a gate on each.
 
     Without GPS or a localizer its frame is nearly level, and starts at the body's first pose.
     """
@@ -36,12 +36,12 @@ class Fusion(Estimator):
         super().__init__(calibration, settings)
         if settings.gps is not None:
             calibration.required_origin()
-        linker = Linker(calibration, settings, node_period(calibration, settings), self.warn)
-        self._reckoner, self._course = linker.reckoner, Course(linker, settings)
-        self._schedule = Schedule(self._course, calibration, settings)
-        self._outlook: Outlook | None = None
-        self._answered = -(2**62)
-        self._records: list[Record] = []
+        builder = GraphBuilder(calibration, settings, node_period(calibration, settings), self.warn)
+        self._propagator, self._history = builder.propagator, NodeHistory(builder, settings)
+        self._scheduler = NodeScheduler(self._history, calibration, settings)
+        self._output: OnlineOutput | None = None
+        self._output_stamp = -(2**62)
+        self._records: list[NodeRecord] = []
 
     @classmethod
     def connected(cls, settings: FusionSettings, stack: Stack) -> FusionSettings:
@@ -67,60 +67,49 @@ class Fusion(Estimator):
         return Frame.WORLD if settings.is_global else Frame.ODOMETRY
 
     def update(self, measurement: Measurement) -> Estimate | None:
-        stream, stamp, schedule = measurement.stream, measurement.stamp, self._schedule
-        if (reading := reading_of(measurement, self.calibration, self.warn)) is None:
-            self.warn(f'Readings of "{stream}" that cannot be true are left out.')
+        stream, stamp, scheduler = measurement.stream, measurement.stamp, self._scheduler
+        if (reading := validated(measurement, self.calibration, self.warn)) is None:
             return None
-        if not schedule.add(stream, stamp, reading):
+        if not scheduler.add(stream, stamp, reading):
             self.warn(too_late(stream, self.settings.max_delay))
             return None
-        if stamp <= self._answered or not schedule.sets_the_pace(stream, stamp):
+        if stamp <= self._output_stamp or not scheduler.triggers_output(stream, stamp):
             return None
-        self._answered, links = stamp, schedule.links_for(stream, stamp)
-        if not (link := next((e for e in reversed(links) if e.record.stamp <= stamp), None)):
+        self._output_stamp, nodes = stamp, scheduler.nodes_for(stream, stamp)
+        if not (node := next((e for e in reversed(nodes) if e.record.stamp <= stamp), None)):
             return Estimate(stamp, None, None, Status.INITIALIZING)
         diagnostics = None
-        if self._outlook is None or self._outlook.link is not link:
-            self._outlook = Outlook(link, self._reckoner, self.settings)
-            diagnostics = self._diagnostics(link)
-        return self._outlook.estimate(schedule.inbox.stretch(link.record.stamp, stamp), diagnostics)
+        if self._output is None or self._output.node is not node:
+            self._output = OnlineOutput(node, self._propagator, self.settings)
+            diagnostics = {"slip": node.sources.slip.forward} if self.settings.wheels else {}
+        interval = scheduler.buffer.interval(node.record.stamp, stamp)
+        return self._output.estimate(interval, diagnostics)
 
     def finish(self) -> Trajectory | None:
-        if not (links := self._schedule.close()):
+        if not (nodes := self._scheduler.close()):
             return None
-        self._records = self._course.records(links)
-        self._tell_what_happened()
+        self._records = records = self._history.records(nodes)
+        if not records[-1].is_initialized:
+            cause = "too few fixes, or too little motion to observe the heading"
+            self.warn(f"The global pose was not initialized at the end: {cause}.")
+        pairs = list(pairwise(records))
+        restarts = [new for old, new in pairs if new.is_start and old.is_initialized]
+        self._warn_at(restarts, "A kidnapping was detected, and the pose reinitialized,")
+        faults = [new for old, new in pairs if new.bias_inflation and not old.bias_inflation]
+        self._warn_at(faults, "An IMU bias jump was detected, and the biases estimated anew,")
         if not self.settings.smooth:
             return None
-        return smoothed(
-            self._records, links[-1].memory, self._reckoner.body_from_hub, self.settings
-        )
+        return smooth(records, nodes[-1].sources, self._propagator.body_from_imu, self.settings)
 
     def innovations(self) -> Mapping[str, Innovations]:
         rows: dict[str, list[tuple[int, float, int, bool]]] = {}
         for record in self._records:
-            for verdict in record.verdicts:
-                rows.setdefault(verdict.source, []).append(verdict[1:])
-        return {
-            name: Innovations(*map(np.array, zip(*own, strict=True))) for name, own in rows.items()
-        }
+            for result in record.gate_results:
+                rows.setdefault(result.source, []).append(result[1:])
+        columns = {source: zip(*own, strict=True) for source, own in rows.items()}
+        return {source: Innovations(*map(np.array, own)) for source, own in columns.items()}
 
-    def _diagnostics(self, link: Link) -> dict[str, float]:
-        return {"slip": link.memory.grip.forward_slip} if self.settings.wheels else {}
-
-    def _tell_what_happened(self) -> None:
-        first, pairs = self._records[0].stamp, list(pairwise(self._records))
-        if not self._records[-1].is_placed:
-            self.warn("It ended without a place: it had too few fixes, or moved too little.")
-        events = {
-            "Its sources put it elsewhere, so it started afresh": [
-                new for old, new in pairs if new.is_start and old.is_placed
-            ],
-            "The other sources contradicted its IMU, so it learnt the biases anew": [
-                new for old, new in pairs if new.imu_doubt and not old.imu_doubt
-            ],
-        }
-        for what, records in events.items():
-            times = [f"{(each.start - first) / NANOSECONDS:.1f}" for each in records]
-            if times:
-                self.warn(f"{what} at {', '.join(times)} s.")
+    def _warn_at(self, records: list[NodeRecord], event: str) -> None:
+        seconds = [(each.start - self._records[0].stamp) / NANOSECONDS for each in records]
+        if seconds:
+            self.warn(f"{event} at {', '.join(f'{each:.1f}' for each in seconds)} s.")

@@ -1,25 +1,22 @@
-"""What a scenario may set for `fusion`. The defaults were tuned on seeds 0 to 9."""
+"""Settings of `fusion`."""
 
 from collections.abc import Collection
 from typing import Annotated
 
 from pydantic import Field
 
-from trailbed.core.calibration import (
-    GnssCalibration,
-    ImuCalibration,
-    SensorCalibration,
-    SensorKinds,
-    StereoCalibration,
-    WheelCalibration,
-)
+from trailbed.core.calibration import PoseCalibration, SensorKinds, StereoCalibration
 from trailbed.core.settings import SettingError, Settings, StreamChoice, StreamName, Unit
+from trailbed.system.estimation.noise_models import GnssCorrelationTime, GyroScaleError
+from trailbed.system.estimation.oosm_buffer import MaxDelay
+from trailbed.system.estimation.validation import SENSOR_TYPES, require_sensor
 
 AUTO = "auto"
-_KINDS = {"imu": ImuCalibration, "wheels": WheelCalibration, "gps": GnssCalibration}
 
 
 class FusionSettings(Settings):
+    """The defaults were tuned in simulation, on seeds 0 to 9."""
+
     imu: StreamName | None = Field(AUTO, description="The IMU's stream, or null.")
     wheels: StreamName | None = Field(AUTO, description="The wheels' stream, or null.")
     gps: StreamName | None = Field(AUTO, description="The GPS's stream, or null.")
@@ -32,18 +29,10 @@ class FusionSettings(Settings):
     window: Annotated[float, Unit("s")] = Field(
         1.0, ge=0.2, le=30.0, description="Lag of the fixed-lag smoother."
     )
-    max_delay: Annotated[float, Unit("s")] = Field(
-        2.0,
-        ge=0.0,
-        le=20.0,
-        description="Longest delay at which an out-of-sequence measurement is still fused.",
-    )
+    max_delay: MaxDelay = Field(2.0, le=20.0)
     smooth: bool = Field(True, description="Whether the final trajectory is smoothed.")
     gate: Annotated[float, Unit("deviations")] = Field(
-        4.0,
-        ge=2.0,
-        le=1e6,
-        description="Mahalanobis distance beyond which a measurement is rejected.",
+        4.0, ge=2.0, le=1e6, description="Mahalanobis distance that rejects a measurement."
     )
     mount_error: Annotated[float, Unit("rad")] = Field(
         0.002,
@@ -51,21 +40,11 @@ class FusionSettings(Settings):
         le=0.2,
         description="Sigma of each sensor's extrinsic rotation error, as calibrated on `utv`.",
     )
-    gyro_scale_error: float = Field(
-        0.001,
-        ge=0.0,
-        le=0.2,
-        description="Sigma of the gyros' scale factor error and misalignment.",
-    )
+    gyro_scale_error: GyroScaleError = 0.001
     wheel_scale_error: float = Field(
         0.02, ge=1e-4, le=0.5, description="Sigma of the wheels' scale factor error on firm ground."
     )
-    gps_correlation_time: Annotated[float, Unit("s")] = Field(
-        60.0,
-        ge=0.01,
-        le=1e5,
-        description="Correlation time of the slowest part of the GPS's error.",
-    )
+    gps_correlation_time: GnssCorrelationTime = 60.0
 
     @property
     def pose_sources(self) -> tuple[str, ...]:
@@ -81,21 +60,19 @@ class FusionSettings(Settings):
         return bool(self.gps or self.pose_sources)
 
     def resolved(self, sensors: SensorKinds, localizers: Collection[str] = ()) -> "FusionSettings":
-        """With a choice made wherever it says "auto"."""
-        usual: dict[str, object] = {name: name if name in sensors else None for name in _KINDS}
-        has_pair = issubclass(sensors.get("stereo", SensorCalibration), StereoCalibration)
-        usual |= {"odometry": "stereo-slam" if has_pair else None, "localizers": tuple(localizers)}
-        chosen = {key: value for key, value in usual.items() if getattr(self, key) == AUTO}
-        return self.model_copy(update=chosen)
+        """Return the settings with a choice made wherever they say "auto"."""
+        found: dict[str, object] = {key: key if key in sensors else None for key in SENSOR_TYPES}
+        has_pair = issubclass(sensors.get("stereo", object), StereoCalibration)
+        found |= {"odometry": "stereo-slam" if has_pair else None, "localizers": tuple(localizers)}
+        return self.model_copy(update={k: v for k, v in found.items() if getattr(self, k) == AUTO})
 
     def require_suitable(self, sensors: SensorKinds) -> None:
-        for key, kind in _KINDS.items():
-            name = getattr(self, key)
-            if name is not None and sensors.get(name) is not kind:
-                present = ", ".join(sensors) or "none"
-                raise SettingError(f'cannot take "{name}" as its {key}. The sensors are: {present}')
-        for name in (self.odometry, *self.pose_sources):
-            if name in sensors and name != "rtk":
+        """Raise a `SettingError` unless the sources are of the right types, and sufficient."""
+        for key in SENSOR_TYPES:
+            if (stream := getattr(self, key)) is not None:
+                require_sensor(stream, key, sensors)
+        for name in filter(None, (self.odometry, *self.pose_sources)):
+            if not issubclass(sensors.get(name, PoseCalibration), PoseCalibration):
                 raise SettingError(f'needs poses, which the sensor "{name}" does not give')
         if len(set(self.streams)) < len(self.streams):
             raise SettingError("names a source twice")

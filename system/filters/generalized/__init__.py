@@ -1,1 +1,1 @@
-"""The generalized extended Kalman filter of Chou (2017), chapter 3 and appendix A."""
+"""The generalized EKF of Chou (2017), chapter 3 and appendix A. `step.py` has its loop."""

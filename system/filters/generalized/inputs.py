@@ -1,14 +1,21 @@
-"""Setting up an input when it first speaks, and packing its measurements for `readings`."""
+"""Configuration of each input, and packing of its measurements into rows for the kernels."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from types import NoneType
 from typing import Any
 
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.calibration import Calibration, SensorCalibration
+from trailbed.core.calibration import (
+    Calibration,
+    GnssCalibration,
+    ImuCalibration,
+    PoseCalibration,
+    WheelCalibration,
+)
 from trailbed.core.errors import InputError
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import (
@@ -20,71 +27,70 @@ from trailbed.core.measurements import (
     WheelSample,
 )
 from trailbed.core.settings import SettingError
-from trailbed.system.filters.generalized.belief import ABSOLUTE, DIFFERENTIAL, RELATIVE, Input
-from trailbed.system.filters.generalized.kinds import (
-    GPS,
-    IMU,
-    KINDS,
-    POSES,
-    VARIABLES,
-    WHEELS,
-    Kind,
-    Mode,
-)
-from trailbed.system.filters.generalized.settings import InputSettings
-from trailbed.system.filters.reported_noise import usable_covariance
+from trailbed.system.estimation.validation import Warn, usable_covariance
+from trailbed.system.filters.generalized import settings, state
+from trailbed.system.filters.generalized.settings import InputSettings, Mode
+from trailbed.system.filters.generalized.state import GNSS, POSES, VARIABLES, Input
 
 OUT_OF_PLANE = np.isin(VARIABLES, ("z", "roll", "pitch", "vz", "wx", "wy"))
-_MODES = {Mode.ABSOLUTE: ABSOLUTE, Mode.RELATIVE: RELATIVE, Mode.DIFFERENTIAL: DIFFERENTIAL}
+_MODES = dict(zip(Mode, (state.ABSOLUTE, state.RELATIVE, state.DIFFERENTIAL), strict=True))
+_TYPES = {
+    ImuCalibration: settings.IMU_INPUT,
+    WheelCalibration: settings.WHEEL_INPUT,
+    GnssCalibration: settings.GNSS_INPUT,
+    PoseCalibration: settings.POSE_INPUT,
+    NoneType: settings.POSE_INPUT,  # Another estimator's stream has no calibration.
+}
 
 Pack = Callable[[Any], Sequence[float]]
-Warn = Callable[[str], None]
 
 
-def set_up(
-    record: Input, first: Measurement, given: InputSettings, calibration: Calibration, two_d: bool
-) -> Kind:
-    """Fill in an input's `record`, now that its first measurement shows what kind it is."""
-    kind = next((kind for kind in KINDS if isinstance(first, kind.measurement)), None)
-    if kind is None:
+def configure_input(
+    record: Input,
+    first: Measurement,
+    given: InputSettings,
+    calibration: Calibration,
+    two_d: bool,
+    warn: Warn,
+) -> Pack:
+    """Fill in an input's `record`, and return the function that packs its measurements."""
+    stream, sensor = first.stream, calibration.sensors.get(first.stream)
+    kind = next((kind for each, kind in _TYPES.items() if isinstance(sensor, each)), None)
+    if kind is None or not isinstance(first, kind.measurement):
         problem = "cannot be fused: it is not an IMU, wheels, a GPS receiver or poses"
-        raise InputError(problem, f"inputs.{first.stream}")
+        raise InputError(problem, f"inputs.{stream}")
     try:
         given.check_against(kind)
     except SettingError as error:
-        raise InputError(str(error), f"inputs.{first.stream}.{error.place[0]}") from None
+        raise InputError(str(error), f"inputs.{stream}.{error.place[0]}") from None
 
+    # A `PoseCalibration` does not say whether its poses are in the world frame.
     mode = given.mode or (Mode.ABSOLUTE if isinstance(first, RtkPose) else kind.modes[0])
     stated = {name: value for name, value in given.variances.items() if value is not None}
     is_fused = np.isin(VARIABLES, given.variables or kind.variables) & ~(OUT_OF_PLANE & two_d)
-    record["kind"], record["mode"], record["gate"] = kind.code, _MODES[mode], given.gate or math.inf
+    record["kind"], record["mode"] = kind.code, _MODES[mode]
+    record["gate"], record["is_fused"] = given.gate or math.inf, is_fused
     record["variances"] = [{**kind.variances, **stated}.get(name, 0.0) for name in VARIABLES]
-    record["is_fused"] = is_fused
-    if kind in (GPS, POSES) and mode != Mode.DIFFERENTIAL:
-        record["takes_reported"] = is_fused & ~np.isin(VARIABLES, list(stated))
-    if kind != POSES:  # Those are of the body already.
-        mount = calibration.sensor(first.stream, SensorCalibration).body_from_sensor
-        record["body_from_sensor"], record["lever_arm"] = mount.rotation, mount.translation
-    return kind
+    if kind.code in (GNSS, POSES) and mode != Mode.DIFFERENTIAL:
+        record["uses_reported_variance"] = is_fused & ~np.isin(VARIABLES, list(stated))
+    if missing := [name for name in _unmeasured(first) if is_fused[VARIABLES.index(name)]]:
+        warn(f'"{stream}" does not measure {", ".join(missing)}, which is therefore not fused.')
 
-
-def lacking(record: Input, first: Measurement) -> list[str]:
-    """The variables that are to be fused, and that other sensors of its kind have."""
-    absent: tuple[str, ...] = ()
-    if isinstance(first, ImuSample) and first.attitude is None:
-        absent = ("roll", "pitch", "yaw")
-    elif isinstance(first, WheelSample) and first.yaw_rate is None:
-        absent = ("wz",)
-    return [name for name in absent if record["is_fused"][VARIABLES.index(name)]]
-
-
-def packer(kind: Kind, record: Input, calibration: Calibration, warn: Warn) -> Pack:
-    if kind in (IMU, WHEELS):
-        return _pack_imu if kind == IMU else _pack_wheels
-    axes = np.flatnonzero(record["takes_reported"])
-    if kind == POSES:
+    axes = np.flatnonzero(record["uses_reported_variance"])
+    if kind.code == POSES:  # These are the body's poses already.
         return partial(_pack_pose, axes=axes, warn=warn)
-    return partial(_pack_fix, origin=calibration.required_origin(), axes=axes, warn=warn)
+    extrinsics = calibration.sensors[stream].body_from_sensor
+    record["body_from_sensor"], record["lever_arm"] = extrinsics.rotation, extrinsics.translation
+    if kind.code == GNSS:
+        return partial(_pack_fix, origin=calibration.required_origin(), axes=axes, warn=warn)
+    return _pack_imu if kind is settings.IMU_INPUT else _pack_wheels
+
+
+def _unmeasured(sample: Measurement) -> tuple[str, ...]:
+    """List the variables that a sample lacks, though other sensors of its type have them."""
+    if isinstance(sample, ImuSample) and sample.attitude is None:
+        return "roll", "pitch", "yaw"
+    return ("wz",) if isinstance(sample, WheelSample) and sample.yaw_rate is None else ()
 
 
 def _pack_imu(sample: ImuSample) -> Sequence[float]:
@@ -98,7 +104,7 @@ def _pack_wheels(sample: WheelSample) -> Sequence[float]:
 
 def _pack_fix(fix: GpsFix, origin: GeodeticOrigin, axes: Ints, warn: Warn) -> Sequence[float]:
     position = origin.to_world(fix.geodetic)
-    return position.tolist() + _cleaned(fix.covariance, axes, fix.stream, warn)
+    return position.tolist() + _packed_covariance(fix.covariance, axes, fix.stream, warn)
 
 
 def _pack_pose(estimate: Estimate, axes: Ints, warn: Warn) -> Sequence[float]:
@@ -110,18 +116,18 @@ def _pack_pose(estimate: Estimate, axes: Ints, warn: Warn) -> Sequence[float]:
         return ()
     if estimate.covariance is None:
         return row
-    return row + _cleaned(estimate.covariance, axes, estimate.stream, warn)
+    return row + _packed_covariance(estimate.covariance, axes, estimate.stream, warn)
 
 
-def _cleaned(reported: Floats, axes: Ints, stream: str, warn: Warn) -> list[float]:
-    """Flat, and with nothing left of what `reported` holds off the `axes`."""
+def _packed_covariance(reported: Floats, axes: Ints, stream: str, warn: Warn) -> list[float]:
+    """Flatten a reported covariance, using none of its entries off the fused `axes`."""
     if len(axes) == 0:
         return []
     if len(axes) == len(reported):
         return usable_covariance(reported, stream, warn).ravel().tolist()
-    cleaned, block = np.zeros(reported.shape), np.ix_(axes, axes)
-    cleaned[block] = usable_covariance(reported[block], stream, warn)
-    # A change of axes mixes the others in, so they are made as unsure as their worst neighbour.
-    worst = cleaned.diagonal().reshape(-1, 3).max(axis=1).repeat(3)
-    np.fill_diagonal(cleaned, np.where(cleaned.diagonal() > 0.0, cleaned.diagonal(), worst))
-    return cleaned.ravel().tolist()
+    packed, block = np.zeros(reported.shape), np.ix_(axes, axes)
+    packed[block] = usable_covariance(reported[block], stream, warn)
+    # A change of axes mixes the others in, so they get the largest variance of their block.
+    largest = packed.diagonal().reshape(-1, 3).max(axis=1).repeat(3)
+    np.fill_diagonal(packed, np.where(packed.diagonal() > 0.0, packed.diagonal(), largest))
+    return packed.ravel().tolist()

@@ -1,31 +1,79 @@
-"""What a scenario may set for `ekf-local` and `ekf-global`. Variances are in SI units."""
+"""Settings of `ekf-local` and `ekf-global`, with their defaults for each type of input."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from trailbed.core.errors import unknown
 from trailbed.core.formats.yaml_document import tidy_key
+from trailbed.core.measurements import Estimate, GpsFix, ImuSample, Measurement, WheelSample
 from trailbed.core.settings import SettingError, Settings, Unit, merged, tidy_name
-from trailbed.system.filters.generalized.kinds import (
-    GPS,
-    IMU,
-    KIND_BY_STREAM,
-    VARIABLES,
-    WHEELS,
-    Kind,
-    Mode,
-)
+from trailbed.system.estimation.oosm_buffer import MaxDelay
+from trailbed.system.filters.generalized.state import GNSS, IMU, POSES, VARIABLES, WHEELS
 
-Variance = Annotated[float, Field(ge=0.0, le=1e12)]
+Variance = Annotated[float, Field(ge=0.0, le=1e12)]  # in SI units
 
 _PRESETS = Path(__file__).parent / "presets"
 _NAMES_IN_ROS = {"vroll": "wx", "vpitch": "wy", "vyaw": "wz"}
-_WITHOUT_GYROS = {"wx": 1e-6, "wy": 1e-6, "wz": 0.01}
-"""Rates that are as free as measured ones would let the filter tumble."""
+_WITHOUT_GYROS = {"wx": 1e-6, "wy": 1e-6, "wz": 0.01}  # Larger ones would let the attitude tumble.
+_POSITION, _ATTITUDE, _VELOCITY, _RATES = (VARIABLES[first : first + 3] for first in (0, 3, 6, 9))
+
+
+class Mode(StrEnum):
+    """How an input's poses are tied to the filter's frame."""
+
+    ABSOLUTE = "absolute"  # The input's frame is the filter's.
+    RELATIVE = "relative"  # Its first pose is aligned with the filter's; for an IMU, only in yaw.
+    DIFFERENTIAL = "differential"  # The step from each pose to the next is fused as a velocity.
+
+
+class InputType(NamedTuple):
+    """A type of measurement that can be fused, with its defaults (Chou, table 3.1)."""
+
+    code: int
+    label: str
+    measurement: type[Measurement]
+    offers: tuple[str, ...]
+    variables: tuple[str, ...]  # fused unless the settings name others
+    variances: Mapping[str, float]  # where neither the settings nor the measurement state any
+    modes: tuple[Mode, ...]  # The first is the default.
+
+
+IMU_INPUT = InputType(
+    IMU,
+    "an IMU",
+    ImuSample,
+    offers=(*_ATTITUDE, *_RATES),
+    variables=("roll", "pitch", *_RATES),
+    # The attitude's are large, because its error is correlated from sample to sample.
+    variances={"roll": 0.01, "pitch": 0.01, "yaw": 0.05} | dict.fromkeys(_RATES, 1e-5),
+    modes=(Mode.RELATIVE, Mode.ABSOLUTE, Mode.DIFFERENTIAL),
+)
+WHEEL_INPUT = InputType(
+    WHEELS,
+    "wheel odometry",
+    WheelSample,
+    offers=(*_VELOCITY, "wz"),
+    variables=_VELOCITY,
+    variances=dict.fromkeys((*_VELOCITY, "wz"), 0.01),
+    modes=(Mode.ABSOLUTE,),
+)
+GNSS_INPUT = InputType(GNSS, "a GPS receiver", GpsFix, _POSITION, _POSITION, {}, (Mode.ABSOLUTE,))
+POSE_INPUT = InputType(
+    POSES,
+    "a source of poses",
+    Estimate,
+    offers=(*_POSITION, *_ATTITUDE),
+    variables=(*_POSITION, *_ATTITUDE),
+    variances=dict.fromkeys(_POSITION, 1e-3) | dict.fromkeys(_ATTITUDE, 1e-5),
+    modes=(Mode.DIFFERENTIAL, Mode.RELATIVE, Mode.ABSOLUTE),
+)
+# These names are reserved, so a scenario can be checked before any calibration is known.
+_RESERVED = {"imu": IMU_INPUT, "wheels": WHEEL_INPUT, "gps": GNSS_INPUT, "rtk": POSE_INPUT}
 
 
 def _variable(spelling: object, *place: str | int) -> str:
@@ -47,7 +95,7 @@ def _by_variable(given: Any) -> dict[str, Any]:
 
 
 def _per_state(*groups: tuple[float, float, float]) -> dict[str, float]:
-    """From position, attitude, velocity and rates."""
+    """Name the values of position, attitude, velocity and rates."""
     return dict(zip(VARIABLES, chain(*groups), strict=True))
 
 
@@ -56,21 +104,22 @@ _PROCESS_NOISE = _per_state((0.05, 0.05, 0.02), (1e-4, 1e-4, 1e-3), (1.0, 0.1, 0
 
 
 class InputSettings(Settings):
-    """What is left as null follows from the kind of measurement."""
+    """Settings of one input. A null takes the default of the input's type."""
 
     variables: tuple[str, ...] | None = Field(
         None, min_length=1, description="State variables that are fused."
     )
     variances: dict[str, Variance | None] = Field(
         default_factory=dict,
-        description="Variances by variable, in place of the reported or usual ones.",
+        description="Variances by variable, in place of the reported or default ones.",
     )
     mode: Mode | None = Field(None, description="How its poses are tied to the filter's frame.")
     gate: float | None = Field(
         None, gt=0.0, description="Mahalanobis distance beyond which a measurement is rejected."
     )
 
-    def check_against(self, kind: Kind, *place: str) -> None:
+    def check_against(self, kind: InputType, *place: str) -> None:
+        """Raise a `SettingError` if an input of this type cannot give what is asked for."""
         for key, names in (("variables", self.variables or ()), ("variances", self.variances)):
             for name in names:
                 if name not in kind.offers:
@@ -95,20 +144,19 @@ class InputSettings(Settings):
         return _by_variable(given)
 
 
-def _usual(kind: Kind, **changes: Any) -> dict[str, Any]:
-    usual = {"variables": kind.variables, "variances": kind.variances, "mode": kind.modes[0]}
-    return usual | changes
+def _defaults(kind: InputType) -> dict[str, Any]:
+    return {"variables": kind.variables, "variances": kind.variances, "mode": kind.modes[0]}
 
 
 class EkfSettings(Settings):
-    """The defaults are those of `ekf-local`. All were tuned in simulation, on seeds 0 to 9."""
+    """Settings of `ekf-local`. The defaults were tuned in simulation, on seeds 0 to 9."""
 
     preset_folder = _PRESETS / "local"
-    usual_inputs: ClassVar[Mapping[str, Any]] = {
-        "imu": _usual(IMU, variables=IMU.offers),
-        "wheels": _usual(WHEELS),
+    default_inputs: ClassVar[Mapping[str, Any]] = {
+        "imu": _defaults(IMU_INPUT) | {"variables": IMU_INPUT.offers},
+        "wheels": _defaults(WHEEL_INPUT),
     }
-    usual_variances: ClassVar[Mapping[str, dict[str, float]]] = {
+    default_variances: ClassVar[Mapping[str, dict[str, float]]] = {
         "initial_variances": _INITIAL_VARIANCES,
         "process_noise": _PROCESS_NOISE,
     }
@@ -116,7 +164,7 @@ class EkfSettings(Settings):
     inputs: dict[str, InputSettings | None] = Field(
         default_factory=dict,
         validate_default=True,
-        description="Inputs by stream, as changes to the usual ones. Null leaves one out.",
+        description="Inputs by stream, as changes to the defaults. Null leaves one out.",
     )
     rate: Annotated[float | None, Unit("Hz")] = Field(
         50.0, ge=1e-3, le=1e4, description="Output rate. Null: a pose for every measurement."
@@ -132,12 +180,7 @@ class EkfSettings(Settings):
         validate_default=True,
         description="Variance that each variable gains per second.",
     )
-    max_delay: Annotated[float, Unit("s")] = Field(
-        2.0,
-        ge=0.0,
-        le=60.0,
-        description="Longest delay at which an out-of-sequence measurement is still fused.",
-    )
+    max_delay: MaxDelay = Field(2.0, le=60.0)
     search_heading: bool = Field(
         True, description="Whether the initial yaw is estimated. The paper starts facing east."
     )
@@ -155,7 +198,7 @@ class EkfSettings(Settings):
 
     @property
     def absolute_positions(self) -> list[str]:
-        """The streams that are sure to put the filter in their own frame."""
+        """List the streams that are certain to put the filter in their own frame."""
         return [
             stream
             for stream, given in self.fused.items()
@@ -167,49 +210,51 @@ class EkfSettings(Settings):
     @classmethod
     def _over_the_defaults(cls, given: Any, info: ValidationInfo) -> Any:
         streams = {name for name, fused in info.data.get("inputs", {}).items() if fused}
-        calmer = _WITHOUT_GYROS if streams <= {"gps", "wheels"} else {}
-        return cls.usual_variances[str(info.field_name)] | calmer | _by_variable(given)
+        rates = _WITHOUT_GYROS if streams <= {"gps", "wheels"} else {}
+        return cls.default_variances[str(info.field_name)] | rates | _by_variable(given)
 
     @field_validator("inputs", mode="before")
     @classmethod
-    def _over_the_usual_inputs(cls, given: Any) -> Any:
+    def _over_the_default_inputs(cls, given: Any) -> Any:
         if given is None:
-            return cls.usual_inputs
+            return cls.default_inputs
         if not isinstance(given, Mapping):
             raise SettingError("expected the changes by stream, as in {rtk: {}, wheels: null}")
         names = [tidy_name(stream) for stream in given]
         for stream in given:
             if names.count(tidy_name(stream)) > 1:
                 raise SettingError(f'"{tidy_name(stream)}" is given twice', stream)
-        return merged(cls.usual_inputs, dict(zip(names, given.values(), strict=True)))
+        return merged(cls.default_inputs, dict(zip(names, given.values(), strict=True)))
 
     @model_validator(mode="after")
-    def _inputs_make_sense(self) -> Self:
+    def _check_inputs(self) -> Self:
         if not self.fused:
             raise SettingError("at least one must be left", "inputs")
         if "stereo" in self.fused:
             problem = 'images cannot be fused. Did you mean "stereo-odometry"?'
             raise SettingError(problem, "inputs", "stereo")
         for stream, given in self.fused.items():
-            if stream in KIND_BY_STREAM:
-                given.check_against(KIND_BY_STREAM[stream], "inputs", stream)
+            if stream in _RESERVED:
+                given.check_against(_RESERVED[stream], "inputs", stream)
         return self
 
 
 class GlobalEkfSettings(EkfSettings):
+    """Settings of `ekf-global`."""
+
     preset_folder = _PRESETS / "global"
-    usual_inputs: ClassVar[Mapping[str, Any]] = {
-        "imu": _usual(IMU),
-        "wheels": _usual(WHEELS),
-        "gps": _usual(GPS, gate=4.5),
+    default_inputs: ClassVar[Mapping[str, Any]] = {
+        "imu": _defaults(IMU_INPUT),
+        "wheels": _defaults(WHEEL_INPUT),
+        "gps": _defaults(GNSS_INPUT) | {"gate": 4.5},
     }
-    usual_variances: ClassVar[Mapping[str, dict[str, float]]] = {
+    default_variances: ClassVar[Mapping[str, dict[str, float]]] = {
         "initial_variances": _INITIAL_VARIANCES | {"yaw": 3.3},
         "process_noise": _PROCESS_NOISE | {"x": 0.2, "y": 0.2, "z": 0.05, "yaw": 5e-4},
     }
 
     @model_validator(mode="after")
-    def _is_tied_to_the_world(self) -> Self:
+    def _check_absolute_position(self) -> Self:
         if not any(
             given.mode in (None, Mode.ABSOLUTE) and _may_give_position(stream, given)
             for stream, given in self.fused.items()
@@ -220,5 +265,4 @@ class GlobalEkfSettings(EkfSettings):
 
 
 def _may_give_position(stream: str, given: InputSettings) -> bool:
-    usual = KIND_BY_STREAM.get(stream, GPS).variables
-    return {"x", "y"} <= {*(given.variables or usual)}
+    return {"x", "y"} <= {*(given.variables or _RESERVED.get(stream, GNSS_INPUT).variables)}

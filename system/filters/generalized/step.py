@@ -1,4 +1,4 @@
-"""One step of the filter: predict to a measurement, then take it or reject it."""
+"""The filter's loop: predict to each measurement, gate it and update (Chou, 3.7 to 3.11)."""
 
 import math
 
@@ -7,248 +7,154 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.jit.reference_counts import borrowed
-from trailbed.core.rotations import rotation_from_rpy
+from trailbed.core.rotations import wrap_angle
 from trailbed.core.time import NANOSECONDS
-from trailbed.system.filters.generalized.belief import (
-    CLOCK,
-    CONFIRMED,
-    DIFFERENTIAL,
-    HEADING_DOUBT,
-    HEARD,
-    KEPT_AT,
-    NEVER,
-    REJECTED_SINCE,
-    REJECTIONS,
-    RELATIVE,
-    VERDICT,
-    WAS_LOST,
-    Input,
-    Model,
-    copy_into,
-    covariance_of,
-    forget_frames,
-    memory_of,
-)
-from trailbed.system.filters.generalized.kalman import (
-    Observation,
-    correct,
-    empty_observation,
+from trailbed.core.vectors import put, vector
+from trailbed.system.estimation.innovation_log import DOF
+from trailbed.system.estimation.kalman_kernels import (
+    LinearizedMeasurement,
+    empty_measurement,
     empty_scratch,
-    predict,
+    joseph_update,
 )
-from trailbed.system.filters.generalized.kinds import IMU_CODE
-from trailbed.system.filters.generalized.matrices import transform_block
-from trailbed.system.filters.generalized.motion_model import (
+from trailbed.system.estimation.linear_algebra import copy_into, matvec3, transform_block
+from trailbed.system.estimation.oosm_buffer import FilterSteps
+from trailbed.system.filters.generalized.initialization import (
+    align_to_fix,
+    initialize_states,
+    is_aligning,
+    is_fix,
+    is_initialized,
+    reinitialize_if_kidnapped,
+    start,
+)
+from trailbed.system.filters.generalized.measurement_model import (
+    MeasuredState,
+    attitude_of,
+    linearize,
+    read,
+)
+from trailbed.system.filters.generalized.motion_model import predict, rotation_by_euler
+from trailbed.system.filters.generalized.state import (
+    CLOCK,
+    GATE_RESULT,
+    MEASURED_AT,
+    NEVER,
     PITCH,
     POSE_STATES,
+    REJECTIONS,
     ROLL,
     STATES,
     VX,
     YAW,
-    X,
-    Y,
-    turn_axes,
-)
-from trailbed.system.filters.generalized.placement import (
-    adopt,
-    fit_to_fixes,
-    forget_heading,
+    YAW_SIGMA,
+    FilterModel,
+    Input,
+    covariance_of,
+    input_state_of,
     is_absolute,
-    is_placed,
-    is_searching,
-    search_misfit,
 )
-from trailbed.system.filters.generalized.readings import level, read
-from trailbed.system.filters.generalized.sensor_model import Reading, empty_reading, observe
-from trailbed.system.filters.history import Steps
-from trailbed.system.filters.innovation_log import ACCEPTED, DEGREES, NIS
 
-_FEWEST_REJECTIONS = 3
-"""Before a restart, however long they take. One or two wild values are the sensor's fault."""
-_Room = tuple[Reading, Observation, Floats]
+_Workspace = tuple[MeasuredState, LinearizedMeasurement, Floats]
 
 
 @kernel
-def replay(model: Model, epoch: int, steps: Steps, first: int, end: int) -> None:
-    """Work out the beliefs after the steps from `first` to `end - 1`."""
-    _replay(
-        model, epoch, steps, first, end, (empty_reading(), empty_observation(), empty_scratch())
-    )
+def replay(model: FilterModel, epoch: int, steps: FilterSteps, first: int, end: int) -> None:
+    """Compute the beliefs after the steps from `first` to `end - 1`."""
+    measured = MeasuredState(np.zeros(STATES), np.zeros((STATES, STATES)))
+    _filter(model, epoch, steps, first, end, (measured, empty_measurement(), empty_scratch()))
 
 
 @kernel
-def _replay(model: Model, epoch: int, steps: Steps, first: int, end: int, room: _Room) -> None:
-    model, steps, (reading, observation, scratch) = borrowed((model, steps, room))
+def _filter(
+    model: FilterModel, epoch: int, steps: FilterSteps, first: int, end: int, room: _Workspace
+) -> None:
+    model, steps, (measured, measurement, scratch) = borrowed((model, steps, room))
     for step in range(first, end):
-        before, belief = steps.beliefs[step], steps.beliefs[step + 1]
-        now, row, source = (
-            float(steps.stamps[step] - epoch),
-            steps.values[step],
-            steps.sources[step],
-        )
-        given, memory = model.inputs[source], memory_of(belief, source)
+        before, belief, source = steps.beliefs[step], steps.beliefs[step + 1], steps.sources[step]
+        now, row = float(steps.stamps[step] - epoch), steps.values[step]
+        given, own = model.inputs[source], input_state_of(belief, source)
         copy_into(belief, before, len(belief))
-        belief[VERDICT + DEGREES] = 0.0
+        belief[GATE_RESULT + DOF] = 0.0
 
         if belief[CLOCK] != NEVER:
             _predict_to(now, belief, model, scratch)
-        elif not _wake(now, row, given, memory, belief, model):
+        elif not start(now, row, given, own, belief, model):
             continue
-        read(row, now, given, belief, memory, reading)
-        count = observe(belief, given["lever_arm"], reading, observation)
-        if count == 0:
+        read(row, now, given, belief, own, measured)
+        rows = linearize(belief, given["lever_arm"], measured, measurement)
+        if rows == 0:
             continue
-        is_taken = _take(belief, model, given, observation, count, scratch)
-        if not is_taken and _restarts(belief, model, given, memory, observation, count):
-            _start_again(belief, model, given, observation, count)
-            is_taken = True
-        if is_taken:
-            memory[REJECTIONS] = 0.0
-            _confirm(belief, now, given, observation, count)
+        is_accepted = _update(belief, model, given, measurement, rows, scratch)
+        if is_accepted or reinitialize_if_kidnapped(belief, model, given, own, measurement, rows):
+            own[REJECTIONS] = 0.0
+            _mark_measured(belief, now, given, measurement, rows)
         else:
             # Even the prediction is undone, since two short steps differ from a long one.
             copy_into(belief, before, CLOCK + 1)
 
 
 @kernel
-def report(model: Model, belief: Floats, now: float) -> tuple[Floats, Floats, Floats, Floats, bool]:
-    """Give an `Estimate`'s rotation, position, velocity and covariance, and whether they count."""
+def output(
+    model: FilterModel, belief: Floats, now: float
+) -> tuple[Floats, Floats, Floats, Floats, bool]:
+    """Return an `Estimate`'s rotation, position, velocity and covariance, and if they are valid."""
     if NEVER < belief[CLOCK] < now:
         belief = belief.copy()
         _predict_to(now, belief, model, empty_scratch())
     covariance, whole = np.zeros((POSE_STATES, POSE_STATES)), covariance_of(belief)
     for i in range(POSE_STATES):
         copy_into(covariance[i], whole[i], POSE_STATES)
-    transform_block(covariance, ROLL, turn_axes(belief[PITCH], belief[YAW]))
-    rotation = rotation_from_rpy(belief[ROLL], belief[PITCH], belief[YAW])
-    velocity = np.zeros(3)
-    for axis in range(3):
-        for along in range(3):
-            velocity[axis] += rotation[axis, along] * belief[VX + along]
-    return rotation, belief[:ROLL].copy(), velocity, covariance, is_placed(belief, model)
+    transform_block(covariance, ROLL, rotation_by_euler(belief[PITCH], belief[YAW]))
+    rotation = attitude_of(belief)
+    velocity = np.array(matvec3(rotation, vector(belief, VX)))
+    return rotation, belief[:ROLL].copy(), velocity, covariance, is_initialized(belief, model)
 
 
 @kernel
-def _predict_to(now: float, belief: Floats, model: Model, scratch: Floats) -> None:
+def _predict_to(now: float, belief: Floats, model: FilterModel, scratch: Floats) -> None:
     if now > belief[CLOCK]:
-        interval = (now - belief[CLOCK]) / NANOSECONDS
-        predict(belief, covariance_of(belief), interval, model.process_noise, scratch)
+        dt = (now - belief[CLOCK]) / NANOSECONDS
+        predict(belief, covariance_of(belief), dt, model.process_noise, scratch)
         belief[CLOCK] = now
 
 
 @kernel
-def _wake(
-    now: float, row: Floats, given: Input, memory: Floats, belief: Floats, model: Model
-) -> bool:
-    """Until the awaited sensors have spoken, each sample of theirs replaces the one before.
-
-    Returns whether the measurement is of use yet.
-    """
-    if model.awaited and not given["kind"] & model.awaited:
-        return False
-    if not model.awaited and given["mode"] == DIFFERENTIAL and memory[KEPT_AT] == NEVER:
-        return True  # A step takes two poses. A start at the first would be a blind one.
-    belief[HEARD] = int(belief[HEARD]) | given["kind"]
-    if int(belief[HEARD]) & model.awaited == model.awaited:
-        belief[CLOCK] = now
-    if given["kind"] == IMU_CODE:
-        forget_frames(belief, model)
-        if not model.two_d and belief[CONFIRMED + ROLL] == NEVER:
-            level(row, given, belief)
-    for k in range(STATES):
-        if given["is_fused"][k]:
-            belief[CONFIRMED + k] = NEVER
-    return True
-
-
-@kernel
-def _take(
+def _update(
     belief: Floats,
-    model: Model,
+    model: FilterModel,
     given: Input,
-    observation: Observation,
-    count: int,
+    measurement: LinearizedMeasurement,
+    rows: int,
     scratch: Floats,
 ) -> bool:
-    """False if the gate keeps the measurement out."""
-    if is_searching(belief, model) and _is_fix(given, observation, count):
-        misfit = search_misfit(belief, given, observation, count)
-        if misfit > given["gate"]:
-            return _record(belief, misfit**2, 1, False)
-        fit_to_fixes(belief, model, given, observation, count)
-        return True
-    if adopt(belief, model, given, observation, count):
-        return True
+    """Fuse a measurement. Return False if the gate rejects it."""
     gate = given["gate"]
-    surprise = correct(belief, covariance_of(belief), observation, count, gate, scratch)
-    return _record(belief, surprise, count, surprise <= gate * gate)
+    if is_aligning(belief, model) and is_fix(given, measurement, rows):
+        sigmas = align_to_fix(belief, model, given, measurement, rows, gate)
+        return not sigmas > gate or _log(belief, sigmas**2, 1, False)
+    if initialize_states(belief, model, given, measurement, rows):
+        return True
+    nis = joseph_update(belief, covariance_of(belief), measurement, rows, gate, scratch)
+    if nis <= gate * gate:
+        for angle in range(ROLL, YAW + 1):
+            belief[angle] = wrap_angle(belief[angle])
+    return _log(belief, nis, rows, nis <= gate * gate)
 
 
 @kernel
-def _restarts(
-    belief: Floats,
-    model: Model,
-    given: Input,
-    memory: Floats,
-    observation: Observation,
-    count: int,
-) -> bool:
-    """Count a rejection. If by now the fault must be the filter's, forget what it measures."""
-    if memory[REJECTIONS] == 0.0:
-        memory[REJECTED_SINCE] = belief[CLOCK]
-    memory[REJECTIONS] += 1.0
-    since, leading = memory[REJECTED_SINCE], observation.variables[0]
-    is_fix = _is_fix(given, observation, count)
-    # A search that has given no pose yet has nothing to defend.
-    if not (is_fix and not is_placed(belief, model)):
-        if memory[REJECTIONS] < _FEWEST_REJECTIONS or belief[CLOCK] - since < model.restart_after:
-            return False
-        if is_absolute(given, leading) and belief[CONFIRMED + leading] > since:
-            return False  # Another input bears the filter out.
-    if given["mode"] == RELATIVE:
-        memory[KEPT_AT] = NEVER
-    if is_fix and belief[CONFIRMED + YAW] < since:
-        belief[WAS_LOST] = belief[WAS_LOST] or is_placed(belief, model)
-        forget_heading(belief)
-    for row in range(count):
-        if is_absolute(given, observation.variables[row]):
-            belief[CONFIRMED + observation.variables[row]] = NEVER
-    return True
-
-
-@kernel
-def _start_again(
-    belief: Floats, model: Model, given: Input, observation: Observation, count: int
+def _mark_measured(
+    belief: Floats, now: float, given: Input, measurement: LinearizedMeasurement, rows: int
 ) -> None:
-    if is_searching(belief, model) and _is_fix(given, observation, count):
-        fit_to_fixes(belief, model, given, observation, count)
-    else:
-        adopt(belief, model, given, observation, count)
-
-
-@kernel
-def _confirm(
-    belief: Floats, now: float, given: Input, observation: Observation, count: int
-) -> None:
-    for row in range(count):
-        variable = observation.variables[row]
+    for variable in measurement.variables[:rows]:
         if is_absolute(given, variable):
-            belief[CONFIRMED + variable] = now
+            belief[MEASURED_AT + variable] = now
             if variable == YAW:
-                belief[HEADING_DOUBT] = 0.0
+                belief[YAW_SIGMA] = 0.0
 
 
 @kernel
-def _is_fix(given: Input, observation: Observation, count: int) -> bool:
-    """Whether it says where the body is, but not which way it faces."""
-    variables = observation.variables
-    has_position = count > Y and variables[X] == X and variables[Y] == Y
-    return has_position and is_absolute(given, X) and not given["is_fused"][YAW]
-
-
-@kernel
-def _record(belief: Floats, surprise: float, degrees: int, is_accepted: bool) -> bool:
-    if math.isfinite(surprise):
-        belief[VERDICT + NIS], belief[VERDICT + DEGREES] = surprise, degrees
-        belief[VERDICT + ACCEPTED] = is_accepted
+def _log(belief: Floats, nis: float, dof: int, is_accepted: bool) -> bool:
+    if math.isfinite(nis):
+        put(belief, GATE_RESULT, (nis, float(dof), 1.0 if is_accepted else 0.0))
     return is_accepted

@@ -1,1 +1,1 @@
-"""`inertial-ekf`: see docs/inertial-ekf.md. `step.py` is the outline of the filter."""
+"""`inertial-ekf`: an error-state EKF on the raw IMU. `step.py` has its outline."""

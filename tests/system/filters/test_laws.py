@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trailbed.system.filters.generalized.motion_model import STATES, advance
-from trailbed.system.filters.generalized.sensor_model import expect
+from trailbed.system.filters.generalized.measurement_model import expect
+from trailbed.system.filters.generalized.motion_model import advance
+from trailbed.system.filters.generalized.state import STATES
 from trailbed.system.registry import ESTIMATORS
 from trailbed.tools.testing import FilterContract, check_jacobian, motions
 

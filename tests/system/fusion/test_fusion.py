@@ -174,7 +174,7 @@ def test_after_a_kidnapping_it_starts_afresh_and_leaves_the_past_as_it_was(
     assert distances(during(fed.final, 0, 9), DRIVE).max() < limit
     assert distances(during(fed.final, 9), ELSEWHERE).max() < limit
     assert np.diff(fed.final.stamps).max() < 2.1 * SECOND, "only the jump's moment is unknown"
-    assert ["started afresh" in each for each in fed.estimator.warnings] == [True]
+    assert ["kidnapping was detected" in each for each in fed.estimator.warnings] == [True]
 
 
 def test_a_kidnapping_that_nothing_saw_leaves_no_wrong_pose_in_the_final_trajectory():
@@ -252,7 +252,7 @@ def test_a_lost_localizer_does_not_silence_the_gps():
 def test_it_says_so_if_it_never_finds_its_place():
     fed = fused("imu wheels gps", without(without(everything(), "gps", 0, 99), "imu", 3, 99)[:300])
     assert (len(fed.online), len(fed.final)) == (0, 0)
-    assert "without a place" in fed.estimator.warnings[0]
+    assert "not initialized" in fed.estimator.warnings[0]
 
 
 def test_after_a_gap_in_all_streams_it_believes_the_odometry_and_invents_no_poses():

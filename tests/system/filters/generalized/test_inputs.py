@@ -162,7 +162,7 @@ def test_a_variable_that_its_sensor_lacks_is_named():
     ]
     settings = {"inputs": {"wheels": {"variables": ["vx", "vyaw"]}}}
     fed = feed("ekf-local", BENDS, settings, measurements=measurements)
-    assert fed.estimator.warnings == ['"wheels" does not measure wz, so it goes without.']
+    assert fed.estimator.warnings == ['"wheels" does not measure wz, which is therefore not fused.']
 
 
 @pytest.mark.parametrize("left_out", [["wheels"], ["wheels", "imu"]])

@@ -87,7 +87,9 @@ def test_the_covariance_owns_up_to_a_silent_sensor(stream, duration):
 def test_a_reading_that_is_not_a_number_is_left_out_with_a_warning():
     fed = feed(NAME, measurements=in_order(BENDS.measurements(), [WheelSample(SECOND, np.nan)]))
     assert np.array_equal(fed.online.positions, feed(NAME).online.positions)
-    assert fed.estimator.warnings == ['Readings of "wheels" that cannot be true are left out.']
+    assert fed.estimator.warnings == [
+        'Measurements of "wheels" that are not finite or plausible were dropped.'
+    ]
 
 
 def test_after_a_kidnapping_it_says_lost_and_finds_place_and_heading_again():

@@ -5,21 +5,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from trailbed.system.filters.inertial.gps import expected_fix
-from trailbed.system.filters.inertial.kalman import TRACE
-from trailbed.system.filters.inertial.model import build_model
+from trailbed.system.filters.inertial.estimator import build_model
+from trailbed.system.filters.inertial.gnss_update import expected_fix
+from trailbed.system.filters.inertial.propagation import propagate_state
 from trailbed.system.filters.inertial.settings import InertialEkfSettings
 from trailbed.system.filters.inertial.state import (
-    DRIVING,
     GYRO_BIAS,
+    INERTIAL_STATES,
     POSITION,
     STATES,
+    STEP_RECORD,
     VELOCITY,
-    add_error,
+    inject_error,
 )
-from trailbed.system.filters.inertial.step import blank_belief
-from trailbed.system.filters.inertial.strapdown import integrate
-from trailbed.system.filters.inertial.wheel_model import expected_rolling
+from trailbed.system.filters.inertial.step import initial_belief
+from trailbed.system.filters.inertial.wheel_update import expected_wheel_velocity
 from trailbed.tools.testing import Rig, Sensor, check_jacobian
 
 RIG = Rig(
@@ -32,33 +32,33 @@ MODELS = build_model(RIG.calibration(), InertialEkfSettings())
 
 @st.composite
 def beliefs(draw):
-    """Each is an array of one record."""
-    random, belief = np.random.default_rng(draw(st.integers(0, 10**6))), blank_belief()
+    """Draw an array of one record."""
+    random, belief = np.random.default_rng(draw(st.integers(0, 10**6))), initial_belief()
     belief["rotation"] = Rotation.from_quat(random.normal(size=4)).as_quat()
     belief["state"][0, VELOCITY:GYRO_BIAS] = random.normal(0, 5, 6)
     belief["state"][0, GYRO_BIAS:] = random.normal(0, 0.1, STATES - GYRO_BIAS)
     belief["reading"] = random.normal([0, 0, 0, 0, 0, 9.8], [0.3, 0.3, 0.3, 2, 2, 2])
-    belief["steady_force"], belief["steady_speed"] = random.normal(0, 2, 3), random.normal(0, 5)
+    belief["mean_force"], belief["mean_speed"] = random.normal(0, 2, 3), random.normal(0, 5)
     return belief
 
 
 def with_error(belief, error):
     changed = belief.copy()
-    add_error(changed[0], np.pad(error, (0, STATES - len(error))))
+    inject_error(changed[0], np.pad(error, (0, STATES - len(error))))
     return changed
 
 
 @given(beliefs())
 def test_of_the_strapdown_step(belief):
-    traces, reading = np.zeros(1, TRACE), tuple(belief["reading"][0].tolist())
+    records, reading = np.zeros(1, STEP_RECORD), tuple(belief["reading"][0].tolist())
 
     def moved(error):
         changed = with_error(belief, error)
-        integrate(changed[0], traces[0], reading[:3], reading[3:], 0.005)
+        propagate_state(changed[0], records[0], reading[:3], reading[3:], 0.005)
         return Rotation.from_quat(changed["rotation"][0]), changed["state"][0]
 
-    rotation, state = moved(np.zeros(DRIVING))
-    transition = traces["transition"][0].copy()
+    rotation, state = moved(np.zeros(INERTIAL_STATES))
+    transition = records["transition"][0].copy()
 
     def error_after(error):
         other_rotation, other = moved(error)
@@ -67,15 +67,15 @@ def test_of_the_strapdown_step(belief):
         return [*turn.as_rotvec(), *velocity, *(other - state)[POSITION:GYRO_BIAS]]
 
     # It leaves out terms in dt^3, which are below the tolerance at 200 Hz on a vehicle.
-    check_jacobian(error_after, transition, np.zeros(DRIVING))
+    check_jacobian(error_after, transition, np.zeros(INERTIAL_STATES))
 
 
 @given(beliefs())
 def test_of_the_wheels_readings(belief):
     jacobian, unused = np.zeros((2, 3, STATES))
-    expected_rolling(belief[0], MODELS[0], jacobian)
+    expected_wheel_velocity(belief[0], MODELS[0], jacobian)
     check_jacobian(
-        lambda error: expected_rolling(with_error(belief, error)[0], MODELS[0], unused),
+        lambda error: expected_wheel_velocity(with_error(belief, error)[0], MODELS[0], unused),
         jacobian,
         np.zeros(STATES),
     )

@@ -16,7 +16,6 @@ from trailbed.system.estimator import Estimator, Frame, Stack
 from trailbed.system.fusion.batch_smoother import smooth
 from trailbed.system.fusion.graph_builder import GraphBuilder
 from trailbed.system.fusion.node import NodeRecord
-from trailbed.system.fusion.node_history import NodeHistory
 from trailbed.system.fusion.node_scheduler import NodeScheduler, node_period
 from trailbed.system.fusion.output import OnlineOutput
 from trailbed.system.fusion.settings import FusionSettings
@@ -36,9 +35,9 @@ class Fusion(Estimator):
         super().__init__(calibration, settings)
         if settings.gps is not None:
             calibration.required_origin()
-        builder = GraphBuilder(calibration, settings, node_period(calibration, settings), self.warn)
-        self._propagator, self._history = builder.propagator, NodeHistory(builder, settings)
-        self._scheduler = NodeScheduler(self._history, calibration, settings)
+        period = node_period(calibration, settings)
+        self._builder = GraphBuilder(calibration, settings, period, self.warn)
+        self._scheduler = NodeScheduler(self._builder, calibration, settings)
         self._output: OnlineOutput | None = None
         self._output_stamp = -(2**62)
         self._records: list[NodeRecord] = []
@@ -80,7 +79,7 @@ class Fusion(Estimator):
             return Estimate(stamp, None, None, Status.INITIALIZING)
         diagnostics = None
         if self._output is None or self._output.node is not node:
-            self._output = OnlineOutput(node, self._propagator, self.settings)
+            self._output = OnlineOutput(node, self._builder.propagator, self.settings)
             diagnostics = {"slip": node.sources.slip.forward} if self.settings.wheels else {}
         interval = scheduler.buffer.interval(node.record.stamp, stamp)
         return self._output.estimate(interval, diagnostics)
@@ -88,7 +87,7 @@ class Fusion(Estimator):
     def finish(self) -> Trajectory | None:
         if not (nodes := self._scheduler.close()):
             return None
-        self._records = records = self._history.records(nodes)
+        self._records = records = self._builder.records(nodes)
         if not records[-1].is_initialized:
             cause = "too few fixes, or too little motion to observe the heading"
             self.warn(f"The global pose was not initialized at the end: {cause}.")
@@ -99,7 +98,7 @@ class Fusion(Estimator):
         self._warn_at(faults, "An IMU bias jump was detected, and the biases estimated anew,")
         if not self.settings.smooth:
             return None
-        return smooth(records, nodes[-1].sources, self._propagator.body_from_imu, self.settings)
+        return smooth(records, nodes[-1].sources, self._builder.body_from_imu, self.settings)
 
     def innovations(self) -> Mapping[str, Innovations]:
         rows: dict[str, list[tuple[int, float, int, bool]]] = {}

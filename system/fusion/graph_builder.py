@@ -1,19 +1,29 @@
-"""Building the next node: propagate, gate and add each source's factors, then optimize."""
+"""The algorithm of `fusion`: building each node, and rebuilding recent ones when needed."""
 
 import math
+from bisect import bisect_left
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
 from trailbed.core.calibration import Calibration
+from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimation.validation import Warn, usable_covariance
 from trailbed.system.fusion.extrinsics import extrinsics_key
-from trailbed.system.fusion.factors import value_of
+from trailbed.system.fusion.factors import NodeKeys, value_of
 from trailbed.system.fusion.fixed_lag_smoother import PendingUpdate, SlidingWindow
 from trailbed.system.fusion.gnss_and_localizers import AbsoluteUpdater
+from trailbed.system.fusion.imu_fault_detection import suspect_bias_jump
 from trailbed.system.fusion.imu_preintegration import MotionFactors
-from trailbed.system.fusion.initialization import GraphStart, add_start_priors, initial_state
-from trailbed.system.fusion.kidnap_detection import track_odometry_gap
-from trailbed.system.fusion.loop_closures import FindPastNode, add_loop_closure
+from trailbed.system.fusion.initialization import (
+    GraphStart,
+    add_start_priors,
+    find_global_pose,
+    initial_state,
+)
+from trailbed.system.fusion.kidnap_detection import detect_kidnapping, track_odometry_gap
+from trailbed.system.fusion.loop_closures import PastNode, add_loop_closure
 from trailbed.system.fusion.measurement_buffer import NodeInterval
 from trailbed.system.fusion.node import FrameAnchor, GraphNode, NodeRecord, SourceStates
 from trailbed.system.fusion.nonholonomic_zupt import add_nonholonomic
@@ -22,6 +32,9 @@ from trailbed.system.fusion.relative_odometry import OdometryFactors
 from trailbed.system.fusion.settings import FusionSettings
 from trailbed.system.fusion.wheel_odometry import WheelFactors
 
+RecentNodes = tuple[GraphNode, ...]  # All can be rebuilt but the first, unless that is node 0.
+
+_MAX_RECENT_NODES = 150
 _MAX_SPEED_SIGMA = 2.0  # m/s, beyond which no pose is output
 _FIRST_SPEED_SIGMA = 0.1  # m/s, likewise for the first pose of an odometry frame
 _FIRST_SPEED_SHARE = 0.05  # of the speed, on top of that
@@ -29,32 +42,53 @@ _DEFAULT_COVARIANCE = np.diag(np.repeat([0.3, 0.02], 3) ** 2)  # of a localizer 
 
 
 class GraphBuilder:
-    """Builds a node from the one before and the measurements between them."""
+    """Builds each node from the ones before and the measurements since, and archives old ones."""
 
     def __init__(
         self, calibration: Calibration, settings: FusionSettings, period: float, warn: Warn
     ) -> None:
         self._sensors, self._settings, self._warn = calibration.sensors, settings, warn
         self.propagator = Propagator(calibration, settings)
-        self._body_from_imu = self.propagator.body_from_imu
+        self.body_from_imu = self.propagator.body_from_imu
         self._lag = math.ceil(settings.window / period)
         self._motion = MotionFactors(self.propagator.imu, settings)
         self._odometry = self._wheels = None
         if (name := settings.odometry) is not None:
-            self._odometry = OdometryFactors(name, self._body_from_imu, settings)
+            self._odometry = OdometryFactors(name, self.body_from_imu, settings)
         if (name := settings.wheels) is not None:
-            self._wheels = WheelFactors(name, self._sensors[name], self._body_from_imu, settings)
+            self._wheels = WheelFactors(name, self._sensors[name], self.body_from_imu, settings)
+        # Valid up to the first recent node. Later entries may be from before a rollback.
+        self._archive: list[NodeRecord] = []
+
+    def advance(self, nodes: RecentNodes, interval: NodeInterval) -> RecentNodes:
+        """Append a node, and rebuild recent ones after an IMU fault, kidnapping or alignment."""
+        nodes = *nodes, self.build_node(nodes, interval)
+        first = _last_start(nodes)
+        if self._settings.imu and (jump := suspect_bias_jump(nodes[first:], self._settings)):
+            rebuilt = self._rebuild(nodes, first + jump.first_node, None, jump.inflation)
+            nodes = rebuilt if jump.is_confirmed_by(rebuilt) else nodes
+        if nodes[-1].record.is_initialized and (kidnapping := detect_kidnapping(nodes[first:])):
+            first += kidnapping.first_node
+            spans = nodes[-1].sources.kidnappings + kidnapping.spans
+            nodes = self._rebuild(nodes, first, GraphStart(nodes[first].state.pose, False, spans))
+        if not nodes[-1].record.is_initialized and (found := find_global_pose(nodes[first:])):
+            index, pose = found
+            start = GraphStart(pose, True, nodes[-1].sources.kidnappings)
+            nodes = self._rebuild(nodes, first + index, start)
+        if len(nodes) > _MAX_RECENT_NODES:
+            self._archive[nodes[0].record.number :] = [nodes[0].record]
+            nodes = nodes[1:]
+        return nodes
 
     def build_node(
         self,
-        last: GraphNode | None,
+        nodes: RecentNodes,
         interval: NodeInterval,
-        find_past: FindPastNode,
         start: GraphStart | None = None,
         bias_inflation: float = 0.0,
     ) -> GraphNode:
-        """Build a node, as a pure function of the arguments so that it can be rebuilt."""
-        settings = self._settings
+        """Build the node after `nodes`. This changes nothing, so that it can be done again."""
+        settings, last = self._settings, nodes[-1] if nodes else None
         if last is None:
             state, sources = initial_state(self.propagator, interval), SourceStates()
             update = PendingUpdate(SlidingWindow(), sources.biases, 0)
@@ -69,26 +103,30 @@ class GraphBuilder:
         self._motion.add_bias(update, state, interval.duration, 0.0 if start else bias_inflation)
         if start is None:
             vibration = self._motion.add_pose(update, state, propagation, sources.vibration)
-            assert last is not None
-            sources, is_ready = sources._replace(vibration=vibration), last.record.is_initialized
+            sources = sources._replace(vibration=vibration)
+            is_initialized = nodes[-1].record.is_initialized
         else:
             add_start_priors(update, start, state, self.propagator.wheel_speed(interval), settings)
             health = {name: each.after_kidnapping() for name, each in sources.health.items()}
-            _, is_ready, spans = start
+            _, is_initialized, spans = start
             sources = sources._replace(health=health, odometry_gap=None, kidnappings=spans)
-        seconds = sources.seconds + interval.duration
+        seconds, is_start = sources.seconds + interval.duration, start is not None
         travelled = sources.travelled + float(np.linalg.norm(propagation.path.positions[-1]))
-        context = NodeContext(interval, propagation, seconds, travelled, bool(start), is_ready)
+        context = NodeContext(interval, propagation, seconds, travelled, is_start, is_initialized)
 
         # Gate each measurement against all that was accepted before it, and optimize.
         sources = self._add_relative(update, context, sources)
-        updater = AbsoluteUpdater(update, context, self._body_from_imu, settings, sources.health)
-        self._add_absolute(updater, find_past)
+        updater = AbsoluteUpdater(update, context, self.body_from_imu, settings, sources.health)
+        self._add_absolute(updater, nodes)
         until = sources.odometry.continuous_until
         gap = track_odometry_gap(sources.odometry_gap, interval, until, updater.measurements)
         sources = sources._replace(biases=update.biases, health=updater.health, odometry_gap=gap)
         sources = sources._replace(seconds=seconds, travelled=travelled)
         return self._optimize(updater, sources, bias_inflation)
+
+    def records(self, nodes: RecentNodes) -> list[NodeRecord]:
+        """Return the records of the whole drive."""
+        return self._archive[: nodes[0].record.number] + [node.record for node in nodes]
 
     def _add_relative(
         self, update: PendingUpdate, context: NodeContext, sources: SourceStates
@@ -101,10 +139,10 @@ class GraphBuilder:
             slip = self._wheels.add(update, context, slip)
         is_constrained = update.gate_results or (self._odometry and context.propagation.is_inertial)
         if not is_constrained and not context.is_start:
-            add_nonholonomic(update, context, self._body_from_imu.inverse())
+            add_nonholonomic(update, context, self.body_from_imu.inverse())
         return sources._replace(odometry=odometry, slip=slip)
 
-    def _add_absolute(self, updater: AbsoluteUpdater, find_past: FindPastNode) -> None:
+    def _add_absolute(self, updater: AbsoluteUpdater, nodes: RecentNodes) -> None:
         settings, interval = self._settings, updater.context.interval
         for name in settings.pose_sources:
             # A localizer's errors are alike within an interval, so its last pose stands for all.
@@ -118,7 +156,7 @@ class GraphBuilder:
             for stamp, fix in zip(*interval.new_samples(settings.gps), strict=True):
                 updater.add_fix(settings.gps, stamp, fix, lever_arm)
         if settings.odometry is not None:
-            add_loop_closure(updater, settings.odometry, find_past)
+            add_loop_closure(updater, settings.odometry, partial(self._find_past, nodes))
 
     def _optimize(
         self, updater: AbsoluteUpdater, sources: SourceStates, bias_inflation: float
@@ -163,3 +201,31 @@ class GraphBuilder:
             return _MAX_SPEED_SIGMA
         # The first pose defines the frame, so its error would stay in all the others.
         return _FIRST_SPEED_SIGMA + _FIRST_SPEED_SHARE * abs(state.local_velocity[0])
+
+    def _rebuild(
+        self, nodes: RecentNodes, first: int, start: GraphStart | None, inflation: float = 0.0
+    ) -> RecentNodes:
+        rebuilt = nodes[:first]
+        for old in nodes[first:]:
+            kept = max(inflation, old.record.bias_inflation)
+            rebuilt, start = (*rebuilt, self.build_node(rebuilt, old.interval, start, kept)), None
+        return rebuilt
+
+    def _find_past(self, nodes: RecentNodes, stamp: int) -> PastNode | None:
+        if not nodes or stamp > nodes[-1].record.stamp:
+            return None
+        if stamp > nodes[0].record.start or not (archived := nodes[0].record.number):
+            record = nodes[bisect_left(nodes, stamp, key=attrgetter("record.stamp"))].record
+        else:
+            index = bisect_left(self._archive, stamp, hi=archived, key=attrgetter("stamp"))
+            record = self._archive[index]
+        is_valid = record.is_initialized and not nodes[-1].sources.is_in_kidnapping(record)
+        if not is_valid or stamp <= record.start:
+            return None
+        key, seconds = NodeKeys.of(record.number).pose, (stamp - record.start) / NANOSECONDS
+        return PastNode(key, record.pose, record.covariance, record.path.end_from(seconds))
+
+
+def _last_start(nodes: RecentNodes) -> int:
+    starts = (index for index in range(len(nodes) - 1, -1, -1) if nodes[index].record.is_start)
+    return max(next(starts, 0), 1 if nodes[0].record.number else 0)

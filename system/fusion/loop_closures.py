@@ -29,10 +29,9 @@ class PastNode(NamedTuple):
     node_from_imu: gtsam.Pose3  # the IMU frame at that stamp
 
 
-FindPastNode = Callable[[int], PastNode | None]
-
-
-def add_loop_closure(updater: AbsoluteUpdater, odometry: str, find: FindPastNode) -> None:
+def add_loop_closure(
+    updater: AbsoluteUpdater, odometry: str, find: Callable[[int], PastNode | None]
+) -> None:
     """Gate and add the interval's last loop closure, if there is one."""
     update, context = updater.update, updater.context
     estimates = context.interval.new_samples(odometry).readings

@@ -11,8 +11,8 @@ from trailbed.core.calibration import Calibration
 from trailbed.core.measurements import Estimate
 from trailbed.core.time import to_stamp
 from trailbed.system.estimation.noise_models import dropout_threshold
+from trailbed.system.fusion.graph_builder import GraphBuilder, RecentNodes
 from trailbed.system.fusion.measurement_buffer import MeasurementBuffer
-from trailbed.system.fusion.node_history import NodeHistory, RecentNodes
 from trailbed.system.fusion.settings import FusionSettings
 
 _PERIOD = 0.2  # s
@@ -36,9 +36,9 @@ class NodeScheduler:
     """Buffers the measurements, and has each node built once its slot is complete."""
 
     def __init__(
-        self, history: NodeHistory, calibration: Calibration, settings: FusionSettings
+        self, builder: GraphBuilder, calibration: Calibration, settings: FusionSettings
     ) -> None:
-        self._history, self._settings = history, settings
+        self._builder, self._settings = builder, settings
         self.buffer = MeasurementBuffer(settings.streams)
         self._period = to_stamp(node_period(calibration, settings))
         self._horizon = to_stamp(settings.max_delay)
@@ -96,7 +96,7 @@ class NodeScheduler:
             nodes = slots[-1].nodes if slots else ()
             start = nodes[-1].record.stamp if nodes else end - self._period
             interval = self.buffer.interval(start, self._node_stamp(start, end))
-            slots.append(_Slot(end, self._history.advance(nodes, interval)))
+            slots.append(_Slot(end, self._builder.advance(nodes, interval)))
             assert self._newest is not None
             while len(slots) > 1 and slots[1].end < self._newest - self._horizon:
                 slots.popleft()

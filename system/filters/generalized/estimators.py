@@ -77,7 +77,7 @@ class LocalEkf(Estimator):
                 self.warn(f'"{stream}" never gave a measurement.')
         if not self._model.awaits_position or belief[CLOCK] == NEVER:
             return
-        measured_at = belief[state.MEASURED_AT :]
+        measured_at = _record_of(belief)["measured_at"]
         has_position, has_heading, has_speed = measured_at[[state.X, state.YAW, state.VX]] != NEVER
         if not has_position and state.POSES in self._model.inputs["kind"]:
             self.warn('No input gave an absolute position. Poses need "mode: absolute" for that.')
@@ -114,8 +114,9 @@ class LocalEkf(Estimator):
         self._schedule_output()
         elapsed = float(now - self._epoch)
         rotation, position, velocity, covariance, is_valid = output(self._model, belief, elapsed)
-        without_pose = Status.LOST if belief[state.WAS_LOST] else Status.INITIALIZING
-        status = Status.TRACKING if is_valid else without_pose
+        status = Status.TRACKING
+        if not is_valid:
+            status = Status.LOST if _record_of(belief)["was_lost"] else Status.INITIALIZING
         return Estimate(now, Pose(rotation, position), covariance, status, velocity=velocity)
 
 
@@ -142,6 +143,10 @@ def _model(calibration: Calibration, settings: EkfSettings, frame: Frame) -> Fil
         search_heading=settings.search_heading,
         restart_after=math.inf if timeout is None else timeout * NANOSECONDS,
     )
+
+
+def _record_of(flat: Floats) -> state.Belief:
+    return flat[: state.BELIEF_SIZE].view(state.BELIEF)[0]
 
 
 def _in_order(by_variable: Mapping[str, float]) -> Floats:

@@ -13,7 +13,7 @@ from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation, wrap_a
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.vectors import Vector, minus, plus, put, scaled, vector
 from trailbed.system.estimation.kalman_kernels import LinearizedMeasurement
-from trailbed.system.estimation.linear_algebra import copy_into, matmul3, matvec3, transform_block
+from trailbed.system.estimation.linear_algebra import matmul3, matvec3, transform_block
 from trailbed.system.estimation.validation import VARIANCE_FLOOR
 from trailbed.system.filters.generalized.motion_model import euler_by_rotation, rotation_by_euler
 from trailbed.system.filters.generalized.state import (
@@ -23,9 +23,6 @@ from trailbed.system.filters.generalized.state import (
     NEVER,
     PITCH,
     POSE_STATES,
-    REFERENCE_POSITION,
-    REFERENCE_ROTATION,
-    REFERENCE_TIME,
     RELATIVE,
     ROLL,
     STATES,
@@ -35,6 +32,7 @@ from trailbed.system.filters.generalized.state import (
     WZ,
     YAW,
     Input,
+    InputState,
     X,
 )
 
@@ -101,68 +99,67 @@ def attitude_of(state: Floats) -> Floats:
 
 @kernel
 def read(
-    row: Floats, now: float, given: Input, state: Floats, own: Floats, measured: MeasuredState
+    row: Floats, now: float, given: Input, state: Floats, own: InputState, measured: MeasuredState
 ) -> None:
-    """Fill in `measured` from a packed row. `own` is the input's state, and may be changed."""
+    """Fill in `measured` from a packed row. This may set the input's reference."""
     values, noise = measured
     for i in range(STATES):
         values[i] = math.nan
         for j in range(STATES):
             noise[i, j] = 0.0
-        noise[i, i] = given["variances"][i]
+        noise[i, i] = given.variances[i]
 
-    body_from_sensor = given["body_from_sensor"]
-    if given["kind"] == IMU:
-        _put_fused(values, given, WX, matvec3(body_from_sensor, vector(row, RATES)))
+    if given.kind == IMU:
+        _put_fused(values, given, WX, matvec3(given.body_from_sensor, vector(row, RATES)))
         if math.isfinite(row[ATTITUDE] + row[ATTITUDE + 1] + row[ATTITUDE + 2]):
             _read_attitude(vector(row, ATTITUDE), now, given, state, own, measured)
-    elif given["kind"] == WHEELS:
+    elif given.kind == WHEELS:
         # Non-holonomic constraint: the axle moves neither sideways nor up.
-        _put_fused(values, given, VX, scaled(vector(body_from_sensor[:, 0]), row[SPEED]))
-        _put_fused(values, given, WZ, (row[YAW_RATE] * body_from_sensor[2, 2],))
-    elif given["kind"] == GNSS:
+        _put_fused(values, given, VX, scaled(vector(given.body_from_sensor[:, 0]), row[SPEED]))
+        _put_fused(values, given, WZ, (row[YAW_RATE] * given.body_from_sensor[2, 2],))
+    elif given.kind == GNSS:
         _put_fused(values, given, X, vector(row, POSITION))
         _use_reported(row[FIX_COVARIANCE : FIX_COVARIANCE + 9].reshape(3, 3), given, noise)
     elif math.isnan(row[POSITION]):
-        own[REFERENCE_TIME] = NEVER  # The source is lost, and may come back in another frame.
+        own.reference_time = NEVER  # The source is lost, and may come back in another frame.
     else:
         _read_pose(row, now, given, state, own, measured)
 
 
 @kernel
 def _read_attitude(
-    rpy: Vector, now: float, given: Input, state: Floats, own: Floats, measured: MeasuredState
+    rpy: Vector, now: float, given: Input, state: Floats, own: InputState, measured: MeasuredState
 ) -> None:
-    rotation = matmul3(rotation_from_rpy(*rpy), given["body_from_sensor"].T)
-    if given["mode"] == DIFFERENTIAL:
+    rotation = matmul3(rotation_from_rpy(*rpy), given.body_from_sensor.T)
+    if given.mode == DIFFERENTIAL:
         _read_difference((0.0, 0.0, 0.0), rotation, now, given, own, measured)
         return
     roll, pitch, yaw = rpy_from_rotation(rotation)
-    if given["mode"] == RELATIVE:
+    if given.mode == RELATIVE:
         # Both frames are level, so the reference is a single yaw offset.
-        if own[REFERENCE_TIME] == NEVER:
-            own[REFERENCE_TIME], own[REFERENCE_ROTATION], yaw = now, state[YAW] - yaw, math.nan
-        yaw += own[REFERENCE_ROTATION]
+        if own.reference_time == NEVER:
+            own.reference_time, own.reference_yaw, yaw = now, state[YAW] - yaw, math.nan
+        yaw += own.reference_yaw
     _put_fused(measured.values, given, ROLL, (roll, pitch, yaw))
 
 
 @kernel
 def _read_pose(
-    row: Floats, now: float, given: Input, state: Floats, own: Floats, measured: MeasuredState
+    row: Floats, now: float, given: Input, state: Floats, own: InputState, measured: MeasuredState
 ) -> None:
     position, rotation = vector(row, POSITION), row[ROTATION:POSE_COVARIANCE].reshape(3, 3)
-    if given["mode"] == DIFFERENTIAL:
+    if given.mode == DIFFERENTIAL:
         _read_difference(position, rotation, now, given, own, measured)
         return
     reported = row[POSE_COVARIANCE:ROW_WIDTH].copy().reshape(POSE_STATES, POSE_STATES)
-    if given["mode"] == RELATIVE:
-        if own[REFERENCE_TIME] == NEVER:
+    if given.mode == RELATIVE:
+        if own.reference_time == NEVER:
             # The reference is the transform that takes this pose to the filter's.
             turn = matmul3(attitude_of(state), rotation.T)
             _set_reference(minus(vector(state, X), matvec3(turn, position)), turn, now, own)
             return
-        turn = own[REFERENCE_ROTATION:].reshape(3, 3)
-        position = plus(matvec3(turn, position), vector(own, REFERENCE_POSITION))
+        turn = own.reference_rotation
+        position = plus(matvec3(turn, position), vector(own.reference_position))
         rotation = matmul3(turn, rotation)
         transform_block(reported, X, turn)
         transform_block(reported, ROLL, turn)
@@ -174,20 +171,20 @@ def _read_pose(
 
 @kernel
 def _read_difference(
-    position: Vector, rotation: Floats, now: float, given: Input, own: Floats, into: MeasuredState
+    position: Vector, rotation: Floats, now: float, given: Input, own: InputState, to: MeasuredState
 ) -> None:
     """Read the constant velocities that lead from the input's previous pose to this one."""
-    dt = (now - own[REFERENCE_TIME]) / NANOSECONDS
+    dt = (now - own.reference_time) / NANOSECONDS
     if 0.0 < dt < math.inf:
-        earlier_from_frame = own[REFERENCE_ROTATION:].reshape(3, 3).T
-        chord = minus(position, vector(own, REFERENCE_POSITION))
+        earlier_from_frame = own.reference_rotation.T
+        chord = minus(position, vector(own.reference_position))
         # The chord of an arc lies along the body's axes as they are half way.
         shift = scaled(plus(matvec3(earlier_from_frame, chord), matvec3(rotation.T, chord)), 0.5)
         for k, step in enumerate(shift + _rotation_vector(matmul3(earlier_from_frame, rotation))):
-            if given["is_fused"][k]:
-                into.values[VX + k] = step / dt
+            if given.is_fused[k]:
+                to.values[VX + k] = step / dt
                 # The step gains its variance in each second, and is then divided by the interval.
-                into.noise[VX + k, VX + k] = given["variances"][k] / dt
+                to.noise[VX + k, VX + k] = given.variances[k] / dt
     _set_reference(position, rotation, now, own)
 
 
@@ -201,15 +198,16 @@ def _rotation_vector(r: Floats) -> Vector:
 
 
 @kernel
-def _set_reference(position: Vector, rotation: Floats, now: float, own: Floats) -> None:
-    own[REFERENCE_TIME] = now
-    put(own, REFERENCE_POSITION, position)
-    copy_into(own[REFERENCE_ROTATION:], rotation.reshape(9), 9)
+def _set_reference(position: Vector, rotation: Floats, now: float, own: InputState) -> None:
+    own.reference_time = now
+    put(own.reference_position, 0, position)
+    for row in range(3):
+        put(own.reference_rotation[row], 0, vector(rotation[row]))
 
 
 @kernel
 def _use_reported(reported: Floats, given: Input, noise: Floats) -> None:
-    is_used = given["uses_reported_variance"]
+    is_used = given.uses_reported_variance
     for i in range(len(reported)):
         for j in range(len(reported)):
             if is_used[i] and is_used[j] and not math.isnan(reported[i, j]):
@@ -219,5 +217,5 @@ def _use_reported(reported: Floats, given: Input, noise: Floats) -> None:
 @kernel(inline=True)
 def _put_fused(values: Floats, given: Input, first: int, found: tuple[float, ...]) -> None:
     for index in range(len(found)):
-        if given["is_fused"][first + index] and abs(found[index]) < MAX_VALUE:
+        if given.is_fused[first + index] and abs(found[index]) < MAX_VALUE:
             values[first + index] = found[index]

@@ -1,4 +1,4 @@
-"""The state vector, the fixed `FilterModel`, and the flat belief that holds all that changes.
+"""The state vector, and the records that the kernels work on.
 
 The state is position, roll, pitch and yaw in the filter's frame, then linear and angular velocity
 along the body's axes. Times in a belief are nanoseconds from an epoch near the start, so that a
@@ -31,14 +31,14 @@ NEVER = -math.inf
 Input: TypeAlias = Any  # one record of the type INPUT
 INPUT = record_type(
     [
-        ("kind", np.int64),
-        ("mode", np.int64),
-        ("gate", np.float64),
-        ("lever_arm", np.float64, 3),
-        ("body_from_sensor", np.float64, (3, 3)),
-        ("variances", np.float64, STATES),
-        ("is_fused", np.uint8, STATES),
-        ("uses_reported_variance", np.uint8, STATES),
+        ("kind", "i8"),
+        ("mode", "i8"),
+        ("gate", "f8"),
+        ("lever_arm", "f8", 3),
+        ("body_from_sensor", "f8", (3, 3)),
+        ("variances", "f8", STATES),
+        ("is_fused", "u1", STATES),
+        ("uses_reported_variance", "u1", STATES),
     ],
     align=True,
 )
@@ -56,44 +56,54 @@ class FilterModel(NamedTuple):
     restart_after: float  # ns
 
 
-# Offsets in a belief. The state comes first, so a belief can be indexed like one.
-COVARIANCE = STATES
-CLOCK = COVARIANCE + STATES * STATES  # the time of the state, or NEVER until the filter starts
-RECEIVED = CLOCK + 1  # the awaited types of input that have given a sample
-WAS_LOST = CLOCK + 2
-YAW_SIGMA = CLOCK + 3  # of the yaw alignment
-MEASURED_AT = CLOCK + 4  # for each state, the time of its last accepted absolute measurement
-ALIGNMENT = MEASURED_AT + STATES
-GATE_RESULT = ALIGNMENT + ALIGNMENT_SIZE
-_INPUT_STATES = GATE_RESULT + GATE_RESULT_SIZE
-
-# Offsets in an input's state. The reference is its last pose if differential, else its frame.
-REJECTIONS, REJECTED_SINCE, REFERENCE_TIME, REFERENCE_POSITION = range(4)
-REFERENCE_ROTATION = REFERENCE_POSITION + 3
-_INPUT_STATE_SIZE = REFERENCE_ROTATION + 9
+Belief: TypeAlias = Any  # all that changes from one measurement to the next, but the inputs' states
+BELIEF = record_type(
+    [
+        ("state", "f8", STATES),
+        ("covariance", "f8", (STATES, STATES)),
+        ("clock", "f8"),  # the time of the state, or NEVER until the filter starts
+        ("gate_result", "f8", GATE_RESULT_SIZE),
+        ("received", "i8"),  # the awaited types of input that have given a sample
+        ("was_lost", "i8"),
+        ("jumps", "i8"),  # how often the pose was set, and not updated
+        ("measured_at", "f8", STATES),  # the time of each state's last absolute measurement
+        ("alignment_sums", "f8", ALIGNMENT_SIZE),
+        ("yaw_sigma", "f8"),  # of the yaw alignment
+    ]
+)
+InputState: TypeAlias = Any
+INPUT_STATE = record_type(
+    [
+        ("rejections", "i8"),
+        ("rejected_since", "f8"),
+        ("jumps", "i8"),  # the belief's, at this input's last measurement
+        # The reference is a differential input's last pose, and a relative input's frame.
+        ("reference_time", "f8"),
+        ("reference_position", "f8", 3),
+        ("reference_rotation", "f8", (3, 3)),
+        ("reference_yaw", "f8"),  # in place of those two, for a relative IMU
+    ]
+)
+# A flat belief, as an `OosmBuffer` holds it, is a BELIEF and then an INPUT_STATE for each input.
+BELIEF_SIZE = BELIEF.itemsize // 8
+CLOCK = STATES + STATES * STATES
+GATE_RESULT = CLOCK + 1
 
 
 def initial_belief(variances: Floats, inputs: int) -> Floats:
-    belief = np.zeros(_INPUT_STATES + inputs * _INPUT_STATE_SIZE)
-    belief[COVARIANCE:CLOCK] = np.diag(variances).ravel()
-    belief[CLOCK] = belief[MEASURED_AT:ALIGNMENT] = NEVER
-    belief[_INPUT_STATES + REFERENCE_TIME :: _INPUT_STATE_SIZE] = NEVER
-    belief[YAW_SIGMA] = math.inf
-    return belief
+    belief, states = np.zeros(1, BELIEF), np.zeros(inputs, INPUT_STATE)
+    belief["covariance"], belief["yaw_sigma"] = np.diag(variances), math.inf
+    belief["clock"] = belief["measured_at"] = states["reference_time"] = NEVER
+    return np.append(belief.view(np.float64), states.view(np.float64))
 
 
 @kernel(inline=True)
-def covariance_of(belief: Floats) -> Floats:
-    return belief[COVARIANCE:CLOCK].reshape(STATES, STATES)
-
-
-@kernel(inline=True)
-def input_state_of(belief: Floats, source: int) -> Floats:
-    first = _INPUT_STATES + source * _INPUT_STATE_SIZE
-    return belief[first : first + _INPUT_STATE_SIZE]
+def covariance_of(belief: Belief) -> Floats:
+    """Return the covariance as a plain array, since `add_row` cannot take a record's field."""
+    return belief.covariance[:]
 
 
 @kernel(inline=True)
 def is_absolute(given: Input, variable: int) -> bool:
     """Tell whether an input measures a variable itself, and not only its change."""
-    return given["mode"] != RELATIVE or (given["kind"] != POSES and variable != YAW)
+    return given.mode != RELATIVE or (given.kind != POSES and variable != YAW)

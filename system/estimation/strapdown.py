@@ -51,12 +51,10 @@ def integrate_readings(
         if index:
             before, now = readings[index - 1], readings[index]
             dt = seconds[index] - seconds[index - 1]
-            half_turn = rotation_by(scaled(plus(vector(before, 0), vector(now, 0)), dt / 4.0))
-            midway = composed(rotation, half_turn)
-            force = rotated(midway, scaled(plus(vector(before, 3), vector(now, 3)), 0.5))
-            push = scaled(plus(force, vector(gravity, 0)), dt)
-            position = plus(position, scaled(plus(velocity, scaled(push, 0.5)), dt))
-            rotation, velocity = composed(midway, half_turn), plus(velocity, push)
+            rates = scaled(plus(vector(before, 0), vector(now, 0)), 0.5)
+            force = scaled(plus(vector(before, 3), vector(now, 3)), 0.5)
+            step = strapdown_step(rotation, velocity, rates, force, vector(gravity), dt)
+            rotation, velocity, position = step[0], step[1], plus(position, step[2])
         put(positions[index], 0, position)
         put(velocities[index], 0, velocity)
         for axis in range(3):

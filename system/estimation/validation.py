@@ -50,26 +50,26 @@ def validated(
     An IMU gives its angular velocity and specific force. Wheels give their speed, steering angle
     and yaw rate, of which the last two may be NaN.
     """
-    match measurement:
-        case ImuSample():
-            values = measurement.angular_velocity.tolist() + measurement.specific_force.tolist()
-            if math.hypot(*values) < _MAX_READING:
-                return values
-        case WheelSample():
-            steering = _or_nan(measurement.steering_angle, _MAX_STEERING_ANGLE)
-            if abs(measurement.speed) < _MAX_READING:
-                return [measurement.speed, steering, _or_nan(measurement.yaw_rate, _MAX_READING)]
-        case GpsFix():
-            position = calibration.required_origin().to_world(measurement.geodetic)
-            covariance = usable_covariance(measurement.covariance, measurement.stream, warn)
-            if math.hypot(*position) < _MAX_DISTANCE:
-                return WorldFix(position, covariance)
-        case Estimate(tracked_pose=pose, revisit=revisit):
-            poses = filter(None, (pose, revisit and revisit.earlier_from_now))
-            if all(np.abs(each.matrix()).sum() < _MAX_DISTANCE for each in poses):
-                return measurement
-        case _:
-            raise InputError(f'"{measurement.stream}" gives nothing that can be fused')
+    if isinstance(measurement, ImuSample):
+        values = measurement.angular_velocity.tolist() + measurement.specific_force.tolist()
+        if math.hypot(*values) < _MAX_READING:
+            return values
+    elif isinstance(measurement, WheelSample):
+        steering = _or_nan(measurement.steering_angle, _MAX_STEERING_ANGLE)
+        if abs(measurement.speed) < _MAX_READING:
+            return [measurement.speed, steering, _or_nan(measurement.yaw_rate, _MAX_READING)]
+    elif isinstance(measurement, GpsFix):
+        position = calibration.required_origin().to_world(measurement.geodetic)
+        covariance = usable_covariance(measurement.covariance, measurement.stream, warn)
+        if math.hypot(*position) < _MAX_DISTANCE:
+            return WorldFix(position, covariance)
+    elif isinstance(measurement, Estimate):
+        closure = measurement.revisit and measurement.revisit.earlier_from_now
+        poses = filter(None, (measurement.tracked_pose, closure))
+        if all(np.abs(each.matrix()).sum() < _MAX_DISTANCE for each in poses):
+            return measurement
+    else:
+        raise InputError(f'"{measurement.stream}" gives nothing that can be fused')
     warn(f'Measurements of "{measurement.stream}" that are not finite or plausible were dropped.')
     return None
 

@@ -123,7 +123,7 @@ class AbsoluteUpdater:
         terms = [BiasTerm(biases, np.kron(shares, np.linalg.cholesky(fix.covariance)))]
         velocity = self.context.propagation.path.velocities[-1]
         share = self.health[source].white_share
-        unreported = noise_models.unreported_gnss_variance((float(velocity @ velocity) ** 0.5) ** 2)
+        unreported = noise_models.unreported_gnss_variance(float(velocity @ velocity))
         noise = share * fix.covariance + unreported * np.eye(3)
         nis = self._gate(source, stamp, fix.position, None, lever_arm, terms, noise)
         if self.measurements[-1].is_used:

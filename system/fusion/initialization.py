@@ -13,11 +13,12 @@ import gtsam
 import numpy as np
 
 from trailbed.core.time import NANOSECONDS
-from trailbed.system.estimation.tilt_initialization import INITIAL_TILT_SIGMA
+from trailbed.system.estimation.tilt_initialization import INITIAL_TILT_SIGMA, initial_tilt
 from trailbed.system.estimation.yaw_alignment import (
     ALIGNED_POSITION_SIGMA,
     FIX_CORRELATION_TIME,
     MAX_YAW_SIGMA,
+    align_yaw,
 )
 from trailbed.system.fusion.fixed_lag_smoother import PendingUpdate
 from trailbed.system.fusion.gnss_and_localizers import GatedMeasurement
@@ -25,6 +26,7 @@ from trailbed.system.fusion.measurement_buffer import NodeInterval
 from trailbed.system.fusion.node import GraphNode, StampSpan, index_at, measurements_by_source
 from trailbed.system.fusion.propagation import NodeState, Propagator
 from trailbed.system.fusion.settings import FusionSettings
+from trailbed.system.gtsam_poses import from_gtsam
 
 _UNKNOWN_SPEED_SIGMA = 15.0  # m/s
 _ALIGNED_YAW_SIGMA = 0.5  # rad: wide, so that the absolute measurements decide
@@ -56,8 +58,8 @@ def initial_state(propagator: Propagator, interval: NodeInterval) -> NodeState:
     """Return a state at the origin, facing along x, with its tilt from the accelerometer."""
     velocity, rotation = np.array([propagator.wheel_speed(interval) or 0.0, 0.0, 0.0]), gtsam.Rot3()
     if (reading := propagator.last_imu_reading(interval)) is not None:
-        x, y, z = reading[3:] - np.cross(reading[:3], velocity)
-        rotation = gtsam.Rot3.Ypr(0.0, math.atan2(-x, math.hypot(y, z)), math.atan2(y, z))
+        roll, pitch = initial_tilt(tuple(reading[3:]), tuple(reading[:3]), tuple(velocity))
+        rotation = gtsam.Rot3.Ypr(0.0, pitch, roll)
     pose = gtsam.Pose3(rotation, rotation.rotate(propagator.body_from_imu.translation))
     return NodeState(pose, rotation.rotate(velocity), gtsam.imuBias.ConstantBias())
 
@@ -121,28 +123,19 @@ def _align(measurements: Sequence[GatedMeasurement]) -> TrackAlignment | None:
     stamps = np.array([each.stamp for each in measurements])
     periods = np.diff(stamps, prepend=stamps[0] - NANOSECONDS) / NANOSECONDS
     weights = (periods / FIX_CORRELATION_TIME).clip(max=1.0) / variances
-    centres = [np.average(points, axis=0, weights=weights) for points in (measured, predicted)]
-    target, source = (
-        (points[:, :2] - centre[:2]) @ [1.0, 1j]
-        for points, centre in zip((measured, predicted), centres, strict=True)
-    )
-
     if measurements[-1].yaw_error is None:
-        yaw = cmath.phase(np.sum(weights * target * source.conj()))
-        sigma = 1.0 / math.sqrt(max(float(weights @ np.abs(source) ** 2), 1e-12))
+        _, yaw, sigma = align_yaw(measured, predicted, weights)
     else:
         turns = np.exp(1j * np.array([each.yaw_error for each in measurements]))
         yaw, sigma = cmath.phase(turns.sum()), 0.0
         if np.abs(turns - cmath.rect(1.0, yaw)).max() > _YAW_TOLERANCE:
             return None
-    residuals = np.abs(target - cmath.rect(1.0, yaw) * source)
-    if (
-        residuals > _ALIGNMENT_GATE * np.sqrt(variances) + _DISTANCE_TOLERANCE * np.abs(source)
-    ).any():
-        return None
-    rotation = gtsam.Rot3.Yaw(yaw)
-    pose = gtsam.Pose3(rotation, centres[0] - rotation.rotate(centres[1]))
-    return TrackAlignment(pose, sigma, measurements)
+    rotation, centroid = gtsam.Rot3.Yaw(yaw), np.average(predicted, 0, weights)
+    pose = gtsam.Pose3(rotation, np.average(measured, 0, weights) - rotation.rotate(centroid))
+    residuals = np.hypot(*(measured - from_gtsam(pose).apply(predicted)).T[:2])
+    drifts = _DISTANCE_TOLERANCE * np.hypot(*(predicted - centroid).T[:2])
+    is_outlier = residuals > _ALIGNMENT_GATE * np.sqrt(variances) + drifts
+    return None if is_outlier.any() else TrackAlignment(pose, sigma, measurements)
 
 
 def _skip_stale_poses(nodes: Sequence[GraphNode], first: int, world_from_track: gtsam.Pose3) -> int:

@@ -46,7 +46,7 @@ class NodeState:
 
     @cached_property
     def reading_bias(self) -> Floats:
-        """The biases in the order of a reading: gyros, then accelerometers."""
+        """Return the biases in the order of a reading: gyros, then accelerometers."""
         return np.append(self.bias.gyroscope(), self.bias.accelerometer())
 
 
@@ -64,7 +64,7 @@ class RelativePath(NamedTuple):
 
     @property
     def end_velocity(self) -> Floats:
-        """The last velocity, along the last knot's own axes."""
+        """Return the last velocity, along the last knot's own axes."""
         return self.velocities[-1] @ self.rotations[-1]
 
     def end_from(self, second: float) -> gtsam.Pose3:

@@ -66,7 +66,7 @@ def test_a_vehicle_that_is_set_down_on_another_slope_keeps_its_localizers_height
 
 
 @pytest.mark.regression
-def test_poor_steps_of_the_odometry_do_not_put_the_places_between_in_doubt():
+def test_poor_steps_of_the_odometry_keep_the_poses_between_them_valid():
     """On this seed three steps fail the gate, on the very ground to which it is carried back."""
     found = run(load("relocalization", seed=119, estimators=["fusion"])).estimators["fusion"]
     assert found.metrics["recovery_distance"] < 10

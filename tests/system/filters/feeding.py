@@ -61,7 +61,7 @@ def without(measurements, stream, start, end):
 
 
 def true_poses(case, stream, rate=10, frame=None, covariance=None):
-    """What a faultless estimator would say. `frame` is its frame from the world."""
+    """Return a faultless estimator's output. `frame` is its frame from the world."""
     stamps = np.arange(0, case.motion.duration * SECOND, SECOND // rate).astype(np.int64)
     truth, frame = case.truth(stamps), frame or Pose.identity()
     return [

@@ -80,10 +80,10 @@ def test_two_measurements_with_one_stamp_are_both_used(name):
     fixes = fed.estimator.innovations()["gps"]
     assert fixes.accepted[fixes.stamps == 15 * SECOND].tolist() == [True, True]
 
-    def doubt(online):
+    def variance(online):
         return online.covariances[np.searchsorted(online.stamps, 15.1 * SECOND), 0, 0]
 
-    assert doubt(fed.online) < doubt(feed(name).online)
+    assert variance(fed.online) < variance(feed(name).online)
 
 
 @pytest.mark.parametrize("name", WITH_GPS)
@@ -97,7 +97,7 @@ def test_a_fix_that_is_late_gives_the_in_order_result_once_it_has_arrived(name):
 
 
 @pytest.mark.parametrize("name", WITH_GPS)
-def test_a_fix_that_is_later_than_the_history_is_dropped_with_a_warning(name):
+def test_a_fix_that_is_later_than_max_delay_is_dropped_with_a_warning(name):
     fed = feed(name, replace(BENDS, faults=(Late("gps", at=15, by=3),)))
     assert 15 * SECOND not in fed.estimator.innovations()["gps"].stamps
     assert ["max_delay" in warning for warning in fed.estimator.warnings] == [True]
@@ -112,8 +112,8 @@ def test_a_drive_across_a_utm_border_makes_no_jump(name):
 
 
 @pytest.mark.parametrize("rate", [10, 100])
-def test_poses_fused_as_differences_give_an_honest_covariance_at_any_rate(rate):
-    """The poses random-walk by `gain` per second, so that is what the filter's doubt must do."""
+def test_poses_fused_as_differences_give_a_consistent_covariance_at_any_rate(rate):
+    """The poses random-walk by `gain` per second, so that is what the filter's variance must do."""
     gain, case = 0.01, Case(Motion((Segment(), Segment(2, 2), Segment(7, 2))))
     odometry = {
         "variances": dict.fromkeys("xyz", gain) | dict.fromkeys(("roll", "pitch", "yaw"), 0)

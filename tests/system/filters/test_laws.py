@@ -81,7 +81,7 @@ states = vectors(100, 100, 100, np.pi, 1.2, np.pi, *[5] * 6)
 
 
 @given(states)
-def test_the_generalized_ekfs_motion_has_the_jacobian_that_it_claims(state):
+def test_the_generalized_ekfs_motion_has_the_right_jacobian(state):
     interval, rates = 0.1, np.zeros((6, STATES))
 
     def step(state):
@@ -93,7 +93,7 @@ def test_the_generalized_ekfs_motion_has_the_jacobian_that_it_claims(state):
 
 
 @given(states, vectors(2, 2, 2))
-def test_the_generalized_ekfs_readings_have_the_jacobian_that_it_claims(state, lever_arm):
+def test_the_generalized_ekfs_readings_have_the_right_jacobian(state, lever_arm):
     def readings(state, jacobian):
         return [expect(state, lever_arm, row, jacobian[row]) for row in range(STATES)]
 

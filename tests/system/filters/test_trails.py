@@ -13,7 +13,7 @@ SEEDS = range(100, 120)
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("route", ["narrow-trail", "slope-loop", "triangle-loop"])
-def test_the_filters_match_the_paper_and_the_inertial_one_is_better_and_honest(route):
+def test_the_filters_match_the_paper_and_the_inertial_one_is_better_and_consistent(route):
     content = {"route": route, "rig": {"stereo": None}, "estimators": FILTERS}
     with Batch() as batch:
         outcomes = batch.run([Scenario.model_validate(content | {"seed": seed}) for seed in SEEDS])

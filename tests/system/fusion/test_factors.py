@@ -51,7 +51,7 @@ def factor_models(values, rng):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["step", "position", "pose", "constant velocity", "tilt"])
-def test_a_factor_has_the_jacobians_that_it_claims(name, seed):
+def test_a_factor_has_the_right_jacobians(name, seed):
     values = drawn(rng := np.random.default_rng(seed))
     keys, evaluate = factor_models(values, rng)[name]
 

@@ -28,7 +28,7 @@ SEGMENTS = (Segment(), Segment(2, 4), Segment(7, 4, turn_deg=90), Segment(8, 4, 
 DRIVE = Case(Motion(SEGMENTS), RIG, noise_seed=1)
 """18 s and 64 m from the origin, facing east, so that an odometry's frame is the world's."""
 ELSEWHERE = replace(DRIVE, motion=replace(DRIVE.motion, position=(30, -40, 2), heading_deg=130))
-SHARP = np.diag(np.repeat([0.05, 0.005], 3) ** 2)
+PRECISE = np.diag(np.repeat([0.05, 0.005], 3) ** 2)
 SOURCES = {
     "imu": "imu",
     "wheels": "wheels",
@@ -40,7 +40,7 @@ SOURCES = {
 
 def everything(case=DRIVE):
     seen = true_poses(case, "seen", frame=Pose.from_rpy((5, 5, 5), (0.3, 0, 2)))
-    return in_order(case.measurements(), seen, true_poses(case, "map", covariance=SHARP))
+    return in_order(case.measurements(), seen, true_poses(case, "map", covariance=PRECISE))
 
 
 def fused(sources, measurements=None, **more):
@@ -62,7 +62,7 @@ def during(trajectory, start, end=np.inf):
     )
 
 
-def trusted(fed, stream, start, end=np.inf):
+def accepted_share(fed, stream, start, end=np.inf):
     stamps, _, _, accepted = fed.estimator.innovations()[stream]
     return accepted[(stamps >= start * SECOND) & (stamps < end * SECOND)].mean()
 
@@ -120,13 +120,13 @@ def test_it_answers_every_sample_of_the_imu():
     assert [each.stamp for each in fused("imu wheels odometry").said] == samples
 
 
-def test_slipping_wheels_are_distrusted_and_then_trusted_again():
+def test_slipping_wheels_are_rejected_and_then_accepted_again():
     spinning = changed(
         everything(), "wheels", 6, 9, lambda each: replace(each, speed=1.6 * each.speed)
     )
     fed = fused("imu wheels odometry", spinning)
-    assert (trusted(fed, "wheels", 0, 6), trusted(fed, "wheels", 6.3, 9)) == (1, 0)
-    assert trusted(fed, "wheels", 14) == trusted(fed, "seen", 0) == 1
+    assert (accepted_share(fed, "wheels", 0, 6), accepted_share(fed, "wheels", 6.3, 9)) == (1, 0)
+    assert accepted_share(fed, "wheels", 14) == accepted_share(fed, "seen", 0) == 1
     assert distances(fed.online, DRIVE).max() < 0.2, "the wheels counted 7 m too many"
 
 
@@ -134,25 +134,25 @@ def test_a_blinded_odometry_may_come_back_in_another_frame():
     blinded = changed(everything(), "seen", 6, 10, lost)
     fed = fused("imu wheels odometry", changed(blinded, "seen", 10, 99, shifted((3, 1, 0))))
     assert distances(fed.online, DRIVE).max() < 0.3
-    assert trusted(fed, "seen", 10) == 1
+    assert accepted_share(fed, "seen", 10) == 1
 
 
 @pytest.mark.parametrize("metres", [8, 20])
-def test_a_reflection_is_distrusted_and_then_the_gps_is_trusted_again(metres):
+def test_multipath_is_rejected_and_then_the_gps_is_accepted_again(metres):
     def reflected(fix):
         return replace(fix, latitude=fix.latitude + metres / 111_000)
 
     fed = fused("imu wheels gps", changed(everything(), "gps", 8, 13, reflected))
-    assert (trusted(fed, "gps", 8, 13), trusted(fed, "gps", 14.5)) == (0, 1)
+    assert (accepted_share(fed, "gps", 8, 13), accepted_share(fed, "gps", 14.5)) == (0, 1)
     assert distances(during(fed.online, 6), DRIVE).max() < 1.5
     assert not fed.estimator.warnings
 
 
-@pytest.mark.parametrize("witness", ["gps", "odometry"])
-def test_a_false_place_match_is_not_followed_while_another_source_knows_better(witness):
+@pytest.mark.parametrize("other", ["gps", "odometry"])
+def test_a_false_place_match_is_not_followed_while_another_source_confirms_the_estimate(other):
     mistaken = changed(everything(), "map", 8, 12, shifted((25, 0, 0)))
-    fed = fused(f"imu wheels localizers {witness}", mistaken)
-    assert (trusted(fed, "map", 8, 12), trusted(fed, "map", 13)) == (0, 1)
+    fed = fused(f"imu wheels localizers {other}", mistaken)
+    assert (accepted_share(fed, "map", 8, 12), accepted_share(fed, "map", 13)) == (0, 1)
     assert distances(fed.online, DRIVE).max() < 0.4
 
 
@@ -165,7 +165,7 @@ def test_a_false_place_match_is_not_followed_while_another_source_knows_better(w
         ("imu wheels gps", 11.5, 1.2),
     ],
 )
-def test_after_a_kidnapping_it_starts_afresh_and_leaves_the_past_as_it_was(
+def test_after_a_kidnapping_it_reinitializes_and_leaves_the_past_as_it_was(
     sources, found_by, limit
 ):
     fed = fused(sources, kidnapped())
@@ -184,7 +184,7 @@ def test_a_kidnapping_that_nothing_saw_leaves_no_wrong_pose_in_the_final_traject
 
 
 @pytest.mark.parametrize("every", [1, 3])
-def test_an_odometry_that_blinked_or_is_slow_still_vouches_against_a_false_match(every):
+def test_an_odometry_with_a_short_outage_or_a_low_rate_still_rules_out_a_false_match(every):
     mistaken = changed(everything(), "map", 8, 12, shifted((25, 0, 0)))
     kept = [m for m in mistaken if m.stream != "seen" or m.stamp // (SECOND // 10) % every == 0]
     fed = fused("imu wheels odometry localizers", changed(kept, "seen", 6, 6.05, lost))
@@ -195,7 +195,9 @@ def test_a_coarse_localizer_that_misses_a_skid_causes_no_restart():
     def turned(said):
         return replace(said, pose=said.pose @ Pose.from_rpy((0, 0, 0), (0, 0, 0.3)))
 
-    coarse = changed(everything(), "map", 0, 99, lambda said: replace(said, covariance=64 * SHARP))
+    coarse = changed(
+        everything(), "map", 0, 99, lambda said: replace(said, covariance=64 * PRECISE)
+    )
     fed = fused("imu wheels localizers", changed(coarse, "map", 8, 9.5, turned))
     assert not fed.estimator.warnings
     assert distances(fed.online, DRIVE).max() < 0.3
@@ -204,7 +206,7 @@ def test_a_coarse_localizer_that_misses_a_skid_causes_no_restart():
 def test_a_flickering_covariance_does_not_make_a_maps_offset_seem_known():
     def flickering(said):
         size = 1.0 + 0.18 * (-1) ** (said.stamp // (SECOND // 5))
-        return replace(said, covariance=size**2 * SHARP)
+        return replace(said, covariance=size**2 * PRECISE)
 
     steady, flickered = (
         fused("imu wheels localizers", changed(everything(), "map", 0, end, flickering)).online
@@ -216,7 +218,7 @@ def test_a_flickering_covariance_does_not_make_a_maps_offset_seem_known():
 
 @pytest.mark.parametrize("unknown", [[2, 3, 4], [5]])
 def test_a_localizer_without_height_and_tilt_or_heading_still_holds_the_position(unknown):
-    variances, rng = SHARP.diagonal().copy(), np.random.default_rng(0)
+    variances, rng = PRECISE.diagonal().copy(), np.random.default_rng(0)
     variances[unknown] = np.nan
 
     def partly(said):
@@ -229,7 +231,7 @@ def test_a_localizer_without_height_and_tilt_or_heading_still_holds_the_position
     assert np.median(late.covariances[:, 1, 1]) < 0.06**2
 
 
-def test_a_localizer_shows_how_the_imu_is_really_mounted():
+def test_a_localizer_calibrates_the_imus_extrinsics():
     imu_from_body = Pose.from_rpy((0, 0, 0), (0.01, -0.01, 0)).rotation
 
     def askew(sample):
@@ -249,19 +251,19 @@ def test_a_lost_localizer_does_not_silence_the_gps():
     assert len(during(fed.online, 7)) >= 20
 
 
-def test_it_says_so_if_it_never_finds_its_place():
+def test_it_warns_if_the_global_pose_is_never_initialized():
     fed = fused("imu wheels gps", without(without(everything(), "gps", 0, 99), "imu", 3, 99)[:300])
     assert (len(fed.online), len(fed.final)) == (0, 0)
     assert "not initialized" in fed.estimator.warnings[0]
 
 
-def test_after_a_gap_in_all_streams_it_believes_the_odometry_and_invents_no_poses():
+def test_after_a_gap_in_all_streams_it_follows_the_odometry_and_invents_no_poses():
     fed = fused("imu wheels odometry", [m for m in everything() if not 4 < m.stamp / SECOND < 14])
     assert distances(fed.final, DRIVE).max() < 0.3
     assert not len(during(fed.final, 4.1, 14))
 
 
-def test_a_revisit_takes_the_drift_out_of_the_whole_loop():
+def test_a_loop_closure_takes_the_drift_out_of_the_whole_loop():
     loop = Case(Motion((Segment(1, 5), Segment(16, 5, turn_deg=360), Segment(2, 5))), RIG)
     true = true_poses(loop, "seen")
     drifting = [true[0]]
@@ -281,7 +283,7 @@ def test_a_revisit_takes_the_drift_out_of_the_whole_loop():
     assert distances(shut.final, loop).mean() < 0.5 * distances(open_.final, loop).mean()
 
 
-def test_a_revisit_alone_mends_a_kidnapping():
+def test_a_loop_closure_alone_recovers_from_a_kidnapping():
     def carried_back(said):
         """From 11 s on it drives over the ground of 6 s earlier, as far as the odometry sees."""
         same_place = Revisit(said.stamp - 6 * SECOND, Pose.identity())
@@ -295,13 +297,13 @@ def test_a_revisit_alone_mends_a_kidnapping():
     assert late.stamps[0] < 13.1 * SECOND
 
 
-def test_an_imu_whose_bias_jumps_is_overruled():
+def test_a_jump_in_the_imus_bias_is_detected():
     def biased(sample):
         return replace(sample, angular_velocity=sample.angular_velocity + np.array([0.03, 0, 0.05]))
 
     fed = fused("imu wheels odometry", changed(everything(), "imu", 7, 99, biased))
     assert distances(fed.online, DRIVE).max() < 0.6
-    assert trusted(fed, "seen", 10) > 0.95
+    assert accepted_share(fed, "seen", 10) > 0.95
 
 
 def test_it_bridges_a_silent_imu_and_invents_no_pose_once_all_else_is_silent_too():

@@ -86,7 +86,7 @@ def test_one_wild_fix_is_ignored():
     assert errors(GlobalEkf, gps=gps)[1].max() < 0.05
 
 
-def test_after_a_kidnapping_it_says_lost_and_then_finds_place_and_heading_again():
+def test_after_a_kidnapping_it_reports_lost_and_reinitializes():
     truth, elsewhere = CIRCLE.moved(UPRIGHT), CIRCLE.moved(Pose.from_rpy([90, 0, 2], [0, 0, 3.0]))
     truth.positions[2050:], truth.rotations[2050:] = (
         elsewhere.positions[2050:],
@@ -97,7 +97,7 @@ def test_after_a_kidnapping_it_says_lost_and_then_finds_place_and_heading_again(
     assert 0.9 < np.diff(times).max() < 3.0
 
 
-def test_a_kidnapping_amid_the_search_for_the_heading_starts_the_search_again():
+def test_a_kidnapping_during_the_yaw_alignment_restarts_it():
     truth = CIRCLE.moved(UPRIGHT)
     truth.positions[150:] += [40.0, 0.0, 0.0]
     assert errors(GlobalEkf, truth)[1].max() < 0.05

@@ -34,7 +34,7 @@ def with_second(stream, sensor, case=BENDS):
     return Calibration(sensors, case.calibration().origin), extra
 
 
-def test_lever_arms_and_mounts_are_allowed_for():
+def test_lever_arms_and_extrinsics_are_allowed_for():
     rig = Rig(
         imu=Sensor(100, (0.5, -0.3, 0.8), (10, -20, 135)),
         wheels=Sensor(50, (-1.2, 0.4, -0.3)),
@@ -131,7 +131,7 @@ def test_a_gate_locks_out_fixes_after_a_jump_unless_the_filter_may_restart(
     assert distances(fed.online, moved)[-1] == pytest.approx(last_error, abs=0.1)
 
 
-def test_a_receiver_that_jumps_stays_out_while_another_bears_the_filter_out():
+def test_a_receiver_that_jumps_is_rejected_while_another_confirms_the_estimate():
     moved = replace(BENDS, motion=replace(BENDS.motion, position=(0, 50, 0)))
     calibration, wrong = with_second("gps", Sensor(2, phase=0.25), moved)
     measurements = in_order(BENDS.measurements(), without(wrong, "second", 0, 12))
@@ -150,7 +150,7 @@ def test_a_reading_that_is_not_a_number_is_passed_over():
     assert distances(feed("ekf-local", measurements=measurements).online).max() < 0.1
 
 
-def test_an_input_that_never_speaks_is_named():
+def test_an_input_that_gives_no_measurement_is_named():
     fed = feed("ekf-local", BENDS, {"inputs": {"slam": {}}})
     assert fed.estimator.warnings == ['"slam" never gave a measurement.']
 
@@ -166,7 +166,7 @@ def test_a_variable_that_its_sensor_lacks_is_named():
 
 
 @pytest.mark.parametrize("left_out", [["wheels"], ["wheels", "imu"]])
-def test_without_a_speed_it_follows_the_fixes_and_says_that_it_has_no_heading(left_out):
+def test_without_a_speed_it_follows_the_fixes_and_warns_that_it_has_no_heading(left_out):
     case = replace(BENDS, motion=replace(BENDS.motion, heading_deg=120))
     fed = feed("ekf-global", case, {"inputs": dict.fromkeys(left_out)})
     assert distances(fed.online, case).max() < 3.0

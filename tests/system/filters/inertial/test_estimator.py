@@ -18,6 +18,8 @@ from tests.system.filters.feeding import (
 )
 from trailbed.core.calibration import Calibration
 from trailbed.core.measurements import Status, WheelSample
+from trailbed.core.settings import SettingError
+from trailbed.system.filters.inertial.estimator import InertialEkf
 from trailbed.tools.testing import Case, Dropout, Motion, Outlier, Segment
 
 NAME, NO_GPS = "inertial-ekf", {"gps": None}
@@ -34,7 +36,7 @@ def with_speeds(case, change):
     ]
 
 
-def test_a_standstill_teaches_it_the_yaw_gyros_bias():
+def test_a_standstill_makes_the_yaw_gyros_bias_observable():
     bias, case = 0.005, Case(Motion((Segment(5), Segment(2, 2), Segment(20, 2))), RIG)
     sensors = dict(case.calibration().sensors)
     calibration = Calibration(sensors | {"imu": replace(sensors["imu"], gyro_bias=bias)})
@@ -46,28 +48,28 @@ def test_a_standstill_teaches_it_the_yaw_gyros_bias():
     ]
 
     def heading_error(switched_on):
-        heard = [each for each in biased if each.stamp >= switched_on * SECOND]
-        fed = feed(NAME, case, NO_GPS, measurements=heard, calibration=calibration)
+        given = [each for each in biased if each.stamp >= switched_on * SECOND]
+        fed = feed(NAME, case, NO_GPS, measurements=given, calibration=calibration)
         return angles(fed.online, case)[-1]
 
     assert heading_error(switched_on=0) < 0.002
     assert heading_error(switched_on=7) == pytest.approx(20 * bias, rel=0.1)
 
 
-def test_the_gps_teaches_it_the_wheels_scale():
+def test_the_gps_makes_the_wheels_scale_observable():
     fed = feed(NAME, LAPS, measurements=with_speeds(LAPS, lambda speed, _: 1.03 * speed))
     assert fed.said[-1].diagnostics["wheel_scale"] == pytest.approx(0.03, abs=0.005)
 
 
-def test_wheels_that_spin_are_noticed_and_not_believed():
+def test_wheel_spin_is_detected_and_adds_no_distance():
     measurements = with_speeds(BENDS, lambda speed, time: speed + 1.5 * (10 <= time < 14))
-    wary, trusting = (
+    detecting, ignoring = (
         feed(NAME, BENDS, NO_GPS | settings, measurements=measurements)
         for settings in ({}, {"slip_gate": None})
     )
-    slips = {each.stamp: each.diagnostics["slip"] for each in wary.said if each.diagnostics}
+    slips = {each.stamp: each.diagnostics["slip"] for each in detecting.said if each.diagnostics}
     assert [slips[time * SECOND] for time in (9, 12, 22)] == pytest.approx([0, 1.5, 0], abs=0.1)
-    assert distances(wary.online)[-1] < 0.5 < 3.0 < distances(trusting.online)[-1]
+    assert distances(detecting.online)[-1] < 0.5 < 3.0 < distances(ignoring.online)[-1]
 
 
 def test_one_wild_speed_changes_nothing():
@@ -77,7 +79,7 @@ def test_one_wild_speed_changes_nothing():
 
 
 @pytest.mark.parametrize(("stream", "duration"), [("imu", 1), ("wheels", 5), ("gps", 10)])
-def test_the_covariance_owns_up_to_a_silent_sensor(stream, duration):
+def test_the_covariance_covers_the_error_of_a_dropout(stream, duration):
     case = replace(BENDS, faults=(Dropout(stream, 10, duration),), noise_seed=2)
     online = feed(NAME, case).online
     assert np.all(distances(online) < 3 * np.sqrt(np.trace(online.covariances[:, :3, :3], 0, 1, 2)))
@@ -92,7 +94,7 @@ def test_a_reading_that_is_not_a_number_is_left_out_with_a_warning():
     ]
 
 
-def test_after_a_kidnapping_it_says_lost_and_finds_place_and_heading_again():
+def test_after_a_kidnapping_it_reports_lost_and_reinitializes():
     moved = replace(BENDS, motion=replace(BENDS.motion, position=(90, 50, 2), heading_deg=170))
     fixes = without(moved.measurements(["gps"]), "gps", 0, 12)
     fed = feed(NAME, measurements=in_order(without(BENDS.measurements(), "gps", 12, 99), fixes))
@@ -103,7 +105,7 @@ def test_after_a_kidnapping_it_says_lost_and_finds_place_and_heading_again():
     assert distances(fed.final)[fed.final.stamps < 11.5 * SECOND].max() < 0.2
 
 
-def test_the_smoother_is_surer_and_better_than_the_filter_and_ends_where_it_does():
+def test_the_smoother_has_less_variance_and_error_than_the_filter_and_ends_where_it_does():
     case = replace(LAPS, noise_seed=3, faults=(Dropout("gps", 40, 40), Dropout("gps", 122, 2)))
     _, _, online, final = feed(NAME, case)
     assert final.stamps[0] < SECOND < online.stamps[0]
@@ -119,3 +121,10 @@ def test_the_smoother_is_surer_and_better_than_the_filter_and_ends_where_it_does
 
 def test_without_smoothing_the_final_trajectory_is_the_online_one():
     assert feed(NAME, BENDS, {"smooth": False}).final is None
+
+
+@pytest.mark.parametrize(("key", "stream"), [("imu", "wheels"), ("gps", "imu")])
+def test_a_stream_of_another_type_is_refused(key, stream):
+    sensors = {name: type(each) for name, each in BENDS.calibration().sensors.items()}
+    with pytest.raises(SettingError, match=f'cannot take "{stream}" as its {key}'):
+        InertialEkf.fitted(InertialEkf.settings_type(**{key: stream}), sensors)

@@ -49,7 +49,7 @@ def with_error(belief, error):
 
 
 @given(beliefs())
-def test_of_the_strapdown_step(belief):
+def test_the_strapdown_step_has_the_right_transition(belief):
     records, reading = np.zeros(1, STEP_RECORD), tuple(belief["reading"][0].tolist())
 
     def moved(error):
@@ -71,7 +71,7 @@ def test_of_the_strapdown_step(belief):
 
 
 @given(beliefs())
-def test_of_the_wheels_readings(belief):
+def test_the_wheel_model_has_the_right_jacobian(belief):
     jacobian, unused = np.zeros((2, 3, STATES))
     expected_wheel_velocity(belief[0], MODELS[0], jacobian)
     check_jacobian(
@@ -82,7 +82,7 @@ def test_of_the_wheels_readings(belief):
 
 
 @given(beliefs())
-def test_of_a_fix(belief):
+def test_the_gnss_model_has_the_right_jacobian(belief):
     (jacobian, unused), variances = np.zeros((2, 3, STATES)), (1.0, 2.0, 9.0)
     expected_fix(belief[0], MODELS[0], variances, jacobian)
     check_jacobian(

@@ -1,1 +1,1 @@
-"""The command line and what it writes."""
+"""The command line, experiments, reports, regression tests, test kit and benchmarks."""

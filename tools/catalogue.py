@@ -1,87 +1,107 @@
-"""What a scenario can name, each with a line about it."""
+"""The catalogue of what a scenario can name, and of the settings, with their descriptions."""
 
 import inspect
 import itertools
+import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
+from pydantic.fields import FieldInfo
+from pydantic_core import PydanticUndefined, to_jsonable_python
+
+from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import read_yaml
-from trailbed.core.settings import Settings, unit_of_field
+from trailbed.core.settings import Settings, tidy_name, unit_of_field
 from trailbed.scenarios.library import bundled
 from trailbed.scenarios.metrics import MEANINGS, unit_of
-from trailbed.sim.events import EVENT_TYPES
+from trailbed.sim.events import EVENT_TYPES, Event
 from trailbed.sim.rig import RigSettings
 from trailbed.system.plugins.locating import installed, locate
 from trailbed.system.registry import ESTIMATORS
-from trailbed.tools.setting_keys import keys_of
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.world import WorldSettings
 
-
-def _scenarios() -> dict[str, str]:
-    return {name: read_yaml(path).content["description"] for name, path in bundled().items()}
-
-
-def _estimators() -> dict[str, str]:
-    """Installed ones are not imported, since that runs their code."""
-    return installed() | _summaries(ESTIMATORS)
-
-
-def _metrics() -> dict[str, str]:
-    return {
-        name: meaning + (f", in {unit_of(name)}" if unit_of(name) else "")
-        for name, meaning in MEANINGS.items()
-    }
-
-
-KINDS: dict[str, Callable[[], dict[str, str]]] = {
-    "scenarios": _scenarios,
-    "estimators": _estimators,
-    "events": lambda: _summaries(EVENT_TYPES),
+_CATEGORIES: dict[str, Callable[[], dict[str, str]]] = {
+    "scenarios": lambda: {
+        name: read_yaml(path).content["description"] for name, path in bundled().items()
+    },
+    # Installed estimators are not imported, since that would run their code.
+    "estimators": lambda: installed() | _first_doc_lines(ESTIMATORS),
+    "events": lambda: _first_doc_lines(EVENT_TYPES),
     "worlds": lambda: _presets(WorldSettings),
     "routes": lambda: _presets(RouteSettings),
     "rigs": lambda: _presets(RigSettings),
-    "metrics": _metrics,
+    "metrics": lambda: {
+        name: meaning + (f", in {unit_of(name)}" if unit_of(name) else "")
+        for name, meaning in MEANINGS.items()
+    },
 }
 
 
-def configurable() -> list[str]:
-    return [*ESTIMATORS, *installed(), *EVENT_TYPES]
+class SettingKey(NamedTuple):
+    """A key of a settings model, under the name that a scenario file writes."""
+
+    name: str
+    field: FieldInfo
+    default: object
+
+    @property
+    def written_default(self) -> str | None:
+        """Return the default as a scenario file writes it, or None if the key is required."""
+        if self.default is PydanticUndefined:
+            return None
+        return json.dumps(to_jsonable_python(self.default, fallback=str)).replace('"', "")
 
 
-def settings_of(name: str) -> dict[str, str]:
-    """An estimator's or an event's keys, each with its default and its meaning."""
-    model: type[Settings]
+def keys_of(model: type[Settings], preset: object = None) -> Iterator[SettingKey]:
+    """Yield all keys but an event's `type`. A `preset` of the model supplies the defaults."""
+    for name, field in model.model_fields.items():
+        if not (name == "type" and issubclass(model, Event)):
+            default = field.get_default(call_default_factory=True)
+            default = getattr(preset, name) if isinstance(preset, model) else default
+            yield SettingKey(field.alias or name, field, default)
+
+
+def look_up(what: str | None) -> dict[str, dict[str, str]]:
+    """Describe all categories, one category, or the settings of one estimator or event."""
+    if what is None:
+        return {category: describe() for category, describe in _CATEGORIES.items()}
+    name = tidy_name(what)
+    for category in _CATEGORIES.keys() & {name, f"{name}s"}:
+        return {category: _CATEGORIES[category]()}
     if name in EVENT_TYPES:
-        model = EVENT_TYPES[name]
-    else:
-        model = (ESTIMATORS.get(name) or locate(installed()[name], Path())).settings_type
-    return _keys(model, "")
+        return {name: dict(_settings(EVENT_TYPES[name]))}
+    if name not in ESTIMATORS and name not in installed():
+        known = [*_CATEGORIES, *ESTIMATORS, *installed(), *EVENT_TYPES]
+        raise InputError(unknown("category, estimator or event", what, known))
+    estimator = ESTIMATORS.get(name) or locate(installed()[name], Path())
+    return {name: dict(_settings(estimator.settings_type))}
 
 
-def _keys(model: type[Settings], prefix: str) -> dict[str, str]:
-    keys: dict[str, str] = {}
+def _settings(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key in keys_of(model):
         if isinstance(key.default, Settings):
-            keys |= _keys(type(key.default), f"{prefix}{key.name}.")
+            yield from _settings(type(key.default), f"{prefix}{key.name}.")
         else:
-            shown = "required" if key.is_required else f"default: {key.written_default}"
-            facts = ", ".join(filter(None, [unit_of_field(key.field), shown]))
-            keys[prefix + key.name] = f"{key.field.description or ''}  [{facts}]".strip()
-    return keys
+            default = (
+                "required" if key.written_default is None else f"default: {key.written_default}"
+            )
+            facts = ", ".join(filter(None, [unit_of_field(key.field), default]))
+            yield prefix + key.name, f"{key.field.description or ''}  [{facts}]".strip()
 
 
-def _summaries(classes: Mapping[str, type]) -> dict[str, str]:
+def _first_doc_lines(classes: Mapping[str, type]) -> dict[str, str]:
     return {name: (inspect.getdoc(kind) or "").partition("\n")[0] for name, kind in classes.items()}
 
 
 def _presets(model: type[Settings]) -> dict[str, str]:
-    """A preset's file begins with a comment, whose first sentence says what it is."""
+    """Describe each preset by the first sentence of the comment at the top of its file."""
     assert model.preset_folder is not None
-    summaries = {}
+    descriptions = {}
     for name in model.preset_names():
         lines = (model.preset_folder / f"{name}.yaml").read_text(encoding="utf-8").splitlines()
         comment = itertools.takewhile(lambda line: line.startswith("#"), lines)
-        summaries[name] = re.split(r"(?<=\.) ", " ".join(line[2:] for line in comment))[0]
-    return summaries
+        descriptions[name] = re.split(r"(?<=\.) ", " ".join(line[2:] for line in comment))[0]
+    return descriptions

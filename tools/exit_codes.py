@@ -1,4 +1,4 @@
-"""What the `trailbed` command's exit status means."""
+"""The exit codes of the `trailbed` command."""
 
 from enum import IntEnum
 

@@ -1,4 +1,4 @@
-"""Every key of a scenario, as Markdown, from the settings themselves. `make reference` runs it."""
+"""Generates docs/reference.md from the settings models. `make reference` runs it."""
 
 import inspect
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from trailbed.scenarios.outside.settings import ClassSettings, CommandSettings, 
 from trailbed.scenarios.schema import Scenario
 from trailbed.sim.events import EVENT_TYPES, Event
 from trailbed.system.registry import ESTIMATORS
-from trailbed.tools.setting_keys import Key, keys_of
+from trailbed.tools.catalogue import keys_of
 
 _INTRODUCTION = """\
 # Scenario reference
@@ -24,25 +24,25 @@ A scenario may also [`extend`](scenarios.md#extending-a-scenario) another.
 A recording's `rig` has [keys of its own](#rig-of-a-recording).
 An event also has a `type`, and an estimator a [`name` and `label`](scenarios.md#estimators).
 """
-_OUTSIDE: dict[str, type[Settings]] = {
+_EXTERNAL_ESTIMATORS: dict[str, type[Settings]] = {
     "Your own class": ClassSettings,
     "Your own program": CommandSettings,
     "A trajectory file": TrajectorySettings,
 }
-_HEADINGS = {"recorded_rig": "rig of a recording"}
-"""For keys that a file writes under another name."""
+_HEADINGS = {"recorded_rig": "rig of a recording"}  # For keys that a file names otherwise.
 _BOUNDS = {"ge": "from", "gt": "over", "le": "to", "lt": "under"}
-_NO_REAL_LIMIT = 1e15
+_UNBOUNDED = 1e15  # A larger limit is not shown.
 
 
 def markdown() -> str:
+    """Return the page, with a table for every settings model that a scenario can hold."""
     page = _Page()
     page.add("Scenario", Scenario)
     for name, event in EVENT_TYPES.items():
         page.add(f"Event {name}", event)
     for name, estimator in ESTIMATORS.items():
         page.add(f"Estimator {name}", estimator.settings_type)
-    for title, settings in _OUTSIDE.items():
+    for title, settings in _EXTERNAL_ESTIMATORS.items():
         page.add(title, settings)
     contents = " ·\n".join(_link(title) for title in page.sections if "." not in title)
     return "\n".join([_INTRODUCTION, f"{contents}\n", *page.sections.values()])
@@ -53,43 +53,42 @@ class _Page:
         self.sections: dict[str, str] = {}
         self._titles: dict[type[Settings], str] = {}
 
-    def add(self, title: str, model: type[Settings], usual: object = None) -> None:
-        """Its table, and then those of its sections that are not on the page yet.
-
-        `usual` is what a scenario gets without this section, which may be a preset.
-        """
+    def add(self, title: str, model: type[Settings], preset: object = None) -> None:
+        """Add a model's table, and then those of its nested models that are not on the page yet."""
         self._titles[model], self.sections[title] = title, ""
         lines = [f"## {title}", ""]
         if presets := model.preset_names():
-            lines += [f"Its `preset` may be {_listed(presets)}, or a YAML file.", ""]
+            lines += [f"Its `preset` may be {_code_list(presets)}, or a YAML file.", ""]
         lines += ["| Key | Default | Unit | Allowed | Meaning |", "|---|---|---|---|---|"]
-        for key in keys_of(model, usual):
+        for key in keys_of(model, preset):
             name, field, default = key
-            for section in _sections_in(field.annotation):
+            for section in _nested_models(field.annotation):
                 if section not in self._titles:
                     heading = name if model is Scenario else f"{title}.{name}"
                     self.add(_HEADINGS.get(name, heading), section, default)
             if not field.exclude:
-                cells = [f"`{name}`", _default_of(key), unit_of_field(field)]
+                written = "required" if key.written_default is None else f"`{key.written_default}`"
+                is_blank = isinstance(default, Settings) or default == ""
+                cells = [f"`{name}`", "" if is_blank else written, unit_of_field(field)]
                 cells += [self._allowed(field), field.description or ""]
                 lines.append(f"| {' | '.join(each.replace('|', '&#124;') for each in cells)} |")
         self.sections[title] = "\n".join([*lines, ""])
 
     def _allowed(self, field: FieldInfo) -> str:
-        links = [_link(self._titles[each]) for each in _sections_in(field.annotation)]
-        choices = [_listed(each) for each in map(_choices, _parts(field.annotation)) if each]
+        links = [_link(self._titles[each]) for each in _nested_models(field.annotation)]
+        choices = [_code_list(each) for each in map(_choices, _walk(field.annotation)) if each]
         return ", ".join(filter(None, [*links, *choices, " ".join(_bounds(field))]))
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
-    """It, and all that it is made of."""
+def _walk(annotation: Any) -> Iterator[Any]:
+    """Yield a type annotation and, recursively, its arguments."""
     yield annotation
     for argument in get_args(annotation):
-        yield from _parts(argument)
+        yield from _walk(argument)
 
 
-def _sections_in(annotation: Any) -> list[type[Settings]]:
-    classes = filter(inspect.isclass, _parts(annotation))
+def _nested_models(annotation: Any) -> list[type[Settings]]:
+    classes = filter(inspect.isclass, _walk(annotation))
     return [each for each in classes if issubclass(each, Settings) and each is not Event]
 
 
@@ -102,7 +101,7 @@ def _choices(annotation: Any) -> list[str]:
 
 
 def _bounds(field: FieldInfo) -> list[str]:
-    fields = [field, *(each for each in _parts(field.annotation) if isinstance(each, FieldInfo))]
+    fields = [field, *(each for each in _walk(field.annotation) if isinstance(each, FieldInfo))]
     limits = {
         word: getattr(constraint, kind)
         for kind, word in _BOUNDS.items()
@@ -110,18 +109,10 @@ def _bounds(field: FieldInfo) -> list[str]:
         for constraint in each.metadata
         if hasattr(constraint, kind)
     }
-    return [f"{word} {limit:g}" for word, limit in limits.items() if limit < _NO_REAL_LIMIT]
+    return [f"{word} {limit:g}" for word, limit in limits.items() if limit < _UNBOUNDED]
 
 
-def _default_of(key: Key) -> str:
-    if key.is_required:
-        return "required"
-    return (
-        "" if isinstance(key.default, Settings) or key.default == "" else f"`{key.written_default}`"
-    )
-
-
-def _listed(names: list[str]) -> str:
+def _code_list(names: list[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 

@@ -1,4 +1,4 @@
-"""The folder of a run's results. docs/formats.md describes its files."""
+"""Writes the result folder of a run. docs/formats.md describes its files."""
 
 import json
 from collections.abc import Iterator
@@ -7,109 +7,133 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from trailbed.core.errors import InputError
+from trailbed.core.errors import InputError, OutputError
 from trailbed.core.formats.geodetic import format_geodetic
 from trailbed.core.formats.trajectories import format_tum
-from trailbed.core.runtime.atomic_output import check_writable, replacing
+from trailbed.core.runtime.atomic_output import check_writable, written_files
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import between_frames
 from trailbed.scenarios import EstimatorResult, Result, Scenario
 from trailbed.system.estimator import Frame
 from trailbed.system.mapping.files.bt import encode_bt
 from trailbed.system.mapping.files.ot import encode_ot
-from trailbed.tools.animation.film import film
-from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY, write_text
-from trailbed.tools.input_guard import refuse_losing_inputs
-from trailbed.tools.junit import format_junit
-from trailbed.tools.report.page import render_report
+from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY, Files, write_folder
+from trailbed.tools.report.animation import render_animation
+from trailbed.tools.report.html_report import render_run
+from trailbed.tools.report.junit import format_junit
 
 FORMAT = 1
-TRUTH, ANIMATION = "truth.tum", "animation.webp"
-ONLINE, FINAL, ERROR_LOG = "online.tum", "final.tum", "error.log"
-OUTPUT_LOG, GEODETIC, BEFORE_CLOSURE = "output.log", "geodetic.csv", "before_closure.tum"
-MAP, FULL_MAP, ONLINE_MAP = "map.bt", "map.ot", "online.bt"
-
-
-def check_folder(scenario: Scenario, folder: Path) -> None:
-    """Raise `OutputError` now if `save` would refuse this folder later."""
-    refuse_losing_inputs(scenario, folder, stores_maps=True)
-    check_writable(folder, _file_names(scenario))
+_TRUTH = "truth.tum"
+_ANIMATION = "animation.webp"
+_ESTIMATOR_FILES = (
+    *("online.tum", "final.tum", "before_closure.tum", "geodetic.csv"),
+    *("map.bt", "map.ot", "online.bt", "error.log", "output.log"),
+)
 
 
 def save(result: Result, folder: Path | str, *, animate: bool = False) -> None:
     """Write all of a run's files, or none. Only files that Trailbed wrote are replaced."""
-    refuse_losing_inputs(result.scenario, Path(folder), stores_maps=True)
+    protect_inputs(result.scenario, Path(folder), stores_maps=True)
     if animate:
-        require_animatable(result.scenario)
-    with replacing(Path(folder)) as staged:
-        write_text(staged / SUMMARY, json.dumps(_summary(result), indent=2, allow_nan=False) + "\n")
-        write_text(staged / SCENARIO, result.scenario.to_yaml())
-        if result.recording.truth is not None:
-            write_text(staged / TRUTH, format_tum(result.recording.truth))
-        for entry in result.scenario.estimators:
-            _save_estimator(result.estimators[entry.label], entry.map_file, staged / entry.label)
-        _save_global_outputs(result, staged)
-        (staged / JUNIT).write_bytes(format_junit({result.scenario.name: result}))
-        write_text(staged / REPORT, render_report(result))
-        if animate and len(result.recording.streams["stereo"]):
-            (staged / ANIMATION).write_bytes(film(result))
+        _require_stereo(result.scenario)
+    write_folder(Path(folder), _files(result, animate))
 
 
-def require_animatable(scenario: Scenario) -> None:
+def check_folder(scenario: Scenario, folder: Path, animate: bool) -> None:
+    """Raise before the run what `save` would raise after it."""
+    protect_inputs(scenario, folder, stores_maps=True)
+    names = [SUMMARY, SCENARIO, _TRUTH, REPORT, JUNIT, _ANIMATION]
+    transforms = list(map(_transform_file, _labels_in(Frame.ODOMETRY, scenario)))
+    for entry in scenario.estimators:
+        own = filter(None, (entry.map_file, *_ESTIMATOR_FILES, *transforms))
+        names += [f"{entry.label}/{name}" for name in own]
+    check_writable(folder, names)
+    if animate:
+        _require_stereo(scenario)
+
+
+def protect_inputs(scenario: Scenario, folder: Path, *, stores_maps: bool = False) -> None:
+    """Refuse a folder whose earlier results the scenario reads, since new ones remove them.
+
+    With `stores_maps`, each localizer's map is written again under its label, and so is safe.
+    """
+    earlier = {(folder / name).resolve() for name in written_files(folder)}
+    if stores_maps:
+        maps = (folder / e.label / e.map_file for e in scenario.estimators if e.map_file)
+        earlier -= set(map(Path.resolve, maps))
+    for path, kind in _inputs_among(earlier, scenario, folder.resolve()) if earlier else ():
+        advice = "Copy it elsewhere, or choose another folder."
+        raise OutputError(f"{path}: the results would remove this {kind}. {advice}")
+
+
+def _inputs_among(files: set[Path], scenario: Scenario, folder: Path) -> Iterator[tuple[Path, str]]:
+    for entry in scenario.estimators:
+        for path in sorted(entry.sources().files):
+            if path.resolve() in files:
+                yield path, "map" if path == entry.given_map else "file"
+    if folder / REPORT not in files:  # So they are an export, and not results beside a user's log.
+        for path in map(Path.resolve, scenario.recordings):
+            if path.is_relative_to(folder) and any(each.is_relative_to(path) for each in files):
+                yield path, "recording"
+
+
+def _require_stereo(scenario: Scenario) -> None:
     if "stereo" not in scenario.sensors:
         raise InputError(f'needs a stereo pair, which "{scenario.name}" lacks', "--animate")
 
 
-def _file_names(scenario: Scenario) -> Iterator[str]:
-    yield from (SUMMARY, SCENARIO, TRUTH, REPORT, JUNIT, ANIMATION)
-    for entry in scenario.estimators:
-        names = [entry.map_file] if entry.map_file else []
-        names += [MAP, FULL_MAP, ONLINE_MAP] if entry.is_mapper else [ONLINE, FINAL, BEFORE_CLOSURE]
-        yield from (f"{entry.label}/{name}" for name in (*names, ERROR_LOG, OUTPUT_LOG))
-    for label in _labels_in(Frame.WORLD, scenario):
-        yield f"{label}/{GEODETIC}"
-        yield from (f"{label}/{_correction(name)}" for name in _labels_in(Frame.ODOMETRY, scenario))
+def _labels_in(frame: Frame, scenario: Scenario) -> set[str]:
+    return {entry.label for entry in scenario.estimators if entry.frame == frame}
 
 
-def _labels_in(frame: Frame, scenario: Scenario) -> list[str]:
-    posing = [entry for entry in scenario.estimators if not entry.is_mapper]
-    return [entry.label for entry in posing if entry.frame == frame]
-
-
-def _correction(odometry: str) -> str:
+def _transform_file(odometry: str) -> str:
     return f"world_from_{odometry}.tum"
 
 
-def _save_global_outputs(result: Result, folder: Path) -> None:
-    """Where each world-frame estimator puts the body on the Earth, and each odometry's frame."""
-    origin = result.recording.origin
-    online = {label: found.online for label, found in result.estimators.items() if found.online}
+def _files(result: Result, animate: bool) -> Files:
+    yield SUMMARY, json.dumps(_summary(result), indent=2, allow_nan=False) + "\n"
+    yield SCENARIO, result.scenario.to_yaml()
+    if result.recording.truth is not None:
+        yield _TRUTH, format_tum(result.recording.truth)
+    for entry in result.scenario.estimators:
+        for name, content in _estimator_files(result.estimators[entry.label], entry.map_file):
+            yield f"{entry.label}/{name}", content
+    yield from _georeferenced_files(result)
+    yield JUNIT, format_junit({result.scenario.name: result})
+    yield REPORT, render_run(result)
+    if animate and (animation := render_animation(result)):
+        yield _ANIMATION, animation
+
+
+def _estimator_files(estimator: EstimatorResult, map_file: str | None) -> Files:
+    trajectories = {
+        "online.tum": estimator.online,
+        "final.tum": estimator.final,
+        "before_closure.tum": estimator.sparse_map.before_closure if estimator.sparse_map else None,
+    }
+    yield from ((name, format_tum(each)) for name, each in trajectories.items() if each is not None)
+    if estimator.map is not None:
+        yield "map.bt", encode_bt(estimator.map)
+        yield "map.ot", encode_ot(estimator.map)
+    if estimator.online_map is not None and estimator.online_map is not estimator.map:
+        yield "online.bt", encode_bt(estimator.online_map)
+    if estimator.saved_map is not None and map_file is not None:
+        yield map_file, estimator.saved_map
+    if estimator.failure is not None:
+        yield "error.log", f"{estimator.log}\nFailed: {estimator.failure}\n".lstrip()
+    elif estimator.log:
+        yield "output.log", estimator.log
+
+
+def _georeferenced_files(result: Result) -> Files:
+    """Yield each world-frame estimate in geodetic form, and its transform to each odometry."""
+    online = {label: each.online for label, each in result.estimators.items() if each.online}
     for label in online.keys() & _labels_in(Frame.WORLD, result.scenario):
-        if origin is not None:
-            write_text(folder / label / GEODETIC, format_geodetic(online[label], origin))
+        if result.recording.origin is not None:
+            yield f"{label}/geodetic.csv", format_geodetic(online[label], result.recording.origin)
         for odometry in online.keys() & _labels_in(Frame.ODOMETRY, result.scenario):
             world_from_odometry = between_frames(online[label], online[odometry])
-            write_text(folder / label / _correction(odometry), format_tum(world_from_odometry))
-
-
-def _save_estimator(found: EstimatorResult, map_file: str | None, folder: Path) -> None:
-    folder.mkdir()
-    if found.online is not None and found.final is not None:
-        write_text(folder / ONLINE, format_tum(found.online))
-        write_text(folder / FINAL, format_tum(found.final))
-    if found.sparse_map is not None and found.sparse_map.before_closure is not None:
-        write_text(folder / BEFORE_CLOSURE, format_tum(found.sparse_map.before_closure))
-    if found.map is not None:
-        (folder / MAP).write_bytes(encode_bt(found.map))
-        (folder / FULL_MAP).write_bytes(encode_ot(found.map))
-    if found.online_map is not None and found.online_map is not found.map:
-        (folder / ONLINE_MAP).write_bytes(encode_bt(found.online_map))
-    if found.saved_map is not None and map_file is not None:
-        (folder / map_file).write_bytes(found.saved_map)
-    if found.failure is not None:
-        write_text(folder / ERROR_LOG, f"{found.log}\nFailed: {found.failure}\n".lstrip())
-    elif found.log:
-        write_text(folder / OUTPUT_LOG, found.log)
+            yield f"{label}/{_transform_file(odometry)}", format_tum(world_from_odometry)
 
 
 def _summary(result: Result) -> dict[str, Any]:
@@ -124,13 +148,13 @@ def _summary(result: Result) -> dict[str, Any]:
         "checks": [{"name": check.name, **asdict(check)} for check in result.checks],
         "estimators": {
             label: {
-                "metrics": found.metrics,
-                "reasons": found.reasons,
-                "failure": found.failure,
-                "warnings": found.warnings,
-                "world_from_frame": found.world_from_frame.matrix().tolist(),
+                "metrics": estimator.metrics,
+                "reasons": estimator.reasons,
+                "failure": estimator.failure,
+                "warnings": estimator.warnings,
+                "world_from_frame": estimator.world_from_frame.matrix().tolist(),
             }
-            for label, found in result.estimators.items()
+            for label, estimator in result.estimators.items()
         },
         "events": [
             {"type": event.kind, "from": event.start / NANOSECONDS, "to": event.end / NANOSECONDS}

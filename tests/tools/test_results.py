@@ -1,6 +1,7 @@
-"""What the result folder says about the Earth and about the frames of its estimators."""
+"""The result folder's georeferenced files, frame transforms and maps."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from pyproj import Proj
 
 from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.scenarios import Scenario, run
+from trailbed.scenarios.map_scoring import score_map
+from trailbed.system.mapping import OccupancyMap, read_map
 from trailbed.tools.results import save
 
 
@@ -51,3 +54,16 @@ def test_the_correction_takes_the_local_estimate_to_the_global_one(saved):
         assert_allclose(
             (correction.pose(i) @ local.pose(i)).matrix(), world.pose(i).matrix(), atol=1e-4
         )
+
+
+def test_an_estimator_with_both_poses_and_a_map_gets_the_files_of_both(saved, tmp_path):
+    _, result = saved
+    estimator, occupancy = result.estimators["ekf-global"], OccupancyMap()
+    occupancy.insert([0.1, 0.1, 1.1], [[5.1, 0.1, 1.1]])
+    scored = score_map(occupancy.octree(), estimator.world_from_frame, None)
+    both = {"ekf-global": replace(estimator, scored_maps=(scored,))}
+    save(replace(result, estimators={**result.estimators, **both}), tmp_path)
+    assert_allclose(read_map(tmp_path / "ekf-global/map.bt").occupied(), [[5.1, 0.1, 1.1]])
+    poses = read_trajectory(tmp_path / "ekf-global/online.tum").trajectory
+    assert len(poses) == len(estimator.online)
+    assert "1 occupied voxels" in (tmp_path / "report.html").read_text()

@@ -1,4 +1,7 @@
-"""The `trailbed` command. Each command imports its own code, so that `--help` is quick."""
+"""The `trailbed` command, with a module for each subcommand.
+
+Those import what is heavy inside their functions, so that `--help` is quick.
+"""
 
 import io
 import sys
@@ -8,31 +11,46 @@ import typer
 
 from trailbed.core.errors import TrailbedError
 from trailbed.core.runtime.scratch import remove_abandoned
-from trailbed.tools.cli import experiments, mapping, recordings, utilities
+from trailbed.tools.cli import (
+    baseline,
+    bench,
+    compare,
+    disparity,
+    evaluate,
+    info,
+    listing,
+    maps,
+    new,
+    preview,
+    run,
+    search,
+    simulate,
+    trajectory,
+)
 from trailbed.tools.exit_codes import ExitCode
 
 app = typer.Typer(
     help="A testbed for off-road localization and mapping.",
-    epilog="Exit codes: 0 all checks hold, 1 a check failed, 2 bad input.",
+    epilog="Exit codes: 0 all checks passed, 1 a check failed, 2 bad input.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(experiments.run)
-app.command()(experiments.compare)
-app.command()(experiments.search)
-app.command()(experiments.baseline)
-app.command()(utilities.new)
-app.command("list")(utilities.list_names)
-app.command()(recordings.simulate)
-app.command()(recordings.info)
-app.command()(utilities.preview)
-app.command()(utilities.bench)
-app.command("eval")(utilities.evaluate)
-app.command()(mapping.disparity)
-app.add_typer(mapping.map_app, name="map")
-app.add_typer(recordings.trajectory_app, name="trajectory")
+app.command()(run.run)
+app.command()(compare.compare)
+app.command()(search.search)
+app.command()(baseline.baseline)
+app.command()(new.new)
+app.command("list")(listing.list_names)
+app.command()(simulate.simulate)
+app.command()(info.info)
+app.command()(preview.preview)
+app.command()(bench.bench)
+app.command("eval")(evaluate.evaluate)
+app.command()(disparity.disparity)
+app.add_typer(maps.app, name="map")
+app.add_typer(trajectory.app, name="trajectory")
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,16 +61,16 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_Version = typer.Option("--version", callback=_print_version, help="Print the version.")
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
+def _global_options(version: Annotated[bool, _Version] = False) -> None:
     pass
 
 
 def main() -> None:
+    """Run the command line. An error that input has caused is one line, and the exit code 2."""
     # A name must not stop a run because the terminal's encoding lacks one of its letters.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,140 +1,142 @@
-"""Measuring a scenario over several seeds, and telling what has become worse since."""
+"""A baseline: a scenario's metrics on several seeds, measured and stored in a file beside it."""
 
+import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, Self
 
-from trailbed.scenarios import checksums
+from pydantic import Field, field_validator, model_validator
+
+from trailbed.core.formats.yaml_document import read_yaml, tidy_key
+from trailbed.core.runtime.atomic_output import write_files
+from trailbed.core.settings import Seed, SettingError, Settings, tidy_name, validated
 from trailbed.scenarios.digests import digest, package_contents
-from trailbed.scenarios.metrics import COST_METRICS, FINAL, GPS_FIT, worst_value
-from trailbed.scenarios.outcome import Outcome
-from trailbed.tools.batch.batch import Batch
-from trailbed.tools.compare.design import Case, Design
-from trailbed.tools.regression.baseline_file import FORMAT, Baseline, Values
-from trailbed.tools.regression.changes import named_seeds, worsening
+from trailbed.scenarios.metrics import COST_METRICS, worst_value
+from trailbed.scenarios.outcome import EstimatorOutcome
+from trailbed.scenarios.schema import ScoringSettings
+from trailbed.tools.experiments.batch.batch import Batch
+from trailbed.tools.experiments.compare.run_matrix import SweepCase
 
-_UNWATCHED = ("nis_", "rejected_", *COST_METRICS)
-"""Tuning moves the first two either way, and speed depends on the machine."""
+FORMAT = 2
+MAX_SEEDS = 100
+# Tuning moves the first two either way, and speed depends on the machine.
+_UNSTORED_METRICS = ("nis_", "rejected_", *COST_METRICS)
+
+Values = tuple[Annotated[float, Field(allow_inf_nan=False)] | None, ...]
+"""A value for each seed, or None where the run failed."""
 
 
-class Measured(NamedTuple):
+class Baseline(Settings):
+    """The content of a baseline file. docs/formats.md describes its keys."""
+
+    format: int = Field(ge=1)  # Format 1 has only `seeds` and `estimators`.
+    simulator: str | None = None
+    scoring: ScoringSettings | None = None
+    seeds: tuple[Seed, ...] = Field(min_length=1, max_length=MAX_SEEDS)
+    estimators: dict[str, dict[str, Values]]  # By label, then by metric.
+    outages: dict[str, tuple[Seed, ...]] = Field(default_factory=dict)  # Seeds of low coverage.
+    checksums: dict[str, dict[str, Values]] = Field(default_factory=dict)  # By label and stream.
+
+    @field_validator("estimators")
+    @classmethod
+    def _normalize_keys(cls, given: dict[str, dict[str, Values]]) -> dict[str, dict[str, Values]]:
+        return {
+            tidy_name(label): {tidy_key(metric): values for metric, values in metrics.items()}
+            for label, metrics in given.items()
+        }
+
+    @model_validator(mode="after")
+    def _has_a_value_for_each_seed(self) -> Self:
+        for key, table in ("estimators", self.estimators), ("checksums", self.checksums):
+            for label, rows in table.items():
+                for name, values in rows.items():
+                    if len(values) != len(self.seeds):
+                        problem = f"holds {len(values)} values for {len(self.seeds)} seeds"
+                        raise SettingError(problem, key, label, name)
+        return self
+
+
+class BaselineRun(NamedTuple):
+    """A newly measured baseline, with a cause for each seed on which something failed."""
+
     baseline: Baseline
-    failures: dict[str, list[str]]
-    """By label: the cause, for each seed on which it crashed, hung or gave no pose."""
-    mishaps: list[str]
-    """What ended the drive early, for each seed on which something did."""
+    failures: dict[str, list[str]]  # By label: it crashed, hung or gave no pose.
+    mishaps: list[str]  # The drive ended early.
 
-    @property
-    def mishap_report(self) -> list[str]:
-        count = f"{len(self.mishaps)} of {len(self.baseline.seeds)}"
-        return [f"The drive ended early on {count} seeds: {each}" for each in self.mishaps[:1]]
+    def problems(self, *labels: str) -> Iterator[str]:
+        """Describe the failures of the drive and of these estimators."""
+        failures = {f"{label} failed": self.failures.get(label) for label in labels}
+        for what, causes in {"The drive ended early": self.mishaps, **failures}.items():
+            if causes:
+                yield f"{what} on {len(causes)} of {len(self.baseline.seeds)} seeds: {causes[0]}"
 
-    def failure_report(self, label: str) -> list[str]:
-        causes, seeds = self.failures.get(label, []), self.baseline.seeds
-        return [f"{label} failed on {len(causes)} of {len(seeds)} seeds: {c}" for c in causes[:1]]
-
-    def is_hopeless(self, *labels: str) -> bool:
-        """Whether the drive or one of these fails on every seed, and so could never get worse."""
-        troubles = self.mishaps, *(self.failures.get(label, ()) for label in labels)
-        return any(len(causes) == len(self.baseline.seeds) for causes in troubles)
+    def always_fails(self, *labels: str) -> bool:
+        """Tell if the drive or one of these fails on every seed, and so could never regress."""
+        failures = self.mishaps, *(self.failures.get(label, ()) for label in labels)
+        return len(self.baseline.seeds) in map(len, failures)
 
 
-def case_of(path: Path, seeds: Sequence[int]) -> Case:
-    return Design(None, seeds, {}, {}, with_twins=False).cases([path])[0]
-
-
-def measure(case: Case, batch: Batch, progress: Callable[[float], None] | None = None) -> Measured:
-    outcomes = batch.run(case.runs, progress)
-    runs = {label: [each.estimators[label] for each in outcomes] for label in case.labels}
+def measure(
+    case: SweepCase, batch: Batch, progress: Callable[[float], None] | None = None
+) -> BaselineRun:
+    """Run a scenario on each of its seeds, and collect what a baseline stores."""
+    outcomes, seeds = batch.run(case.runs, progress), tuple(run.seed for run in case.runs)
+    metrics, outages, checksums, failures = {}, {}, {}, {}
+    for label in case.labels:
+        runs = [outcome.estimators[label] for outcome in outcomes]
+        metrics[label] = dict(_stored_metrics(runs))
+        by_seed = zip(seeds, runs, strict=True)
+        outages[label] = tuple(seed for seed, run in by_seed if "ate_rmse" in run.coverage_faults)
+        streams = sorted({stream for run in runs for stream in run.checksums})
+        checksums[label] = {s: tuple(run.checksums.get(s) for run in runs) for s in streams}
+        failures[label] = list(filter(None, (run.failure or run.silence for run in runs)))
     baseline = Baseline(
         format=FORMAT,
-        simulator=simulator_version(),
+        simulator=_simulator_version(),
         scoring=case.runs[0].scoring,
-        seeds=tuple(run.seed for run in case.runs),
-        estimators={label: dict(_watched(outcomes, label)) for label in case.labels},
-        outages={
-            label: tuple(
-                run.seed
-                for run, found in zip(case.runs, own, strict=True)
-                if "ate_rmse" in found.coverage_faults
-            )
-            for label, own in runs.items()
-        },
-        checksums={
-            label: {
-                stream: tuple(found.checksums.get(stream) for found in own)
-                for stream in sorted({stream for found in own for stream in found.checksums})
-            }
-            for label, own in runs.items()
-        },
+        seeds=seeds,
+        estimators=metrics,
+        outages=outages,
+        checksums=checksums,
     )
-    failures = {
-        label: list(filter(None, (found.failure or found.silence for found in own)))
-        for label, own in runs.items()
-    }
-    return Measured(baseline, failures, [each.mishap for each in outcomes if each.mishap])
+    return BaselineRun(baseline, failures, [each.mishap for each in outcomes if each.mishap])
+
+
+def baseline_path(scenario: Path) -> Path:
+    return scenario.with_suffix(".baseline.json")
+
+
+def read_baseline(path: Path) -> Baseline:
+    document = read_yaml(path)
+    document.refuse_format_past(FORMAT)
+    return validated(Baseline, document)
+
+
+def write_baseline(baseline: Baseline, path: Path) -> None:
+    """Write JSON with one line for each metric, so that an update makes a readable diff."""
+    write_files({path: f"{_format_json(baseline.model_dump())}\n".encode()})
+
+
+def _format_json(value: object, indent: str = "") -> str:
+    if not isinstance(value, dict) or not value:
+        return json.dumps(value)
+    inner = indent + "  "
+    lines = (f"{inner}{json.dumps(key)}: {_format_json(value[key], inner)}" for key in value)
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def _stored_metrics(runs: Sequence[EstimatorOutcome]) -> Iterator[tuple[str, Values]]:
+    for metric in runs[0].metrics:
+        values = [run.metrics[metric] for run in runs]
+        if not metric.startswith(_UNSTORED_METRICS) and values.count(None) < len(values):
+            stored = [worst_value(metric) if value is None else value for value in values]
+            yield metric, tuple(float(f"{v:.6g}") if math.isfinite(v) else None for v in stored)
 
 
 @cache
-def simulator_version() -> str:
-    """The release, and a digest of the simulator's source and presets."""
+def _simulator_version() -> str:
     sources = [package_contents(name, ".py", ".yaml") for name in ("worlds", "sim")]
     return f"{version('trailbed')}+{digest(sources)[:8]}"
-
-
-def regressions(label: str, stored: Baseline, now: Baseline) -> list[str]:
-    """A sentence for each, or one for all if the estimator was fed other data."""
-    if label not in stored.estimators:
-        return [f"{label} is not in the baseline"]
-    if label not in now.estimators:
-        return [f"{label} is in the baseline, but no longer in the scenario"]
-    found = {
-        metric: worsening(metric, stored.seeds, values, now.estimators[label].get(metric))
-        for metric, values in stored.estimators[label].items()
-        # Beside a truth it adds nothing, and it moves with fixes that the estimator may not get.
-        if not (metric.endswith(GPS_FIT) and "ate_rmse" in stored.estimators[label])
-    }
-    worse = {
-        metric: how
-        for metric, how in found.items()
-        if how and not (metric.startswith(FINAL) and found.get(metric.removeprefix(FINAL)) == how)
-    }
-    if label in stored.outages and (seeds := {*now.outages[label]} - {*stored.outages[label]}):
-        how = "had no fresh pose for a tenth of the drive or most of an event"
-        worse.setdefault("coverage", f"broke on {named_seeds(sorted(seeds))}: it {how}")
-    if worse and stored.scoring not in (None, now.scoring):
-        return [f"The scenario's scoring has changed, so {label}'s metrics cannot be compared."]
-    if worse and (change := data_change(label, stored, now)):
-        return [f"{change} So it is not to blame for its worse {', '.join(worse)}."]
-    return [f"{label}.{metric} {how}" for metric, how in worse.items()]
-
-
-def data_change(label: str, stored: Baseline, now: Baseline) -> str | None:
-    """Say which of an estimator's sensors give other data than when the baseline was stored."""
-    before, after = stored.checksums.get(label, {}), now.checksums.get(label, {})
-    changed = [
-        stream
-        for stream in sorted(before.keys() & after.keys())
-        if any(
-            old is not None and new is not None and abs(old - new) > checksums.TOLERANCE
-            for old, new in zip(before[stream], after[stream], strict=True)
-        )
-    ]
-    if not changed:
-        return None
-    cause = "The simulator is the same, so the scenario, its files or a library must differ."
-    if stored.simulator != now.simulator:
-        cause = f"The simulator was {stored.simulator}, and is {now.simulator}."
-    return f"The sensors' data for {label} have changed: {', '.join(changed)}. {cause}"
-
-
-def _watched(outcomes: Sequence[Outcome], label: str) -> Iterator[tuple[str, Values]]:
-    runs = [outcome.estimators[label].metrics for outcome in outcomes]
-    for metric in runs[0]:
-        values = [metrics[metric] for metrics in runs]
-        if not metric.startswith(_UNWATCHED) and values.count(None) < len(values):
-            stored = [worst_value(metric) if value is None else value for value in values]
-            yield metric, tuple(float(f"{v:.6g}") if math.isfinite(v) else None for v in stored)

@@ -1,6 +1,8 @@
 """The pytest plug-in. Every pytest run imports it, so the rest of Trailbed is imported late."""
 
+from collections.abc import Callable
 from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +11,7 @@ import pytest
 from trailbed.tools.regression.scenario_detection import is_scenario
 
 if TYPE_CHECKING:
-    from trailbed.tools.regression.fixture import ScenarioRunner
+    from trailbed.scenarios import Result
 
 _PATTERNS = "trailbed_scenarios"
 _DEFAULT_PATTERNS = ["test_*.yaml", "test_*.yml"]
@@ -38,17 +40,17 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
     matched = {each for each in patterns if fnmatch(name, each.lower())}
     if not patterns or not (is_named or matched):
         return None
-    # A pattern of the project's own says that its files are scenarios.
+    # A file that matches a pattern of the project's own is collected without inspection.
     if matched.issubset(_DEFAULT_PATTERNS) and not is_scenario(file_path, is_named):
         return None
-    from trailbed.tools.regression.collecting import ScenarioFile
+    from trailbed.tools.regression.scenario_tests import ScenarioFile
 
     return ScenarioFile.from_parent(parent, path=file_path)
 
 
 @pytest.fixture
-def run_scenario(request: pytest.FixtureRequest) -> "ScenarioRunner":
-    """Loads and runs a scenario, fails the test if a check fails, and returns the `Result`."""
-    from trailbed.tools.regression.fixture import ScenarioRunner
+def run_scenario(request: pytest.FixtureRequest) -> Callable[..., "Result"]:
+    """Give a function that runs a scenario and returns its `Result`. A failed check fails."""
+    from trailbed.tools.regression.scenario_tests import run_in_test
 
-    return ScenarioRunner(request.node)
+    return partial(run_in_test, request.node)

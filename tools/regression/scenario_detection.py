@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
 
-_MOST_BYTES = 1_000_000
+_MAX_BYTES = 1_000_000
 GENERIC_KEYS = ("name", "description", "seed", "format")
 _CHECK = r"[a-z][\w-]*\.[a-z]\w*\W?\s*:"
+# By top-level key: a pattern that its value often has in a scenario, and seldom in other YAML.
 TYPICAL_VALUES = {
     "world": r"^\W*(preset\W+)?(desert|forest|meadow|orchard|quarry)\b(?!\.)|\b(relief|terrain)\b",
     "route": r"^\W*(loop|open|figure-eight|\w+-(trail|loop))\b|\b(shape|length|gpx)\b|\[\s*\[",
@@ -33,18 +34,17 @@ TYPICAL_VALUES = {
     "extends": None,
     "recording": None,
 }
-"""By a scenario's top-level key: a pattern that its value often has, and other YAML seldom."""
 _KEYS = (*GENERIC_KEYS, *TYPICAL_VALUES)
 _NO_CONTENT = re.compile(r"(^|(?<=\s))#.*|^(---|\.\.\.|%.*)", re.MULTILINE)
 _FLOW_TOKEN = re.compile(r"""[\[\]{}]|["']?\b([\w-]{1,99})["']?\s*:|"[^"\n]*"|'[^'\n]*'""")
 
 
 def is_scenario(path: Path, is_named: bool) -> bool:
-    """Judge by its top-level keys. Generic ones suffice only if it `is_named` as an argument."""
-    text = "\n".join(_text(path).lower().expandtabs(2).splitlines())
-    sections = list(_sections(_NO_CONTENT.sub("", text)))
+    """Classify a file by its top-level keys. Generic ones suffice if it `is_named` to pytest."""
+    text = "\n".join(_read_ascii(path).lower().expandtabs(2).splitlines())
+    items = list(_top_level_items(_NO_CONTENT.sub("", text)))
     own = foreign = typical = 0
-    for spelling, value in sections:
+    for spelling, value in items:
         key = next(iter(get_close_matches(spelling.replace("-", "_"), _KEYS, 1, 0.65)), None)
         foreign += key is None
         own += spelling.replace("-", "_") in TYPICAL_VALUES
@@ -52,18 +52,18 @@ def is_scenario(path: Path, is_named: bool) -> bool:
         if key and (key != "extend" or spelling == key) and (pattern := TYPICAL_VALUES.get(key)):
             typical += bool(re.search(pattern, value))
     if not foreign:
-        return bool(own or typical or (is_named and sections))
+        return bool(own or typical or (is_named and items))
     return typical > 1 or (typical == 1 and foreign <= own + 2)
 
 
-def _text(path: Path) -> str:
-    """Keep its ASCII, which holds the keys whatever its encoding."""
+def _read_ascii(path: Path) -> str:
+    """Read only the ASCII characters, which hold the keys whatever the encoding."""
     with path.open("rb") as file:
-        content = file.read(_MOST_BYTES)
+        content = file.read(_MAX_BYTES)
     return content.replace(b"\xc2\xa0", b" ").replace(b"\0", b"").decode("ascii", "ignore")
 
 
-def _sections(text: str) -> Iterator[tuple[str, str]]:
+def _top_level_items(text: str) -> Iterator[tuple[str, str]]:
     """Yield each top-level key with the text of its value."""
     if text.lstrip().startswith("{"):
         keys = list(_flow_keys(text))

@@ -1,1 +1,1 @@
-"""The report: one HTML file that needs no network."""
+"""Presents results: in the terminal, and as HTML, CSV, Markdown, LaTeX, JUnit and animation."""

@@ -6,16 +6,16 @@ const FIRST_UNMAPPED_KIND = 2;
 async function unpack({ size, unit, voxels }) {
   const bytes = Uint8Array.from(atob(voxels), (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const changes = new Int32Array(await new Response(stream).arrayBuffer());
-  const count = changes.length / 4;
+  const deltas = new Int32Array(await new Response(stream).arrayBuffer());
+  const count = deltas.length / 4;
   const [x, y, z, kinds] = [unit, unit, unit, 1].map((factor, row) => {
     let sum = 0;
-    return Float32Array.from(changes.subarray(row * count, (row + 1) * count), (change) => (sum += change) * factor);
+    return Float32Array.from(deltas.subarray(row * count, (row + 1) * count), (delta) => (sum += delta) * factor);
   });
   return { size, count, x, y, z, kinds };
 }
 
-// Calls `visit` with each voxel's place in metres: to the right, down, and towards the viewer.
+// Calls `visit` with each voxel's position in metres: to the right, down, and towards the viewer.
 function project(map, camera, visit) {
   const [cos, sin] = [Math.cos(camera.heading), Math.sin(camera.heading)];
   const [level, rise] = [Math.cos(camera.elevation), Math.sin(camera.elevation)];
@@ -37,38 +37,38 @@ function fittedCamera(map, heading, canvas) {
   return camera;
 }
 
-// Each pixel keeps the nearest voxel that covers it.
-function splat(map, camera, { width, height }, showsFaults) {
-  const nearness = new Float32Array(width * height).fill(-Infinity);
+// Z-buffers the voxels as squares: each pixel keeps the nearest one that covers it.
+function splat(map, camera, { width, height }, showsErrors) {
+  const zBuffer = new Float32Array(width * height).fill(-Infinity);
   const fronts = new Int32Array(width * height).fill(-1);
   const side = Math.ceil(1.3 * map.size * camera.scale);
   project(map, camera, (i, right, down, near) => {
-    if (!showsFaults && map.kinds[i] >= FIRST_UNMAPPED_KIND) return;
+    if (!showsErrors && map.kinds[i] >= FIRST_UNMAPPED_KIND) return;
     const left = Math.round(right * camera.scale + (width - side) / 2);
     const top = Math.round(down * camera.scale + (height - side) / 2);
     for (let row = Math.max(top, 0); row < Math.min(top + side, height); row++) {
       for (let column = Math.max(left, 0); column < Math.min(left + side, width); column++) {
         const pixel = row * width + column;
-        if (near > nearness[pixel]) [nearness[pixel], fronts[pixel]] = [near, i];
+        if (near > zBuffer[pixel]) [zBuffer[pixel], fronts[pixel]] = [near, i];
       }
     }
   });
-  return { nearness, fronts };
+  return { zBuffer, fronts };
 }
 
-function draw(canvas, map, camera, data, showsFaults) {
-  const { nearness, fronts } = splat(map, camera, canvas, showsFaults);
+function draw(canvas, map, camera, data, showsErrors) {
+  const { zBuffer, fronts } = splat(map, camera, canvas, showsErrors);
   const image = new ImageData(canvas.width, canvas.height);
   const [low, high] = data.heights;
   const shifts = [-2, 2, -2 * canvas.width, 2 * canvas.width];
   fronts.forEach((i, pixel) => {
     if (i < 0) return;
     const level = Math.round(255 * Math.min(Math.max((map.z[i] - low) / (high - low), 0), 1));
-    const colour = showsFaults ? data.kindColours[map.kinds[i]] : data.heightColours[level];
+    const colour = showsErrors ? data.kindColours[map.kinds[i]] : data.heightColours[level];
     // Darkening what lies just behind something nearer makes shapes readable.
     let behind = 0;
     for (const shift of shifts) {
-      const step = nearness[pixel + shift] - nearness[pixel];
+      const step = zBuffer[pixel + shift] - zBuffer[pixel];
       if (step > 0) behind += Math.min(step / (6 * map.size), 1);
     }
     const light = Math.exp(-0.25 * behind);
@@ -99,7 +99,7 @@ async function show(form) {
   const redraw = () => {
     const choice = new FormData(form);
     camera.scale = fittedScale * 2 ** choice.get("zoom");
-    draw(canvas, maps.at(choice.get("stage") ?? -1), camera, data, choice.get("colours") === "faults");
+    draw(canvas, maps.at(choice.get("stage") ?? -1), camera, data, choice.get("colours") === "errors");
   };
   form.addEventListener("input", redraw);
   canvas.addEventListener("pointerdown", (event) => canvas.setPointerCapture(event.pointerId));

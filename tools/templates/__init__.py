@@ -1,1 +1,1 @@
-"""What `trailbed new` copies."""
+"""The templates that `trailbed new` copies."""

@@ -23,7 +23,7 @@ class MyFilterSettings(Settings):
 class MyFilter(Estimator):
     # The streams that `update` is fed. There are also "gps", "rtk" and "stereo".
     needs = ("imu", "wheels")
-    # Its poses count from where it started. With Frame.WORLD, they are east-north-up.
+    # Its poses are relative to its start. With Frame.WORLD, they are east-north-up.
     frame = Frame.ODOMETRY
     settings_type = MyFilterSettings
 
@@ -44,9 +44,9 @@ class MyFilter(Estimator):
             self.stamp = measurement.stamp
         elif measurement.stamp > self.stamp:
             interval, self.stamp = (measurement.stamp - self.stamp) * 1e-9, measurement.stamp
-            turn = self.body_from_imu @ measurement.angular_velocity * interval
-            self.rotation = self.rotation @ Rotation.from_rotvec(turn).as_matrix()
+            increment = self.body_from_imu @ measurement.angular_velocity * interval
+            self.rotation = self.rotation @ Rotation.from_rotvec(increment).as_matrix()
             # The body's x axis points forward.
             self.position = self.position + self.rotation[:, 0] * self.speed * interval
-        # Add a 6x6 covariance, and the run also scores how honest that is.
+        # Add a 6x6 covariance, and the run also scores its consistency (NEES).
         return Estimate(self.stamp, Pose(self.rotation, self.position))

@@ -10,7 +10,7 @@ route: {shape: loop, length: 300}
 drive: {speed: 4}              # m/s
 rig: {preset: utv, stereo: {scale: 0.5, rate: 10}}   # Rendered only if an estimator needs it.
 
-# What goes wrong, placed by distance along the route (m) or by time (s).
+# Faults, triggered by distance along the route (m) or by time (s).
 events:
   - {type: slip, from: 100 m, to: 130 m, surface: mud}
   - {type: dropout, sensor: gps, from: 45 s, to: 55 s}
@@ -31,4 +31,4 @@ expect:
 
 # Checks that may fail without failing the run, each with its reason.
 # known_failures:
-#   ekf-local.drift: it believes its wheels in mud
+#   ekf-local.drift: it does not detect wheel slip

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from trailbed.tools.batch.batch import Batch
-from trailbed.tools.regression.baseline import case_of, measure, regressions
-from trailbed.tools.regression.baseline_file import Baseline, read_baseline, write_baseline
+from trailbed.tools.experiments.batch.batch import Batch
+from trailbed.tools.experiments.compare.run_matrix import RunMatrix
+from trailbed.tools.regression.baseline import Baseline, measure, read_baseline, write_baseline
+from trailbed.tools.regression.baseline_check import regressions
 
 DRIVE = "route: {shape: open, length: 12}\nrig: {stereo: null}\nestimators: [%s]\n"
 ERRORS = (1.6, 2.1, 3.4, 1.9, 2.6)
@@ -21,22 +22,22 @@ def holding(**metrics):
 @pytest.mark.parametrize(
     ("metric", "stored", "now", "finding"),
     [
-        ("ate_rmse", ERRORS, (1.6, 300, 3.4, 1.9, 2.6), "broke on seed 2: 2.10 m to 300 m"),
-        ("ate_rmse", ERRORS, (1.6, 1e3, 3.4, 1.9, 1e3), "broke on seeds 2,5"),
-        ("ate_rmse", (1.6, 2.1, 900, 1.9, 2.6), (30, 2.1, 900, 1.9, 2.6), "broke on seed 1"),
+        ("ate_rmse", ERRORS, (1.6, 300, 3.4, 1.9, 2.6), "regressed on seed 2: 2.10 m to 300 m"),
+        ("ate_rmse", ERRORS, (1.6, 1e3, 3.4, 1.9, 1e3), "regressed on seeds 2,5"),
+        ("ate_rmse", (1.6, 2.1, 900, 1.9, 2.6), (30, 2.1, 900, 1.9, 2.6), "regressed on seed 1"),
         ("ate_rmse", ERRORS, [1.15 * each for each in ERRORS], "changed on every seed"),
-        ("ate_rmse", ERRORS, (3.5, 4.4, 3.3, 4.1, 5.5), "got worse on most seeds"),
+        ("ate_rmse", ERRORS, (3.5, 4.4, 3.3, 4.1, 5.5), "regressed on most seeds"),
         ("ate_rmse", ERRORS, [1.01 * each for each in ERRORS], None),
         ("ate_rmse", ERRORS, (2.4, 1.7, 3.0, 2.5, 2.7), None),
         ("ate_rmse", ERRORS, [0.1] * 5, None),
-        ("ate_rmse", [2.0], [2.3], "got worse: 2.00 m to 2.30 m"),
+        ("ate_rmse", [2.0], [2.3], "regressed: 2.00 m to 2.30 m"),
         ("drift", (1, 2, 3), (1, 2, None), "no longer has a value on seed 3"),
         ("drift", (None, 2, 3), (1, 2, None), "no longer has a value on seed 3"),
         ("drift", (None, None, 3), (None, None, 3), None),
         ("coverage", (1, 1, 1), (1, 0.999, 0.999), None),
-        ("coverage", (1, 1, 1), (1, 1, 0.8), "broke on seed 3"),
-        ("coverage", (0.85, 0.85, 0.85), (0.85, 0.56, 0.85), "broke on seed 2"),
-        ("false_closures", (0, 0, 0), (0, 1, 0), "broke on seed 2: 0 to 1"),
+        ("coverage", (1, 1, 1), (1, 1, 0.8), "regressed on seed 3"),
+        ("coverage", (0.85, 0.85, 0.85), (0.85, 0.56, 0.85), "regressed on seed 2"),
+        ("false_closures", (0, 0, 0), (0, 1, 0), "regressed on seed 2: 0 to 1"),
         ("nees", (2, 3, 4), (0.9, 1, 1.1), None),
         ("nees", (0.9, 1, 1.1), (0.1, 0.1, 0.1), "changed on every seed"),
         ("nees", (0.66, 1.71, 0.5, 1, 0.8), (1.73, 2.95, 1.2, 2, 1.5), "changed on every seed"),
@@ -53,7 +54,7 @@ def test_a_seed_that_newly_skips_an_event_is_flagged():
         for seeds in ((1,), (1, 3))
     )
     (finding,) = regressions("it", stored, now)
-    assert finding.startswith("it.coverage broke on seed 3")
+    assert finding.startswith("it.coverage regressed on seed 3")
 
 
 def test_a_metric_that_has_gone_is_flagged():
@@ -108,7 +109,7 @@ def test_an_estimator_without_poses_is_not_stored(trailbed):
 def test_other_sensor_data_are_not_blamed_on_the_estimator(tmp_path):
     def measured(rig):
         (path := tmp_path / "drive.yaml").write_text(DRIVE.replace("null", rig) % "ekf-local")
-        return measure(case_of(path, [1]), batch).baseline
+        return measure(RunMatrix([1]).cases([path])[0], batch).baseline
 
     with Batch(cores=1) as batch:
         stored = measured("null")
@@ -159,7 +160,7 @@ def test_twenty_harmless_changes_raise_at_most_one_alarm(tmp_path):
     drive = {"route": {"shape": "loop", "length": 150}, "rig": {"stereo": None}, "events": events}
     (path := tmp_path / "drive.yaml").write_text(json.dumps(drive | {"estimators": estimators}))
     with Batch() as batch:
-        now = measure(case_of(path, range(1, 6)), batch).baseline
+        now = measure(RunMatrix(range(1, 6)).cases([path])[0], batch).baseline
 
     def alarms(label):
         stored = {label: now.estimators[changes[label]["name"]]}

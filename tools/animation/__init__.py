@@ -1,1 +1,0 @@
-"""A run as a short film: camera, disparity, trajectories and the growing map."""

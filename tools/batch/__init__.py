@@ -1,1 +1,0 @@
-"""Running many scenarios at once."""

@@ -1,1 +1,0 @@
-"""Comparing estimators over scenarios, settings and seeds."""

@@ -1,0 +1,1 @@
+"""Experiments over many runs: batch execution, comparison over seeds, and failure search."""

@@ -1,0 +1,1 @@
+"""Runs many scenarios, on local cores or a Dask cluster, through a cache of results."""

@@ -1,0 +1,1 @@
+"""Compares estimators on the same drives over seeds, with paired statistical tests."""

@@ -1,0 +1,1 @@
+"""Searches for the mildest conditions under which a check fails, and a counter-example."""

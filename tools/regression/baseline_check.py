@@ -1,0 +1,140 @@
+"""Detects regressions against a stored baseline. docs/regression-tests.md states the rules."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from trailbed.core.arrays import Floats, Mask
+from trailbed.scenarios import checksums
+from trailbed.scenarios.metrics import (
+    FINAL,
+    GPS_FIT,
+    badness,
+    format_value,
+    is_ratio,
+    is_share,
+    plain_name,
+)
+from trailbed.tools.regression.baseline import Baseline, Values
+from trailbed.tools.report.tables import format_seeds
+
+_ALL_SEEDS_FACTOR = 1.05  # A loss regresses if it grows by this on every seed,
+_MOST_SEEDS_FACTOR = 1.5  # or by this and by one sigma on most seeds,
+_ONE_SEED_FACTOR = 3.0  # or by this and by the following sigmas on one seed.
+_ONE_SEED_SIGMAS = 3.0
+_ONE_SEED_SHARE_DROP = 0.1  # A share also regresses if it falls by this on one seed.
+# Added to a loss before ratios are taken, so that a step near zero is no large factor.
+_FLOORS = {
+    "recovery_time": 1.0,
+    "recovery_distance": 5.0,
+    "misleading_time": 1.0,
+    "max_jump": 0.1,
+    "latency": 0.01,
+    "false_closures": 0.1,
+    "map_false_free": 0.02,
+}
+_SHARE_FLOOR = 0.02
+_DEFAULT_FLOOR = 0.01
+_MAX_LISTED = 5
+
+
+def regressions(label: str, stored: Baseline, current: Baseline) -> list[str]:
+    """Describe each regression of an estimator, or the change of data that explains them all."""
+    if label not in stored.estimators:
+        return [f"{label} is not in the baseline"]
+    if label not in current.estimators:
+        return [f"{label} is in the baseline, but no longer in the scenario"]
+    before, after = stored.estimators[label], current.estimators[label]
+    changes = {
+        metric: _regression(metric, stored.seeds, values, after.get(metric))
+        for metric, values in before.items()
+        # Beside a truth it adds nothing, and it moves with fixes that the estimator may not get.
+        if not (metric.endswith(GPS_FIT) and "ate_rmse" in before)
+    }
+    worse = {
+        metric: how
+        for metric, how in changes.items()
+        if how and not (metric.startswith(FINAL) and changes.get(metric.removeprefix(FINAL)) == how)
+    }
+    if label in stored.outages and (seeds := {*current.outages[label]} - {*stored.outages[label]}):
+        how = "had no fresh pose for a tenth of the drive or most of an event"
+        worse.setdefault("coverage", f"regressed on {_name_seeds(sorted(seeds))}: it {how}")
+    if worse and stored.scoring not in (None, current.scoring):
+        return [f"The scenario's scoring has changed, so {label}'s metrics cannot be compared."]
+    if worse and (change := sensor_data_change(label, stored, current)):
+        return [f"{change} That may explain its worse {', '.join(worse)}."]
+    return [f"{label}.{metric} {how}" for metric, how in worse.items()]
+
+
+def sensor_data_change(label: str, stored: Baseline, current: Baseline) -> str | None:
+    """Name the estimator's input streams whose data differ from those of the baseline."""
+    before, after = stored.checksums.get(label, {}), current.checksums.get(label, {})
+    changed = [
+        stream
+        for stream in sorted(before.keys() & after.keys())
+        if any(
+            old is not None and new is not None and abs(old - new) > checksums.TOLERANCE
+            for old, new in zip(before[stream], after[stream], strict=True)
+        )
+    ]
+    if not changed:
+        return None
+    cause = "The simulator is the same, so the scenario, its files or a library must differ."
+    if stored.simulator != current.simulator:
+        cause = f"The simulator was {stored.simulator}, and is {current.simulator}."
+    return f"The sensor data for {label} have changed: {', '.join(changed)}. {cause}"
+
+
+def _regression(
+    metric: str, all_seeds: Sequence[int], stored: Values, current: Values | None
+) -> str | None:
+    """Compare one metric seed by seed, and describe how it has regressed, if it has."""
+    if current is None:
+        return None if stored.count(None) == len(stored) else "no longer has a value"
+    seeds, before, after = np.array(all_seeds), np.array(stored, float), np.array(current, float)
+    had_value = ~np.isnan(before)
+    if (is_lost := had_value & np.isnan(after)).any():
+        return f"no longer has a value on {_name_seeds(seeds[is_lost].tolist())}"
+    if not had_value.any():
+        return None
+    seeds, before, after = seeds[had_value], before[had_value], after[had_value]
+    old_loss, new_loss = _losses(metric, before), _losses(metric, after)
+
+    def listed(which: Mask) -> str:
+        pairs = np.column_stack([before, after])[which][:_MAX_LISTED]
+        texts = [" to ".join(format_value(metric, value) for value in pair) for pair in pairs]
+        return ", ".join(texts + ["..."] * int(which.sum() > _MAX_LISTED))
+
+    factors = new_loss / old_loss
+    if is_ratio(metric) and (factors > 1.0).any():
+        # A NEES that goes from too low to too high is no further from 1, but has still shifted.
+        rises = np.maximum(after, _DEFAULT_FLOOR) / np.maximum(before, _DEFAULT_FLOOR)
+        factors = rises if np.median(rises) > 1.0 else 1.0 / rises
+    if (has_shifted := factors > _ALL_SEEDS_FACTOR).all():
+        how = "regressed" if len(all_seeds) == 1 else "changed on every seed"
+        return f"{how}: {listed(has_shifted)}"
+
+    sigma = stats.median_abs_deviation(old_loss, scale="normal")
+    worse = new_loss > np.maximum(_ONE_SEED_FACTOR * old_loss, old_loss + _ONE_SEED_SIGMAS * sigma)
+    if is_share(metric):
+        worse |= new_loss > old_loss + _ONE_SEED_SHARE_DROP
+    if worse.any():
+        return f"regressed on {_name_seeds(seeds[worse].tolist())}: {listed(worse)}"
+    worse = new_loss > np.maximum(_MOST_SEEDS_FACTOR * old_loss, old_loss + sigma)
+    if worse.mean() > 0.5:
+        return f"regressed on most seeds ({format_seeds(seeds[worse].tolist())}): {listed(worse)}"
+    return None
+
+
+def _losses(metric: str, values: Floats) -> Floats:
+    """Map values to positive losses, whose ratios mean the same for all metrics."""
+    if is_ratio(metric):
+        ratios = np.maximum(values, _DEFAULT_FLOOR)
+        return np.maximum(ratios, 1.0 / ratios)
+    floor = _SHARE_FLOOR if is_share(metric) else _FLOORS.get(plain_name(metric), _DEFAULT_FLOOR)
+    return np.array([badness(metric, value) for value in values]) + floor
+
+
+def _name_seeds(seeds: Sequence[int]) -> str:
+    return f"seed{'s' * (len(seeds) > 1)} {format_seeds(seeds)}"

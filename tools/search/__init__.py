@@ -1,1 +1,0 @@
-"""Finding the mildest conditions under which a check fails."""

@@ -1,9 +1,9 @@
 """The compiled Kalman measurement updates: in Joseph form, and sequential.
 
-Neither can replace the other. On `inertial-ekf`'s 32 states the Joseph form takes 12 us of CPU time
-against 2.5 us, and lacks the scalar gains that its smoother needs. On the generalized EKF's 12 the
-sequential form takes 1.0 us against 1.7 us, but needs uncorrelated noise, and gives negative
-variances where a variance of 1e9 meets an exact measurement, which that filter's settings allow.
+Neither can replace the other. On `inertial-ekf`'s 32 states the Joseph form, in plain loops, takes
+12 us of CPU time against 2.5 us, and lacks the scalar gains that its smoother needs. On the
+generalized EKF's 12 the sequential form takes 1.0 us against 1.7 us. But it needs uncorrelated
+noise, and gives negative variances where one of 1e9 meets an exact measurement, as settings allow.
 """
 
 import math

@@ -29,11 +29,11 @@ from trailbed.core.measurements import (
 from trailbed.core.settings import SettingError
 from trailbed.system.estimation.validation import Warn, usable_covariance
 from trailbed.system.filters.generalized import settings, state
-from trailbed.system.filters.generalized.settings import InputSettings, Mode
+from trailbed.system.filters.generalized.settings import InputMode, InputSettings
 from trailbed.system.filters.generalized.state import GNSS, POSES, VARIABLES, Input
 
 OUT_OF_PLANE = np.isin(VARIABLES, ("z", "roll", "pitch", "vz", "wx", "wy"))
-_MODES = dict(zip(Mode, (state.ABSOLUTE, state.RELATIVE, state.DIFFERENTIAL), strict=True))
+_MODES = dict(zip(InputMode, (state.ABSOLUTE, state.RELATIVE, state.DIFFERENTIAL), strict=True))
 _TYPES = {
     ImuCalibration: settings.IMU_INPUT,
     WheelCalibration: settings.WHEEL_INPUT,
@@ -65,13 +65,13 @@ def configure_input(
         raise InputError(str(error), f"inputs.{stream}.{error.place[0]}") from None
 
     # A `PoseCalibration` does not say whether its poses are in the world frame.
-    mode = given.mode or (Mode.ABSOLUTE if isinstance(first, RtkPose) else kind.modes[0])
+    mode = given.mode or (InputMode.ABSOLUTE if isinstance(first, RtkPose) else kind.modes[0])
     stated = {name: value for name, value in given.variances.items() if value is not None}
     is_fused = np.isin(VARIABLES, given.variables or kind.variables) & ~(OUT_OF_PLANE & two_d)
     record["kind"], record["mode"] = kind.code, _MODES[mode]
     record["gate"], record["is_fused"] = given.gate or math.inf, is_fused
     record["variances"] = [{**kind.variances, **stated}.get(name, 0.0) for name in VARIABLES]
-    if kind.code in (GNSS, POSES) and mode != Mode.DIFFERENTIAL:
+    if kind.code in (GNSS, POSES) and mode != InputMode.DIFFERENTIAL:
         record["uses_reported_variance"] = is_fused & ~np.isin(VARIABLES, list(stated))
     if missing := [name for name in _unmeasured(first) if is_fused[VARIABLES.index(name)]]:
         warn(f'"{stream}" does not measure {", ".join(missing)}, which is therefore not fused.')

@@ -23,7 +23,7 @@ _WITHOUT_GYROS = {"wx": 1e-6, "wy": 1e-6, "wz": 0.01}  # Larger ones would let t
 _POSITION, _ATTITUDE, _VELOCITY, _RATES = (VARIABLES[first : first + 3] for first in (0, 3, 6, 9))
 
 
-class Mode(StrEnum):
+class InputMode(StrEnum):
     """How an input's poses are tied to the filter's frame."""
 
     ABSOLUTE = "absolute"  # The input's frame is the filter's.
@@ -40,7 +40,7 @@ class InputType(NamedTuple):
     offers: tuple[str, ...]
     variables: tuple[str, ...]  # fused unless the settings name others
     variances: Mapping[str, float]  # where neither the settings nor the measurement state any
-    modes: tuple[Mode, ...]  # The first is the default.
+    modes: tuple[InputMode, ...]  # The first is the default.
 
 
 IMU_INPUT = InputType(
@@ -51,7 +51,7 @@ IMU_INPUT = InputType(
     variables=("roll", "pitch", *_RATES),
     # The attitude's are large, because its error is correlated from sample to sample.
     variances={"roll": 0.01, "pitch": 0.01, "yaw": 0.05} | dict.fromkeys(_RATES, 1e-5),
-    modes=(Mode.RELATIVE, Mode.ABSOLUTE, Mode.DIFFERENTIAL),
+    modes=(InputMode.RELATIVE, InputMode.ABSOLUTE, InputMode.DIFFERENTIAL),
 )
 WHEEL_INPUT = InputType(
     WHEELS,
@@ -60,9 +60,11 @@ WHEEL_INPUT = InputType(
     offers=(*_VELOCITY, "wz"),
     variables=_VELOCITY,
     variances=dict.fromkeys((*_VELOCITY, "wz"), 0.01),
-    modes=(Mode.ABSOLUTE,),
+    modes=(InputMode.ABSOLUTE,),
 )
-GNSS_INPUT = InputType(GNSS, "a GPS receiver", GpsFix, _POSITION, _POSITION, {}, (Mode.ABSOLUTE,))
+GNSS_INPUT = InputType(
+    GNSS, "a GPS receiver", GpsFix, _POSITION, _POSITION, {}, (InputMode.ABSOLUTE,)
+)
 POSE_INPUT = InputType(
     POSES,
     "a source of poses",
@@ -70,7 +72,7 @@ POSE_INPUT = InputType(
     offers=(*_POSITION, *_ATTITUDE),
     variables=(*_POSITION, *_ATTITUDE),
     variances=dict.fromkeys(_POSITION, 1e-3) | dict.fromkeys(_ATTITUDE, 1e-5),
-    modes=(Mode.DIFFERENTIAL, Mode.RELATIVE, Mode.ABSOLUTE),
+    modes=(InputMode.DIFFERENTIAL, InputMode.RELATIVE, InputMode.ABSOLUTE),
 )
 # These names are reserved, so a scenario can be checked before any calibration is known.
 _RESERVED = {"imu": IMU_INPUT, "wheels": WHEEL_INPUT, "gps": GNSS_INPUT, "rtk": POSE_INPUT}
@@ -113,7 +115,9 @@ class InputSettings(Settings):
         default_factory=dict,
         description="Variances by variable, in place of the reported or default ones.",
     )
-    mode: Mode | None = Field(None, description="How its poses are tied to the filter's frame.")
+    mode: InputMode | None = Field(
+        None, description="How its poses are tied to the filter's frame."
+    )
     gate: float | None = Field(
         None, gt=0.0, description="Mahalanobis distance beyond which a measurement is rejected."
     )
@@ -202,7 +206,7 @@ class EkfSettings(Settings):
         return [
             stream
             for stream, given in self.fused.items()
-            if given.mode == Mode.ABSOLUTE or (given.mode is None and stream in ("gps", "rtk"))
+            if given.mode == InputMode.ABSOLUTE or (given.mode is None and stream in ("gps", "rtk"))
             if _may_give_position(stream, given)
         ]
 
@@ -256,7 +260,7 @@ class GlobalEkfSettings(EkfSettings):
     @model_validator(mode="after")
     def _check_absolute_position(self) -> Self:
         if not any(
-            given.mode in (None, Mode.ABSOLUTE) and _may_give_position(stream, given)
+            given.mode in (None, InputMode.ABSOLUTE) and _may_give_position(stream, given)
             for stream, given in self.fused.items()
         ):
             problem = "none gives an absolute x and y. Add one, or use ekf-local."

@@ -10,14 +10,14 @@ from typing import Any
 from trailbed.core.errors import InputError, OutputError
 from trailbed.core.formats.geodetic import format_geodetic
 from trailbed.core.formats.trajectories import format_tum
-from trailbed.core.runtime.atomic_output import check_writable, written_files
+from trailbed.core.runtime.atomic_output import Files, check_writable, write_folder, written_files
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import between_frames
 from trailbed.scenarios import EstimatorResult, Result, Scenario
 from trailbed.system.estimator import Frame
 from trailbed.system.mapping.files.bt import encode_bt
 from trailbed.system.mapping.files.ot import encode_ot
-from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY, Files, write_folder
+from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY
 from trailbed.tools.report.animation import render_animation
 from trailbed.tools.report.html_report import render_run
 from trailbed.tools.report.junit import format_junit

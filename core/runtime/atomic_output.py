@@ -19,6 +19,8 @@ from trailbed.core.runtime.scratch import scratch_folder
 MANIFEST = ".trailbed-files.json"
 _FORMAT = 1
 
+Files = Iterable[tuple[str, str | bytes]]
+"""The relative path and the content of each file of a folder."""
 Digests = dict[str, list[str]]
 """SHA-256 digests by relative path. A file has two while it is being replaced."""
 
@@ -38,6 +40,15 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 file.replace(path)
         except OSError as error:
             raise OutputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def write_folder(folder: Path, files: Files) -> None:
+    """Replace the earlier results in `folder` by these files, atomically."""
+    with replacing(folder) as staged:
+        for name, content in files:
+            (staged / name).parent.mkdir(parents=True, exist_ok=True)
+            data = content.encode(errors="replace") if isinstance(content, str) else content
+            (staged / name).write_bytes(data)
 
 
 def check_writable(folder: Path, names: Iterable[str]) -> None:

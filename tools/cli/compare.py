@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from trailbed.core.runtime.atomic_output import check_writable
 from trailbed.tools.cli import options
 from trailbed.tools.exit_codes import ExitCode
-from trailbed.tools.folders import CACHE, DEFAULT_PARENT, REPORT, write_folder
+from trailbed.tools.folders import CACHE, DEFAULT_PARENT, REPORT
 
 
 def compare(
@@ -32,6 +31,7 @@ def compare(
     out: options.Out = DEFAULT_PARENT / "compare",
 ) -> None:
     """Run estimators on the same drives over many seeds, and test their paired differences."""
+    from trailbed.core.runtime.atomic_output import check_writable, write_folder
     from trailbed.scenarios.library import find
     from trailbed.scenarios.overrides import parse_assignments
     from trailbed.tools.experiments.batch.batch import Batch

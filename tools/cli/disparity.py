@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from trailbed.core.errors import InputError
-from trailbed.core.runtime.atomic_output import write_files
 
 _LEVELS_PER_PIXEL = 256
 _MAX_LEVEL = 2**16 - 1
@@ -29,6 +28,7 @@ def disparity(
     import numpy as np
 
     from trailbed.core.formats.images import read_full_grey
+    from trailbed.core.runtime.atomic_output import write_files
     from trailbed.core.runtime.threads import library_threads
     from trailbed.scenarios.overrides import assigned
     from trailbed.system import stereo

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from trailbed.tools.cli import options
-from trailbed.tools.report.tables import printable
 
 if TYPE_CHECKING:
     from trailbed.core.arrays import Stamps
@@ -27,6 +26,8 @@ def info(
     as_json: options.AsJson = False,
 ) -> None:
     """Show a recording's streams, rates, gaps and calibration, and warn of the usual mistakes."""
+    from trailbed.tools.report.tables import printable
+
     facts = _describe(recording, rig)
     text = json.dumps(facts, indent=2) if as_json else "\n".join(_format_lines(recording, facts))
     print(printable(text))

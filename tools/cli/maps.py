@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from trailbed.core.errors import InputError, OutputError
-from trailbed.core.runtime.atomic_output import write_files
 from trailbed.tools.cli import options
 from trailbed.tools.exit_codes import ExitCode
 
@@ -63,6 +62,7 @@ def convert(
 ) -> None:
     """Write a map in another format."""
     from trailbed.core.formats.text import MEGABYTE, read_bytes
+    from trailbed.core.runtime.atomic_output import write_files
     from trailbed.scenarios.overrides import assigned
     from trailbed.system.mapping.files.map_files import ENCODERS, read_map, write_map
     from trailbed.system.planning import VehicleLimits, ros_map, traversability
@@ -98,6 +98,7 @@ def plan(
     import numpy as np
 
     from trailbed.core.polyline import step_lengths
+    from trailbed.core.runtime.atomic_output import write_files
     from trailbed.scenarios.overrides import assigned
     from trailbed.system import planning
     from trailbed.system.mapping import read_map

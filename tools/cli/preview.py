@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 import typer
 
 from trailbed.core.errors import InputError, unknown
-from trailbed.core.runtime.atomic_output import check_writable, replacing
 from trailbed.tools.cli import options
 from trailbed.tools.folders import DEFAULT_PARENT, folder_name
 
@@ -36,6 +35,7 @@ def preview(
     from trailbed.core.formats.images import write_png
     from trailbed.core.formats.terrain.settings import SUFFIXES
     from trailbed.core.formats.yaml_document import YamlDocument
+    from trailbed.core.runtime.atomic_output import check_writable, replacing
     from trailbed.scenarios.library import bundled
     from trailbed.scenarios.loading import read_scenario, resolve_drive
     from trailbed.scenarios.overrides import parse_assignments

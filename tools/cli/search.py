@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from trailbed.core.runtime.atomic_output import check_writable
 from trailbed.tools.cli import options
 from trailbed.tools.exit_codes import ExitCode
-from trailbed.tools.folders import CACHE, DEFAULT_PARENT, REPORT, write_folder
+from trailbed.tools.folders import CACHE, DEFAULT_PARENT, REPORT
 
 
 def search(
@@ -27,6 +26,7 @@ def search(
     out: options.Out = DEFAULT_PARENT / "search",
 ) -> None:
     """Find the mildest conditions under which a check fails, and write a counter-example."""
+    from trailbed.core.runtime.atomic_output import check_writable, write_folder
     from trailbed.scenarios.overrides import parse_assignments
     from trailbed.tools.experiments.batch.batch import Batch
     from trailbed.tools.experiments.search.bisection import trace_boundaries

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 import typer
 
 from trailbed.core.errors import InputError
-from trailbed.core.runtime.atomic_output import check_writable, replacing
 from trailbed.tools.cli import options
 from trailbed.tools.exit_codes import ExitCode
 from trailbed.tools.folders import SCENARIO
@@ -30,6 +29,7 @@ def simulate(
     from trailbed.core.formats.kitti.odometry import POSES
     from trailbed.core.formats.kitti.writing import write_sequence
     from trailbed.core.formats.rig_file import RIG_FILE
+    from trailbed.core.runtime.atomic_output import check_writable, replacing
     from trailbed.core.runtime.threads import library_threads
     from trailbed.core.time import NANOSECONDS
     from trailbed.scenarios.loading import read_scenario, resolve_drive

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from trailbed.core.errors import InputError, OutputError
-from trailbed.core.runtime.atomic_output import write_files
 from trailbed.tools.cli import options
 from trailbed.tools.folders import SUMMARY
 
@@ -36,6 +35,7 @@ def convert(
     from trailbed.core.formats.asl.table_writing import format_euroc
     from trailbed.core.formats.trajectories import format_kitti, format_tum, read_trajectory
     from trailbed.core.pose import LEVEL_FROM_OPTICAL
+    from trailbed.core.runtime.atomic_output import write_files
 
     if (chosen := layout or _FORMATS.get(out.suffix.lower())) is None:
         raise InputError(f"needs --format, or one of the endings {', '.join(_FORMATS)}", out)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import tidy_key
+from trailbed.core.runtime.atomic_output import Files
 from trailbed.core.settings import tidy_name
 from trailbed.scenarios.metrics import in_table_order, metrics_of
 from trailbed.scenarios.outcome import EstimatorOutcome, Outcome
@@ -16,7 +17,7 @@ from trailbed.tools.experiments.compare.ranking import breakdown_of
 from trailbed.tools.experiments.compare.run_matrix import RunMatrix, Sample, SweepCase
 from trailbed.tools.experiments.compare.statistics import min_seeds
 from trailbed.tools.experiments.compare.tables import MetricSelection, comparison_tables
-from trailbed.tools.folders import JUNIT, REPORT, Files, distinct_folders
+from trailbed.tools.folders import JUNIT, REPORT, distinct_folders
 from trailbed.tools.report import tables
 from trailbed.tools.report.html_report import render_experiment
 from trailbed.tools.report.junit import format_junit

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from trailbed.core.formats.yaml_document import format_yaml, tidy_key
+from trailbed.core.runtime.atomic_output import Files
 from trailbed.scenarios import schema
 from trailbed.scenarios.paths import with_paths_moved
 from trailbed.tools.experiments.search.bisection import Boundary
@@ -16,7 +17,7 @@ from trailbed.tools.experiments.search.counterexample import Counterexample, hel
 from trailbed.tools.experiments.search.majority_vote import Verdict
 from trailbed.tools.experiments.search.plots import LEGEND, search_plots
 from trailbed.tools.experiments.search.space import Point, SearchSpace, scenario_of
-from trailbed.tools.folders import REPORT, Files
+from trailbed.tools.folders import REPORT
 from trailbed.tools.report.html_report import render_experiment
 from trailbed.tools.report.tables import Section, Table, format_seeds, format_setting
 

@@ -1,9 +1,10 @@
-"""The base of all settings: frozen, strict about meaning, lenient about spelling."""
+"""The base class of all settings, with units, presets, deep merge and error locations."""
 
 import os
 import re
 import reprlib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -50,7 +51,7 @@ def unit_of_field(field: FieldInfo) -> str:
 
 
 def tidy_name(spelling: object) -> str:
-    """The form in which the names of streams and estimators are compared."""
+    """Normalize the name of a stream or an estimator."""
     return tidy_key(spelling).replace("_", "-")
 
 
@@ -58,7 +59,7 @@ StreamName = Annotated[str, AfterValidator(tidy_name)]
 
 
 class SettingError(ValueError):
-    """Raise this in a validator to blame a `place` below the value that is being validated."""
+    """Raise this in a validator to report a mistake at keys below the value being validated."""
 
     def __init__(self, problem: str, *place: str | int) -> None:
         super().__init__(problem)
@@ -82,7 +83,7 @@ StreamChoice = Annotated[
 
 
 def by_stream_name(given: Any, reserved: Collection[str]) -> dict[str, Any]:
-    """A rig's mapping of sensors, under tidy names."""
+    """Normalize and check the names in a rig's mapping of sensors."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -136,7 +137,7 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _read_as_meant(cls, given: Any, info: ValidationInfo) -> Any:
+    def _normalize(cls, given: Any, info: ValidationInfo) -> Any:
         if cls.preset_folder is not None:
             given = cls._with_preset(given, info.context or {})
         if not isinstance(given, Mapping):
@@ -184,15 +185,29 @@ class Settings(BaseModel):
         return folder / name
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes` laid over it, mapping by mapping. Lists are replaced whole."""
+def merged(
+    base: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    expand: Callable[[Any, Place], Any] = lambda value, keys: value,
+    on_replace: Callable[[Place], None] = lambda keys: None,
+    keys: Place = (),
+) -> dict[str, Any]:
+    """Deep-merge `changes` over `base`. A list, or a mapping with a `preset`, replaces the whole.
+
+    `expand` turns a short form in `base` into the mapping that it stands for. Both callbacks are
+    given the value's key path, which starts with `keys`.
+    """
     result = dict(base)
     spellings = {tidy_key(key): key for key in base}
     for spelling, value in changes.items():
         key = spellings.get(tidy_key(spelling), spelling)
-        old = result.get(key)
+        old, here = result.get(key), (*keys, key)
         is_change = isinstance(value, Mapping) and "preset" not in map(tidy_key, value)
-        result[key] = merged(old, value) if is_change and isinstance(old, Mapping) else value
+        if is_change and old is not None and isinstance(old := expand(old, here), Mapping):
+            result[key] = merged(old, value, expand, on_replace, here)
+        else:
+            result[key] = value
+            on_replace(here)
     return result
 
 
@@ -247,14 +262,33 @@ Model = TypeVar("Model", bound=Settings)
 
 
 def validated(model: type[Model], document: YamlDocument, **context: Any) -> Model:
-    """A document as settings, or an `InputError` with the line of its first mistake."""
-    try:
+    """Validate a document, or raise an `InputError` with the line of its first mistake."""
+    with reported_in(document):
         return model.model_validate(document.content, context={"folder": document.folder} | context)
+
+
+@contextmanager
+def reported_in(document: YamlDocument) -> Iterator[None]:
+    """Turn a mistake in the block into an `InputError` with the document's file and line."""
+    try:
+        with under_key():
+            yield
+    except SettingError as error:
+        raise document.error(error.place, str(error)) from None
+
+
+@contextmanager
+def under_key(*keys: str | int) -> Iterator[None]:
+    """Raise a mistake in the block, pydantic's too, as a `SettingError` below these keys."""
+    try:
+        yield
     except ValidationError as error:
         mistake = error.errors()[0]
         cause = mistake.get("ctx", {}).get("error")
-        place = (*mistake["loc"], *getattr(cause, "place", ()))
-        raise document.error(place, str(cause or _explain(mistake))) from None
+        below = (*mistake["loc"], *getattr(cause, "place", ()))
+        raise SettingError(str(cause or _explain(mistake)), *keys, *below) from None
+    except SettingError as error:
+        raise SettingError(str(error), *keys, *error.place) from None
 
 
 def _explain(mistake: ErrorDetails) -> str:

@@ -1,9 +1,9 @@
-"""Scenario files, and running and judging them."""
+"""The bundled scenarios, and the public API of the engine that loads and runs them."""
 
-from trailbed.scenarios.checks import Check
-from trailbed.scenarios.loading import load
-from trailbed.scenarios.result import EstimatorResult, Result
-from trailbed.scenarios.runner import run
-from trailbed.scenarios.schema import Scenario
+from trailbed.scenarios.engine.config.loading import load
+from trailbed.scenarios.engine.config.scenario import Scenario
+from trailbed.scenarios.engine.runner.pipeline import run
+from trailbed.scenarios.engine.runner.results import EstimatorResult, Result
+from trailbed.scenarios.engine.scoring.checks import Check
 
 __all__ = ["Check", "EstimatorResult", "Result", "Scenario", "load", "run"]

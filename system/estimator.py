@@ -2,18 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+from trailbed.core.arrays import Points
 from trailbed.core.calibration import Calibration, SensorKinds
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement
+from trailbed.core.metrics.closures import Closure
 from trailbed.core.settings import Settings
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.recognition import Recognition
-from trailbed.system.sparse_map import SparseMap
 
 
 class Frame(StrEnum):
@@ -22,7 +24,25 @@ class Frame(StrEnum):
     WORLD = "world"
     """East-north-up at the calibration's origin. Scored as it is."""
     ODOMETRY = "odometry"
-    """Any fixed frame. Scored after its first pose is laid on the truth."""
+    """Any fixed frame. Scored after its first pose is aligned with the truth."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class FinalPoses(Measurement):
+    """The final trajectory of an input estimator, where that differs from its online one."""
+
+    trajectory: Trajectory
+
+
+class SparseMap(NamedTuple):
+    """A SLAM system's landmarks, keyframes and loop closures, in the frame of its poses."""
+
+    points: Points
+    keyframes: Points
+    """The body's positions."""
+    closures: tuple[Closure, ...]
+    before_closure: Trajectory | None = None
+    """The body's poses as they stood when the first loop was found, if one was."""
 
 
 class Stack(Protocol):
@@ -37,7 +57,7 @@ class Stack(Protocol):
 
 
 class Estimator(ABC):
-    """Takes measurements in order of arrival and says where the body is. It does no I/O."""
+    """Takes measurements in order of arrival and estimates the body's pose. It does no I/O."""
 
     needs: ClassVar[tuple[str, ...]] = ()
     """The streams that it gets: sensors by their names, and other estimators' poses by theirs."""
@@ -46,6 +66,8 @@ class Estimator(ABC):
     """What a scenario may set. The constructor gets an instance."""
     map_file: ClassVar[str | None] = None
     """The name under which a run stores its map, if it has one."""
+    takes_final_poses: ClassVar[bool] = False
+    """Whether it is fed the `FinalPoses` of its input estimators before its own `finish`."""
 
     def __init__(self, calibration: Calibration, settings: Any) -> None:
         self.calibration = calibration
@@ -58,7 +80,7 @@ class Estimator(ABC):
 
     @classmethod
     def fitted(cls, settings: Any, sensors: SensorKinds) -> Any:
-        """The settings, with whatever they leave open chosen to suit a drive's sensors.
+        """Choose whatever the settings leave open to suit a drive's sensors.
 
         It raises `SettingError` if they cannot suit.
         """
@@ -66,41 +88,41 @@ class Estimator(ABC):
 
     @classmethod
     def inputs(cls, settings: Any) -> tuple[str, ...]:
-        """`needs`. Override this if the streams depend on the settings."""
+        """Give `needs`. Override this if the streams depend on the settings."""
         return cls.needs
 
     @classmethod
     def world_inputs(cls, settings: Any) -> tuple[str, ...]:
-        """Those of its inputs that must claim the world frame, if they are estimators."""
+        """Name the input estimators whose poses must be in the world frame."""
         return ()
 
     @classmethod
     def frame_of(cls, settings: Any) -> Frame:
-        """`frame`. Override this if it depends on the settings."""
+        """Give `frame`. Override this if it depends on the settings."""
         return cls.frame
 
     @abstractmethod
     def update(self, measurement: Measurement) -> Estimate | None:
-        """Take one measurement. Whatever is returned goes on record as the online estimate."""
+        """Take one measurement. Whatever is returned is logged as the online estimate."""
 
     def finish(self) -> Trajectory | None:
-        """The final trajectory, after the last measurement, or None if it is the online one."""
+        """Give the final trajectory after the last measurement, or None to keep the online one."""
         return None
 
     def innovations(self) -> Mapping[str, Innovations]:
-        """By stream, for the NIS metrics and plots. It is asked after `finish`."""
+        """Give the innovations by stream, for the NIS metrics. It is called after `finish`."""
         return {}
 
     def sparse_map(self) -> SparseMap | None:
-        """For the closure metrics and the report. It is asked after `finish`."""
+        """Give its landmarks and loop closures, for their metrics. It is called after `finish`."""
         return None
 
     def recognition(self) -> Recognition | None:
-        """For the metrics of place recognition and the report. It is asked after `finish`."""
+        """Give the places that it matched, for their metrics. It is called after `finish`."""
         return None
 
     def save_map(self, path: Path) -> None:
-        """It is asked after `finish`, if there is a `map_file`."""
+        """Write its map. It is called after `finish`, if there is a `map_file`."""
         raise NotImplementedError(f"{type(self).__name__} has a map_file, but no save_map")
 
     @cached_property

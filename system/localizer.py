@@ -1,10 +1,10 @@
-"""Estimators that find themselves in the map of an earlier drive."""
+"""The interface of estimators that localize in the map of an earlier drive."""
 
 from abc import abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
@@ -22,15 +22,13 @@ class LocalizerSettings(Settings):
 
     map: ExistingPath | None = Field(None, description="A map that an earlier run stored.")
 
-    @field_validator("map")
-    @classmethod
-    def _is_a_map(cls, path: Path | None) -> Path | None:
+    def check_map(self) -> None:
+        """Raise `SettingError` if `map` is a file of another format."""
         try:
-            if path is not None and cls.map_format is not None:
-                cls.map_format.recognise(path)
+            if self.map is not None and self.map_format is not None:
+                self.map_format.recognise(self.map)
         except InputError as error:
-            raise SettingError(f'"{path}" {error.problem}') from None
-        return path
+            raise SettingError(f'"{self.map}" {error.problem}', "map") from None
 
 
 class Localizer(Estimator):
@@ -44,11 +42,11 @@ class Localizer(Estimator):
 
     @classmethod
     def teacher(cls, settings: Any) -> type[Estimator] | None:
-        """`taught_by`, unless the settings name a map."""
+        """Give `taught_by`, unless the settings name a map."""
         return cls.taught_by if settings.map is None else None
 
     def is_in_order(self, view: Measurement) -> bool:
-        """Whether an image or a scan is later than all that this was asked about."""
+        """Say whether an image or a scan is later than all earlier ones, and warn if not."""
         if self._latest_view is not None and view.stamp <= self._latest_view:
             self.warn(
                 f'Measurements of "{view.stream}" that arrive after a later one are left out.'
@@ -64,7 +62,7 @@ class Localizer(Estimator):
 def with_map(
     kind: type[Estimator], calibration: Calibration, settings: Settings, path: Path | None
 ) -> Estimator:
-    """An estimator that is ready for its first measurement."""
+    """Construct an estimator, and load its map if it is a localizer."""
     # Its own copy, since a frozen model may hold lists.
     estimator = kind(calibration, settings.model_copy(deep=True))
     if isinstance(estimator, Localizer) and path is not None:

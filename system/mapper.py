@@ -1,16 +1,15 @@
-"""The interface of estimators that give an occupancy map, and no poses."""
+"""The interface of estimators that give an occupancy map."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import Annotated, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from trailbed.core.measurements import Measurement
+from trailbed.core.calibration import StereoCalibration
 from trailbed.core.settings import Settings, StreamName, Unit
-from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator
 from trailbed.system.mapping.octree import Octree
+from trailbed.system.stereo import DisparitySettings
 
 
 class MapperSettings(Settings):
@@ -30,24 +29,24 @@ class MapperSettings(Settings):
         description="Range beyond which nothing is mapped (Chou, table 5.1).",
     )
 
-
-@dataclass(frozen=True, slots=True, eq=False)
-class FinalPoses(Measurement):
-    """The last word of a mapper's source of poses, if that has second thoughts."""
-
-    trajectory: Trajectory
+    def matching(self, stereo: StereoCalibration) -> DisparitySettings | None:
+        """Give the settings with which it calls `stereo.disparity`, for the disparity metrics."""
+        return None
 
 
 class Maps(NamedTuple):
+    """The occupancy maps of a `Mapper`."""
+
     final: Octree
-    online: Octree | None
-    """As it was built on the poses given at the time, if it was then rebuilt."""
+    online: Octree | None = None
+    """The one built on the online poses, if `final` was rebuilt on the final ones."""
 
 
 class Mapper(Estimator):
-    """Builds a map on poses from elsewhere, in their frame. It is scored on that map alone."""
+    """Builds an occupancy map: on the `poses` of its settings, or else on its own estimates."""
 
     settings_type: ClassVar[type[MapperSettings]] = MapperSettings
+    takes_final_poses = True
 
     @classmethod
     def inputs(cls, settings: MapperSettings) -> tuple[str, ...]:
@@ -55,4 +54,4 @@ class Mapper(Estimator):
 
     @abstractmethod
     def maps(self) -> Maps:
-        """It is asked after `finish`."""
+        """Give its maps, in the frame of the poses. It is called after `finish`."""

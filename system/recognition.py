@@ -1,4 +1,4 @@
-"""What a localizer can show beside its poses: where on the taught route it took itself to be."""
+"""A localizer's place recognition over time, for its metrics and the report."""
 
 from typing import NamedTuple
 
@@ -8,41 +8,45 @@ from trailbed.core.arrays import Floats, Ints, Stamps
 from trailbed.core.metrics.places import Places
 from trailbed.system.views import View
 
+__all__ = ["NO_PLACE", "Places", "Recognition", "RecognitionLog"]
+
 NO_PLACE = -1
-_MOST_MOMENTS, _MOST_STRETCHES = 800, 400
-"""Of the belief that is kept. A page shows no more."""
+_MAX_TIMES = 800  # Of the beliefs that are kept. A page shows no more.
+_MAX_BINS = 400
 
 
 class Recognition(NamedTuple):
     places: Places
     views: tuple[View, View] | None
-    """The camera that it looked through, live and when it was taught."""
+    """Its camera on this drive and on the teach drive."""
     stamps: Stamps
     matched: Ints
     """For each stamp its place, or `NO_PLACE`."""
     belief_stamps: Stamps
     belief: Floats
-    """(moments, stretches): the probability of each run of `stretch` places."""
+    """(times, bins): the probability of each run of `stretch` places."""
     stretch: int
 
 
 class RecognitionLog:
-    """Keeps ever fewer of the beliefs as a drive goes on, so that its memory is bounded."""
+    """Collects a `Recognition`. It decimates the beliefs, so that its memory is bounded."""
 
-    def __init__(self, places: Places, views: tuple[View, View] | None) -> None:
+    def __init__(self, places: Places, views: tuple[View, View] | None = None) -> None:
         self._places, self._views = places, views
-        self._stretch = -(-len(places.poses) // _MOST_STRETCHES)
+        self._stretch = -(-len(places.poses) // _MAX_BINS)
         self._firsts = np.arange(0, len(places.poses), self._stretch)
         self._stamps: list[int] = []
         self._matched: list[int] = []
         self._beliefs: list[Floats] = []
         self._stride = 1
 
-    def add(self, stamp: int, matched: int, belief: Floats) -> None:
-        """`belief` has a probability for each place."""
+    def add(self, stamp: int, matched: int, belief: Floats | None = None) -> None:
+        """Log a match, or `NO_PLACE`, with each place's probability. By default it is certain."""
         if len(self._stamps) % self._stride == 0:
+            if belief is None:
+                belief = 1.0 * (np.arange(len(self._places.poses)) == matched)
             self._beliefs.append(np.add.reduceat(belief, self._firsts).astype(np.float32))
-            if len(self._beliefs) > _MOST_MOMENTS:
+            if len(self._beliefs) > _MAX_TIMES:
                 self._beliefs, self._stride = self._beliefs[::2], 2 * self._stride
         self._stamps.append(stamp)
         self._matched.append(matched)
@@ -50,7 +54,7 @@ class RecognitionLog:
     def recognition(self) -> Recognition:
         stamps, matched = np.array(self._stamps, np.int64), np.array(self._matched, np.int64)
         beliefs = np.reshape(self._beliefs, (-1, len(self._firsts)))
-        moments = stamps[:: self._stride]
+        times = stamps[:: self._stride]
         return Recognition(
-            self._places, self._views, stamps, matched, moments, beliefs, self._stretch
+            self._places, self._views, stamps, matched, times, beliefs, self._stretch
         )

@@ -1,29 +1,33 @@
-"""The built-in estimators, by the names that scenarios use."""
+"""The built-in estimators, by the names that scenarios use. Each is imported when it is needed."""
+
+from collections import UserDict
+from pkgutil import resolve_name
+from typing import Any
 
 from trailbed.system.estimator import Estimator
-from trailbed.system.filters.generalized.estimators import GlobalEkf, LocalEkf
-from trailbed.system.filters.inertial.estimator import InertialEkf
-from trailbed.system.fusion.estimator import Fusion
-from trailbed.system.localization.mcl.estimator import LidarMcl
-from trailbed.system.localization.pnp.estimator import KeyframePnp
-from trailbed.system.localization.topometric.estimator import Topometric
-from trailbed.system.localization.vibml.vibgl import Vibgl
-from trailbed.system.localization.vibml.vibpt import Vibpt
-from trailbed.system.mapping.octomap import OctoMapper
-from trailbed.system.slam.stereo_odometry import StereoOdometry
-from trailbed.system.slam.stereo_slam import StereoSlam
 
-ESTIMATORS: dict[str, type[Estimator]] = {
-    "ekf-local": LocalEkf,
-    "ekf-global": GlobalEkf,
-    "inertial-ekf": InertialEkf,
-    "stereo-odometry": StereoOdometry,
-    "stereo-slam": StereoSlam,
-    "octomap": OctoMapper,
-    "topometric": Topometric,
-    "vibgl": Vibgl,
-    "vibpt": Vibpt,
-    "lidar-mcl": LidarMcl,
-    "keyframe-pnp": KeyframePnp,
-    "fusion": Fusion,
-}
+
+class _Registry(UserDict[str, Any]):
+    """Holds classes, or their `module:Class` within `trailbed.system`."""
+
+    def __getitem__(self, name: str) -> type[Estimator]:
+        kind = self.data[name]
+        return resolve_name(f"trailbed.system.{kind}") if isinstance(kind, str) else kind
+
+
+ESTIMATORS = _Registry(
+    {
+        "ekf-local": "filters.generalized.estimators:LocalEkf",
+        "ekf-global": "filters.generalized.estimators:GlobalEkf",
+        "inertial-ekf": "filters.inertial.estimator:InertialEkf",
+        "stereo-odometry": "slam.stereo_odometry:StereoOdometry",
+        "stereo-slam": "slam.stereo_slam:StereoSlam",
+        "octomap": "mapping.octomap:OctoMapper",
+        "topometric": "localization.topometric.estimator:Topometric",
+        "vibgl": "localization.vibml.vibgl:Vibgl",
+        "vibpt": "localization.vibml.vibpt:Vibpt",
+        "lidar-mcl": "localization.mcl.estimator:LidarMcl",
+        "keyframe-pnp": "localization.pnp.estimator:KeyframePnp",
+        "fusion": "fusion.estimator:Fusion",
+    }
+)

@@ -1,4 +1,4 @@
-"""Keeping compiled kernels on disk, wherever that can be written, until they are out of date."""
+"""The disk cache of compiled kernels: where it lies, and when an entry expires."""
 
 import inspect
 import os
@@ -19,15 +19,15 @@ _INSTRUCTIONS = sorted(Path(__file__).with_name("simd").glob("*.py"))
 
 
 def keep_on_disk(compiled: Any) -> None:
-    """Where nothing at all can be written, a kernel is compiled in every run."""
+    """Cache a kernel. Where nothing can be written, it is compiled in every run."""
     compiled.source_files = _source_files(compiled.py_func)
-    if _has_found_a_place(compiled):
+    if _enable_caching(compiled):
         _expire_with(compiled._cache._cache_file, compiled.source_files)
         _miss_if_unreadable(compiled._cache._cache_file)
         _skip_failed_saves(compiled._cache)
 
 
-def _has_found_a_place(compiled: Any) -> bool:
+def _enable_caching(compiled: Any) -> bool:
     # numba tries NUMBA_CACHE_DIR, the source's folder and the user's cache, and then raises.
     with suppress(RuntimeError):
         compiled.enable_caching()
@@ -44,7 +44,7 @@ def _has_found_a_place(compiled: Any) -> bool:
 
 @cache
 def _private_temporary_folder() -> str:
-    """Empty if there is none. What lies in it is run, so nobody else may write to it."""
+    """Give "" if there is none. Its content is executed, so nobody else may write to it."""
     with suppress(OSError):
         folder = Path(tempfile.gettempdir(), f"trailbed-kernels-{os.getuid()}")
         folder.mkdir(0o700, exist_ok=True)
@@ -56,7 +56,7 @@ def _private_temporary_folder() -> str:
 
 
 def _source_files(function: Any) -> set[Path]:
-    """Its own with what that imports, and those of the kernels that it may call."""
+    """Collect a kernel's file, that file's imports, and the files of kernels that it may call."""
     files = set(_with_imports(Path(inspect.getfile(function))))
     for value in list(function.__globals__.values()):
         if numba.extending.is_jitted(value):

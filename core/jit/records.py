@@ -4,8 +4,13 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from typing import Any, TypeAlias
 
 from trailbed.core.jit.kernel import IS_JIT_DISABLED
+
+Records: TypeAlias = NDArray[np.void]
+Record: TypeAlias = Any  # One element of `Records`. In a kernel, its fields are attributes.
 
 
 def record_type(fields: list[Any], align: bool = False) -> np.dtype[np.void]:
@@ -16,6 +21,9 @@ def record_type(fields: list[Any], align: bool = False) -> np.dtype[np.void]:
     # On np.record, NumPy's own attributes would hide fields such as `mean` and `base`.
     attributes = {name: _as_attribute(name) for name, *_ in fields}
     return np.dtype((type("Record", (np.void,), attributes), plain))
+
+Records: TypeAlias = NDArray[np.void]
+Record: TypeAlias = Any  # One element of `Records`. In a kernel, its fields are attributes.
 
 
 def _as_attribute(name: str) -> property:

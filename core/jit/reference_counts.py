@@ -1,4 +1,4 @@
-"""Sparing a kernel numba's count of references, which is atomic and can take half of its time."""
+"""Turns off numba's reference counting, which is atomic and can take half of a kernel's time."""
 
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ Value = TypeVar("Value")
 
 
 def without_reference_counts(compiled: Function) -> Function:
-    """For a kernel that allocates nothing, and all that it calls.
+    """Mark a kernel that allocates nothing, and calls nothing that does.
 
     A kernel that returns an array must not be called from both such a kernel and a counting one.
     """
@@ -22,7 +22,7 @@ def without_reference_counts(compiled: Function) -> Function:
 
 
 def borrowed(argument: Value) -> Value:
-    """For a kernel that does allocate: an array, or a tuple of them, whose uses are not counted.
+    """Borrow an array, or a tuple of them, uncounted, in a kernel that does allocate.
 
     It must be the kernel's argument, which the caller keeps alive. Return no view of it.
     """

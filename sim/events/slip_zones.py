@@ -38,13 +38,9 @@ class SlipZones:
     def patches(self) -> list[SurfacePatch]:
         return [patch for patch in self._patches.values() if patch.end > patch.start]
 
-    def is_unseen(self, slip: Slip) -> bool:
-        """Tell whether a slip is triggered by distance, but has no visible patch."""
-        return slip.unit == "m" and slip not in self._patches
-
     def remark(self, event: Event) -> str | None:
         """Return the end of a note for `effect_notes`, if the event is a slip without a patch."""
-        is_unseen = isinstance(event, Slip) and self.is_unseen(event)
+        is_unseen = isinstance(event, Slip) and event.unit == "m" and event not in self._patches
         return "reaches past the first lap, so cameras do not see it." if is_unseen else None
 
     def tractions(self, time: float, station: float) -> Floats:

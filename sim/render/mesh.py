@@ -5,10 +5,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from trailbed.core.jit.records import Records
 from trailbed.core.arrays import Floats
 
-Records: TypeAlias = NDArray[np.void]
-Record: TypeAlias = Any  # one element of `Records`; in a kernel, its fields are attributes
+from trailbed.core.jit.records import Record  # noqa  # fmt: skip  # FORWARD
+from trailbed.core.jit.records import Records  # noqa  # fmt: skip  # FORWARD
 
 # The columns of a vertex. Those from TRAIL_DISTANCE on are used by the terrain alone.
 X, Y, Z = 0, 1, 2

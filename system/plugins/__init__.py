@@ -1,1 +1,1 @@
-"""Estimators that users write: finding their classes, and running them apart."""
+"""Loads users' estimators, runs any estimator in isolation, and validates its outputs."""

@@ -2,59 +2,82 @@
 
 import faulthandler
 import time
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from trailbed.core.calibration import Calibration
 from trailbed.core.child import Parent
 from trailbed.core.threads import library_threads
-from trailbed.system.answers import Answer
-from trailbed.system.guard import Guard
-from trailbed.system.plugins.locating import import_root
-from trailbed.system.plugins.order import Order
-from trailbed.system.plugins.search_path import importing_from
+from trailbed.system.estimator import Estimator
+from trailbed.system.localizer import Localizer, with_map
+from trailbed.system.plugins.in_process import InProcessExecutor, Output
+from trailbed.system.plugins.loader import import_root, importing_from, load_class
 
-HUNG = "Timeout ("
-"""What `faulthandler` writes before the traceback of a call that took too long."""
-_REWIND_AFTER = 0.25
-"""s. Winding the watchdog starts a thread, which costs more than most calls."""
+HUNG = "Timeout ("  # faulthandler writes this before the traceback of a call that timed out.
+_REARM_AFTER = 0.25  # s. Arming the watchdog starts a thread, which costs more than most calls.
+
+
+class HostRequest(NamedTuple):
+    """What the subprocess is to run."""
+
+    reference: str
+    folder: Path
+    label: str
+    settings: dict[str, Any]
+    calibration: Calibration
+    timeout: float
+    map: Path | None = None
+    """For a localizer."""
+    teacher_settings: dict[str, Any] | None = None
+    """The settings of the localizer's teacher, if that is what runs."""
+
+    def build(self) -> Estimator:
+        kind, context = load_class(self.reference, self.folder), {"folder": self.folder}
+        settings = kind.settings_type.model_validate(self.settings, context=context)
+        if self.teacher_settings is not None and issubclass(kind, Localizer):
+            kind = kind.teacher(settings) or kind
+            settings = kind.settings_type.model_validate(self.teacher_settings, context=context)
+        return with_map(kind, self.calibration, settings, self.map)
 
 
 class _Watchdog:
     """Ends the process, and logs where it was, even if compiled code holds the GIL."""
 
     def __init__(self, timeout: float) -> None:
-        self._timeout, self._wound = timeout, -float("inf")
+        self._timeout, self._armed = timeout, -float("inf")
 
-    def wind(self) -> None:
-        if (now := time.monotonic()) > self._wound + _REWIND_AFTER:
-            faulthandler.dump_traceback_later(self._timeout + _REWIND_AFTER, exit=True)
-            self._wound = now
+    def arm(self) -> None:
+        if (now := time.monotonic()) > self._armed + _REARM_AFTER:
+            faulthandler.dump_traceback_later(self._timeout + _REARM_AFTER, exit=True)
+            self._armed = now
 
     def stop(self) -> None:
         faulthandler.cancel_dump_traceback_later()
-        self._wound = -float("inf")
+        self._armed = -float("inf")
 
 
 def main() -> None:
     parent = Parent()
-    order: Order = parent.question()
-    with library_threads(), importing_from(import_root(order.reference, order.folder)):
-        _serve(parent, order)
+    request: HostRequest = parent.question()
+    with library_threads(), importing_from(import_root(request.reference, request.folder)):
+        _serve(parent, request)
 
 
-def _serve(parent: Parent, order: Order) -> None:
-    """Each question is a list of measurements with their arrivals, and the last is None."""
-    watchdog = _Watchdog(order.timeout)
-    watchdog.wind()
-    guard, said = Guard(order.build, order.label), list[Answer]()
+def _serve(parent: Parent, request: HostRequest) -> None:
+    """Each message is a list of measurements with their arrivals, and the last is None."""
+    watchdog = _Watchdog(request.timeout)
+    watchdog.arm()
+    executor, outputs = InProcessExecutor(request.build, request.label), list[Output]()
     while True:
         watchdog.stop()
-        parent.answer((said, guard.account))
-        measurements, said = parent.question(), []
+        parent.answer((outputs, executor.record))
+        measurements, outputs = parent.question(), []
         if measurements is None:
-            watchdog.wind()
-            guard.finish()
+            watchdog.arm()
+            executor.finish()
         for measurement, now in measurements or ():
-            watchdog.wind()
-            said += guard.feed(measurement, now)
+            watchdog.arm()
+            outputs += executor.feed(measurement, now)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The files that a user's Python code consists of, to notice a change and to send them away."""
+"""Finds the files of a user's Python code, for cache keys and for sending to a cluster."""
 
 import ast
 import sys
@@ -21,24 +21,32 @@ class Sources(NamedTuple):
 
 
 def sources_of(start: Path | str, beside: Path) -> Sources:
-    """Of a file or a top-level module: itself, and all that it imports and pip did not install.
+    """Collect a file or a top-level module, and all that it imports and pip did not install.
 
     A package counts with all its code. Data files, and imports by computed names, are not found.
     """
-    pending = [start] if isinstance(start, Path) else list(_places(start, beside))
+    pending = [start] if isinstance(start, Path) else list(_locations(start, beside))
     files: set[Path] = set()
     roots: set[Path] = set()
     while pending:
-        roots.add((place := pending.pop()).parent)
-        for file in {*code_in(place)} - files:
+        roots.add((location := pending.pop()).parent)
+        for file in {*_code_in(location)} - files:
             files.add(file)
-            found = (each for name in _imports(file) for each in _places(name, beside))
+            found = (each for name in _imports(file) for each in _locations(name, beside))
             pending += [each for each in found if not _is_installed(each)]
     return Sources(frozenset(files), frozenset(roots))
 
 
-def code_in(place: Path) -> Iterator[Path]:
-    paths = place.rglob("*") if place.is_dir() else [place]
+def is_file(path: Path) -> bool:
+    """Say whether it is a file, and not compiled bytecode."""
+    try:
+        return "__pycache__" not in path.parts and path.is_file()
+    except OSError:  # An argument that is no path may be too long for one.
+        return False
+
+
+def _code_in(location: Path) -> Iterator[Path]:
+    paths = location.rglob("*") if location.is_dir() else [location]
     return (path for path in paths if path.suffix in _CODE and path.is_file())
 
 
@@ -53,8 +61,8 @@ def _imports(file: Path) -> set[str]:
     return {name.partition(".")[0] for name in names} - {"trailbed", *sys.stdlib_module_names}
 
 
-def _places(name: str, beside: Path) -> Iterator[Path]:
-    """A top-level module's file, or a package's folders."""
+def _locations(name: str, beside: Path) -> Iterator[Path]:
+    """Yield a top-level module's file, or a package's folders."""
     spec = PathFinder.find_spec(name, [str(beside), *sys.path])
     with suppress(ImportError, ValueError):
         spec = spec or find_spec(name)
@@ -64,6 +72,6 @@ def _places(name: str, beside: Path) -> Iterator[Path]:
         yield Path(spec.origin)
 
 
-def _is_installed(place: Path) -> bool:
-    is_in_a_site = not {"site-packages", "dist-packages"}.isdisjoint(place.parts)
-    return is_in_a_site or any(place.is_relative_to(folder) for folder in _INSTALLED)
+def _is_installed(location: Path) -> bool:
+    is_in_a_site = not {"site-packages", "dist-packages"}.isdisjoint(location.parts)
+    return is_in_a_site or any(location.is_relative_to(folder) for folder in _INSTALLED)

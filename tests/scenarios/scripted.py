@@ -8,8 +8,11 @@ import numpy as np
 
 from trailbed.core.measurements import Estimate, Status
 from trailbed.core.pose import Pose
-from trailbed.scenarios import Scenario, run, runner
-from trailbed.sim.simulate import simulate
+from trailbed.scenarios import run
+from trailbed.scenarios.engine.config import drives
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.sim.config import SimConfig
+from trailbed.sim.simulation import simulate
 from trailbed.system.estimator import Estimator, Frame
 from trailbed.system.registry import ESTIMATORS
 
@@ -32,7 +35,7 @@ DRIVES = {
 
 @cache
 def simulated(drive):
-    return simulate(Scenario.model_validate(DRIVES[drive] | {"rig": RIG}))
+    return simulate(SimConfig.model_validate(DRIVES[drive] | {"rig": RIG}))
 
 
 @cache
@@ -105,7 +108,7 @@ def run_scripts(drive, scripts, frame=Frame.WORLD, **keys):
     kinds = {label: scripted(script, frame) for label, script in scripts.items()}
     with (
         mock.patch.dict(ESTIMATORS, kinds),
-        mock.patch.object(runner, "simulate", return_value=simulated(drive)),
+        mock.patch.object(drives, "simulate", return_value=simulated(drive)),
     ):
         content = DRIVES[drive] | {"rig": RIG, "estimators": list(scripts)} | keys
-        return run(Scenario.model_validate(content))
+        return run(build_scenario(content))

@@ -1,13 +1,13 @@
 import pytest
 
-from trailbed.scenarios.checks import judge
-from trailbed.scenarios.outcome import EstimatorOutcome
+from trailbed.scenarios.engine.runner.results import EstimatorOutcome
+from trailbed.scenarios.engine.scoring.checks import check_limits
 
 
 def passes(values, limits, reasons=None, faults=None):
     found = EstimatorOutcome(values, reasons or {}, None, "", (), coverage_faults=faults or {})
     expectations = {f"a.{metric}": limit for metric, limit in limits.items()}
-    return [check.passed for check in judge("a", found, expectations, "a")]
+    return [check.passed for check in check_limits("a", found, expectations, "a")]
 
 
 @pytest.mark.parametrize(

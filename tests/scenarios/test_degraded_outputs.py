@@ -19,7 +19,7 @@ from tests.scenarios.scripted import (
     thinned,
     true_answers,
 )
-from trailbed.scenarios.checks import judge
+from trailbed.scenarios.engine.scoring.checks import check_limits
 from trailbed.system.estimator import Frame
 from trailbed.tools.compare.choice import Choice
 from trailbed.tools.compare.design import Case
@@ -97,7 +97,7 @@ def test_no_degradation_passes_a_check_or_wins_a_comparison(error, changes, fram
 
     def passes(metric, limit):
         expect = {f"it.{metric}": f"< {limit * (1 - SAMPLING):.9f}"}
-        return judge("it", found, expect, "it")[0].passed
+        return check_limits("it", found, expect, "it")[0].passed
 
     if frame == Frame.WORLD:
         assert not passes("ate_rmse", best_allowed_rmse(error))

@@ -5,9 +5,10 @@ import pytest
 from jsonschema import Draft7Validator
 
 from trailbed.core.formats.yaml_document import parse_yaml, read_yaml
-from trailbed.scenarios import Scenario, load
-from trailbed.scenarios.json_schema import json_schema
-from trailbed.scenarios.library import bundled
+from trailbed.scenarios import load
+from trailbed.scenarios.engine.config.json_schema import json_schema
+from trailbed.scenarios.engine.config.library import bundled
+from trailbed.scenarios.engine.config.scenario import ScenarioFile
 from trailbed.sim.rig import RigSettings
 
 ROOT = Path(__file__).parents[2]
@@ -33,7 +34,7 @@ def test_it_accepts_the_manuals_scenarios(validator):
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     blocks = [b for page in pages for b in re.findall(r"```yaml\n(.*?)```", page.read_text(), re.S)]
     contents = [parse_yaml(block, "manual").content for block in blocks]
-    keys = {"extend", *Scenario.model_fields}
+    keys = {"extend", *ScenarioFile.model_fields}
     scenarios = [each for each in contents if isinstance(each, dict) and each.keys() <= keys]
     assert len(scenarios) > 10
     for scenario in scenarios:

@@ -1,9 +1,15 @@
+import re
+import subprocess
+import sys
+
 import pytest
 
 from trailbed.core.errors import InputError
 from trailbed.scenarios import load
-from trailbed.scenarios.library import bundled, find
-from trailbed.scenarios.overrides import parse_assignment
+from trailbed.scenarios.engine.config.library import bundled, find
+from trailbed.scenarios.engine.config.overrides import parse_assignment
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.scenarios.engine.config.scenario import ScenarioFile
 
 SCENARIO = """\
 seed: 7
@@ -65,7 +71,8 @@ def labels(scenario):
         ("- ekf-global", "- octomap", 15, "listed twice"),
         ("poses: stereo-odometry", "poses: stereo-odom", 15, 'Did you mean "stereo-odometry"?'),
         ("poses: stereo-odometry", "poses: octomap", 15, "gives no poses"),
-        ("{scale: 0.5, rate: 10}", "null", 14, 'stereo-odometry needs "stereo"'),
+        ("{scale: 0.5, rate: 10}", "null", 9, "lighting acts on cameras alone"),
+        ("rate: 10}}", "rate: 10}, wheels: null}", 13, 'ekf-global needs "wheels"'),
         ("ekf-global.ate", "ekf-glob.ate", 17, 'Did you mean "ekf-global"?'),
         ("ate_rmse", "ate_rsme", 17, 'Did you mean "ate_rmse"?'),
         ("ate_rmse", "ate", 17, "one of ate_max, ate_mean, ate_median, ate_rmse?"),
@@ -185,6 +192,28 @@ def test_an_override_that_would_be_lost_is_refused(load_text):
 
 def test_a_shape_alone_is_a_route_that_can_be_changed(tmp_path):
     (tmp_path / "eight.yaml").write_text("route: Figure-Eight")
-    assert load(tmp_path / "eight.yaml").course().lap == pytest.approx(300)
+    assert load(tmp_path / "eight.yaml").source.config.course().lap == pytest.approx(300)
     route = load(tmp_path / "eight.yaml", overrides={"route.length": 200}).route
     assert (route.shape, route.length) == ("figure-eight", 200)
+
+
+def test_only_the_estimators_that_a_scenario_names_are_imported():
+    script = (
+        "import sys; from trailbed.scenarios import load; "
+        "load('demo', overrides={'estimators': ['ekf-local'], 'expect': None}); "
+        "print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert any("system.filters" in name for name in modules)
+    assert not [name for name in modules if re.search(r"system\.(slam|fusion)|gtsam|vibml", name)]
+
+
+def test_validation_opens_no_recording_or_site_and_imports_no_code(tmp_path):
+    for name in ("log.bag", "land.tif", "track.gpx", "mine.py"):
+        (tmp_path / name).write_text("raise SystemExit")
+    for drive in ({"recording": "log.bag"}, {"world": "land.tif", "route": "track.gpx"}):
+        content = drive | {"estimators": ["mine.py:Mine"]}
+        file = ScenarioFile.model_validate(content, context={"folder": tmp_path})
+        assert file.estimators == ("mine.py:Mine",)
+        with pytest.raises(InputError):
+            build_scenario(content, tmp_path)

@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from trailbed.core.errors import InputError
 from trailbed.core.pose import Pose
-from trailbed.scenarios import Scenario, load, run
-from trailbed.scenarios.map_scoring import score_map
-from trailbed.scenarios.survey import Survey
+from trailbed.scenarios import load, run
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.scenarios.engine.scoring.maps import GroundTruthMap, score_map
 from trailbed.system.mapping.files.map_files import read_map
 from trailbed.system.mapping.volume import Occupancy
 from trailbed.system.planning.grid import traversability
@@ -24,7 +24,7 @@ def by_lidar():
     mapper = {"name": "octomap", "sensor": "roof"}
     estimators = [mapper | {"poses": "rtk"}, mapper | {"poses": "inertial-ekf", "label": "rebuilt"}]
     content = {"seed": 101, "route": {"shape": "open", "length": 25}, "rig": LIDAR}
-    return run(Scenario.model_validate(content | {"estimators": estimators}))
+    return run(build_scenario(content | {"estimators": estimators}))
 
 
 def least_room(result, label, stations):
@@ -70,7 +70,7 @@ def test_both_maps_of_a_source_with_second_thoughts_are_kept(by_lidar, tmp_path)
 
 def survey_of(result, every=1):
     settings = result.scenario.estimators[0].settings
-    survey = Survey(result.recording, result.world, settings)
+    survey = GroundTruthMap(result.recording, result.world, settings)
     for frame in islice(result.recording.streams[settings.sensor], 0, None, every):
         survey.see(frame)
     return survey
@@ -86,7 +86,7 @@ def test_a_shift_of_one_voxel_along_any_axis_shows_in_the_maps_error(by_lidar, s
             "rig": {"rtk": LIDAR["rtk"]},
             "estimators": [{"name": "octomap", "poses": "rtk"}],
         }
-        result = run(Scenario.model_validate(content | mapping))
+        result = run(build_scenario(content | mapping))
     survey, found = survey_of(result), result.estimators["octomap"]
     for shift in found.map.resolution * np.vstack([np.eye(3), -np.eye(3)]):
         error = score_map(found.map, Pose.from_rpy(shift), survey).scores.values["map_error"]

@@ -123,9 +123,9 @@ def test_null_removes_a_named_sensor_of_the_rig_in_a_recordings_folder(tmp_path)
     (tmp_path / "a.csv").write_text("time,speed\n0.5,1\n0.6,1\n0.7,1\n")
     (tmp_path / "b.csv").write_text("time,speed\n0.5,2\n0.6,2\n0.7,2\n")
     (tmp_path / "rig.yaml").write_text("wheels: a.csv\nodometers: {front: b.csv}")
-    assert load(tmp_path).sensors == ["wheels", "front"]
+    assert list(load(tmp_path).sensors) == ["wheels", "front"]
     for key in ("rig.odometers.front", "rig.odometers"):
-        assert load(tmp_path, overrides={key: None}).sensors == ["wheels"]
+        assert list(load(tmp_path, overrides={key: None}).sensors) == ["wheels"]
 
 
 def test_a_resolved_scenario_with_a_teach_drives_rig_reads_back(tmp_path):

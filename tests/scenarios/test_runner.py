@@ -9,7 +9,8 @@ import pytest
 from trailbed.core.measurements import Estimate, Status
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
-from trailbed.scenarios import Scenario, run
+from trailbed.scenarios import run
+from trailbed.scenarios.engine.config.resolution import build_scenario
 from trailbed.sim.sensors.stereo import StereoCamera
 from trailbed.system.estimator import Estimator, Frame
 from trailbed.system.registry import ESTIMATORS
@@ -32,7 +33,7 @@ def run_with(monkeypatch):
     def run_with(kind, *others, expect=None):
         monkeypatch.setitem(ESTIMATORS, "subject", kind)
         content = DRIVE | {"estimators": ["subject", *others], "expect": expect}
-        return run(Scenario.model_validate(content))
+        return run(build_scenario(content))
 
     return run_with
 
@@ -157,7 +158,7 @@ def test_what_the_camera_missed_counts_against_the_map():
     blind = {"type": "dropout", "sensor": "stereo", "from": "5 m"}
     content = DRIVE | {"estimators": [{"name": "octomap", "poses": "rtk"}]}
     whole, cut = (
-        run(Scenario.model_validate(content | {"events": events})).estimators["octomap"].metrics
+        run(build_scenario(content | {"events": events})).estimators["octomap"].metrics
         for events in ([], [blind])
     )
     assert cut["map_recall"] < 0.6 * whole["map_recall"]
@@ -165,7 +166,7 @@ def test_what_the_camera_missed_counts_against_the_map():
 
 def test_a_drive_that_ends_early_is_scored_that_far_and_fails():
     glare_ice = {"type": "slip", "surface": "ice", "friction": 0.01, "from": "20 m"}
-    result = run(Scenario.model_validate({"events": [glare_ice], "estimators": ["ekf-local"]}))
+    result = run(build_scenario({"events": [glare_ice], "estimators": ["ekf-local"]}))
     assert [(check.name, check.passed) for check in result.checks] == [("drive", False)]
     assert "along the route" in result.checks[0].reason
     assert result.estimators["ekf-local"].metrics["coverage"] > 0.99
@@ -185,7 +186,7 @@ def test_a_map_gains_nothing_from_a_source_that_quits(run_with, stated, passes):
 
 def test_a_sensors_clock_offset_does_not_lengthen_the_drive():
     rig = {"stereo": None, "rtk": {"clock_offset": 5}}
-    result = run(Scenario.model_validate(DRIVE | {"rig": rig, "estimators": ["ekf-local"]}))
+    result = run(build_scenario(DRIVE | {"rig": rig, "estimators": ["ekf-local"]}))
     assert result.estimators["ekf-local"].metrics["coverage"] > 0.99
 
 
@@ -194,5 +195,5 @@ def test_poses_after_the_drive_fail_a_program_and_are_told_of_for_a_file(tmp_pat
     (path := tmp_path / "poses.tum").write_text("".join(f"{t} 0 0 0 0 0 0 1\n" for t in range(15)))
     given = {"command": ["cp", str(path), "{output}"], "trajectory": str(path)}[kind]
     content = DRIVE | {"rig": {"stereo": None}, "estimators": [{"name": "it", kind: given}]}
-    found = run(Scenario.model_validate(content)).estimators["it"]
+    found = run(build_scenario(content)).estimators["it"]
     assert "outside the drive" in (found.failure if kind == "command" else found.warnings[0])

@@ -12,10 +12,9 @@ from scipy.spatial import KDTree
 from tests.sim.drives import column
 from tests.sites import ascii_grid, box, gpx, places_of
 from trailbed.core.errors import InputError
-from trailbed.core.formats.yaml_document import YamlDocument
-from trailbed.core.settings import validated
-from trailbed.scenarios import Scenario, load, run
-from trailbed.scenarios.teaching import Teaching
+from trailbed.scenarios import load, run
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.scenarios.engine.runner.teach_pass import TeachPass
 from trailbed.tools.batch.fingerprints import Fingerprints
 from trailbed.tools.batch.job import job_for
 from trailbed.tools.batch.parcel import pack, relocated
@@ -60,7 +59,7 @@ def test_a_presets_own_origin_gives_way_to_the_files(site):
 def test_a_stated_origin_leaves_the_track_where_it_is(site):
     scenario = load(site, overrides={"world.origin": {"latitude": 46, "longitude": 15}})
     np.testing.assert_allclose(
-        scenario.site().route.point([0, 40]), [[-20, 10], [20, 10]], atol=0.01
+        scenario.source.config.site().route.point([0, 40]), [[-20, 10], [20, 10]], atol=0.01
     )
 
 
@@ -131,7 +130,7 @@ def test_cached_results_and_maps_expire_with_each_file(site):
     scenario, watcher = load(site), Fingerprints()
 
     def keys():
-        return Fingerprints().by_label(scenario)["ekf-local"], Teaching(scenario)._shared_key
+        return Fingerprints().by_label(scenario)["ekf-local"], TeachPass(scenario)._shared_key
 
     watcher.by_label(scenario)
     seen = {*keys(), *keys()}
@@ -149,7 +148,7 @@ def test_a_cluster_gets_all_the_files(site, tmp_path):
     job, parcel, names = job_for(scenario), pack([scenario]), [f.name for f in scenario.site_files]
     shutil.rmtree(site.parent)
     parcel.unpack(tmp_path / "far")
-    there = validated(Scenario, YamlDocument(relocated(job, tmp_path / "far", ()), "job"))
+    there = build_scenario(relocated(job, tmp_path / "far", ()))
     assert [file.name for file in there.site_files] == names
     assert (len(names), there.world.origin) == (5, scenario.world.origin)
 

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 
 from tests.system.localization.wall import image_folder
 from trailbed.core.errors import InputError, OutputError
-from trailbed.scenarios import Scenario, load, run, teaching
+from trailbed.scenarios import load, run
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.scenarios.engine.runner import teach_pass
 from trailbed.system.localization.pnp import map_file as pnp_file
 from trailbed.system.localization.topometric import map_file as topometric_file
 from trailbed.tools.results import save
@@ -133,8 +135,8 @@ def test_a_run_does_not_remove_the_map_that_it_was_given(walks, tmp_path):
 
 
 def test_a_map_is_taught_again_only_if_what_it_depends_on_changes(walks, tmp_path, monkeypatch):
-    plays, play = [], teaching.play
-    monkeypatch.setattr(teaching, "play", lambda *given: plays.append(play(*given)))
+    plays, play = [], teach_pass.play
+    monkeypatch.setattr(teach_pass, "play", lambda *given: plays.append(play(*given)))
 
     def is_taught(**settings):
         plays.clear()
@@ -209,13 +211,11 @@ def test_a_teach_drive_keeps_the_scenarios_speed_whatever_else_it_changes(tmp_pa
     path = written(tmp_path, drive={"speed": 7}, teach={"drive": {"laps": 2}})
     path.write_text(load(path).to_yaml())
     scenario = load(path)
-    assert (scenario.teach.plan(scenario).drive.speed, scenario.teach.drive.laps) == (7, 2)
+    assert (scenario.teach_source.config.drive.speed, scenario.teach.drive.laps) == (7, 2)
 
 
 def test_without_gps_the_prior_comes_from_topometric():
-    scenario = Scenario.model_validate(
-        {"rig": {"gps": None}, "teach": {}, "estimators": ["keyframe-pnp"]}
-    )
+    scenario = build_scenario({"rig": {"gps": None}, "teach": {}, "estimators": ["keyframe-pnp"]})
     assert [entry.label for entry in scenario.estimators] == ["topometric", "keyframe-pnp"]
 
 

@@ -21,8 +21,8 @@ from tests.scenarios.scripted import (
 )
 from trailbed.core.measurements import Estimate
 from trailbed.core.pose import Pose
-from trailbed.scenarios import Scenario
-from trailbed.scenarios.coverage_rule import max_latency
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.scenarios.engine.scoring.coverage import max_latency
 from trailbed.system.estimator import Frame
 
 END = 1e6
@@ -125,7 +125,8 @@ def test_second_thoughts_do_not_replace_what_the_vehicle_was_told():
     ],
 )
 def test_the_default_latency_limit_is_one_that_the_rig_meets(rig, limit):
-    assert max_latency(Scenario.model_validate({"rig": rig}), None) == limit
+    short = {"route": {"shape": "open", "length": 10}, "rig": rig | {"stereo": None}}
+    assert max_latency(None, build_scenario(short).source.open().sensor_latency) == limit
 
 
 def test_a_position_is_misleading_only_beyond_both_the_distance_and_five_sigmas():

@@ -1,8 +1,8 @@
-"""Arithmetic on 16 pixels at once, for kernels.
+"""SIMD arithmetic on 16 lanes, for kernels.
 
-Compilers do not vectorise loops that look up textures, so this module gives numba a vector type.
+Compilers do not vectorize loops that look up textures, so this module gives numba a vector type.
 LLVM turns it into the vector instructions of whatever processor it runs on. Lanes hold float32,
-int32, int16 or truth values. They take the usual operators, and a plain number stands for 16 equal
+int32, int16 or booleans. They take the usual operators, and a plain number stands for 16 equal
 ones.
 
 The Python body of each function says what it means. Kernels get the instructions that follow it.
@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.jit.simd.scattered_access import (
+from trailbed.core.jit.simd.gather_scatter import (
     bits_of,
     call,
     emit_append,
@@ -35,12 +35,12 @@ def lane_numbers() -> Lanes:
 
 
 def floats(values: Lanes) -> Lanes:
-    """Of whole numbers, or of one number."""
+    """Convert integer lanes, or broadcast one number."""
     return np.full(LANES, values, np.float32)
 
 
 def ints(values: Lanes) -> Lanes:
-    """Rounded toward zero."""
+    """Convert to int32, rounding toward zero."""
     return np.full(LANES, values).astype(np.int32)
 
 
@@ -61,17 +61,17 @@ def absolute(values: Lanes) -> Lanes:
 
 
 def minimum(values: Lanes, limits: Lanes) -> Lanes:
-    """The limit, where a value is NaN."""
+    """A NaN gives the limit."""
     return np.where(values < limits, values, limits)
 
 
 def maximum(values: Lanes, limits: Lanes) -> Lanes:
-    """The limit, where a value is NaN."""
+    """A NaN gives the limit."""
     return np.where(values > limits, values, limits)
 
 
 def power_of_two_below(values: Lanes) -> Lanes:
-    """The greatest that does not exceed each positive value."""
+    """Round each positive value down to a power of two."""
     return 2.0 ** np.floor(np.log2(values))
 
 
@@ -84,12 +84,12 @@ def any_of(mask: Lanes) -> bool:
 
 
 def least_of(values: Lanes) -> float:
-    """None of them may be NaN."""
+    """Reduce to the minimum. No lane may be NaN."""
     return float(values.min())
 
 
 def first_of(values: Lanes, mask: Lanes) -> int:
-    """The first whole number where `mask` holds, which it must somewhere."""
+    """Select the first integer lane in which `mask` holds. There must be one."""
     return int(values[mask][0])
 
 
@@ -107,7 +107,7 @@ def gather(array: NDArray[Any], indices: Lanes, offset: int = 0) -> Lanes:
 
 
 def gather_pairs(array: NDArray[Any], indices: Lanes, offset: int) -> tuple[Lanes, Lanes]:
-    """Floats and their right-hand neighbours, for little more than the price of one gather."""
+    """Gather floats and their right-hand neighbours, at nearly the cost of one gather."""
     return gather(array, indices, offset), gather(array, indices, offset + 1)
 
 
@@ -204,7 +204,7 @@ define(absolute, SHORTS, [SHORTS], _emit_magnitude)
 
 @kernel(inline=True)
 def saturate(values: Lanes) -> Lanes:
-    """Clipped to between 0 and 1."""
+    """Clip to between 0 and 1."""
     return minimum(maximum(values, 0.0), 1.0)
 
 
@@ -215,7 +215,7 @@ def mix(start: Lanes, end: Lanes, share: Lanes) -> Lanes:
 
 @kernel(inline=True)
 def decay(exponents: Lanes) -> Lanes:
-    """exp(-x) for x >= 0, as the 16th power of a series. It is right to within 0.0001."""
+    """Approximate exp(-x) for x >= 0 to within 0.0001, as the 16th power of a series."""
     x = minimum(exponents, 40.0) / 16.0
     root = 1.0 / (1.0 + x * (1.0 + x * (0.5 + x / 6.0)))
     for _ in range(4):

@@ -186,13 +186,6 @@ class CameraRig:
         return self._renderer.render(pinhole, poses, conditions, stamp / NANOSECONDS, bands, body)
 
 
-class StereoRig(CameraRig):
-    """A `CameraRig` for the stream "stereo"."""
-
-    def __init__(self, settings: StereoSettings, *others: Any) -> None:
-        super().__init__("stereo", settings, *others)
-
-
 def photograph(
     world: World, world_from_mount: Pose, conditions: Conditions, settings: MonoSettings
 ) -> Image:

@@ -36,7 +36,7 @@ def test_kernels_compile_once_and_again_when_one_that_they_call_changes(tmp_path
 
 def test_a_kernel_expires_with_the_constants_and_instructions_that_it_imports():
     names = {path.name for path in replay.source_files}
-    assert {"innovation_log.py", "axpy.py", "reference_counts.py", "scattered_access.py"} <= names
+    assert {"innovation_log.py", "axpy.py", "reference_counts.py", "gather_scatter.py"} <= names
 
 
 @pytest.mark.parametrize(

@@ -42,4 +42,4 @@ def ride(world, start=0.0, frames=30, conditions=None, seed=0, effects=(), **set
     truth = Trajectory.from_poses([to_stamp(time) for time in times], poses)
     stereo = StereoSettings(**{"rate": 10.0, "scale": 0.5, **settings})
     timeline = Timeline(conditions or Conditions(), effects)
-    return StereoCamera(stereo, world, truth, timeline, seed), truth
+    return StereoCamera("stereo", stereo, world, truth, timeline, seed), truth

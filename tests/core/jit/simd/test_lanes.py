@@ -2,14 +2,14 @@ import numba
 import numpy as np
 import pytest
 
-from trailbed.core.jit.simd import lanes, scattered_access
+from trailbed.core.jit.simd import gather_scatter, lanes
 from trailbed.core.jit.simd.lanes import LANES, floats, ints, load, store, where
 
 
 @pytest.fixture(autouse=True, params=[True, False], ids=["as with AVX-512", "as without"])
 def either_processor(request, monkeypatch):
     """LLVM can build both on any processor."""
-    monkeypatch.setattr(scattered_access, "_HAS_FAST_INSTRUCTIONS", request.param)
+    monkeypatch.setattr(gather_scatter, "_HAS_FAST_INSTRUCTIONS", request.param)
 
 
 def arithmetic(values, out):

@@ -33,7 +33,7 @@ def depth_cloud(world, world_from_body, **changes):
     """Return the camera's position and its depth image as world points, without wind."""
     settings = StereoSettings(**dict.fromkeys(ERRORS, 0), **changes)
     calm = Timeline(Conditions(wind=0, season=world.visit.season))
-    camera = StereoCamera(settings, world, standing(world_from_body), calm, 0)
+    camera = StereoCamera("stereo", settings, world, standing(world_from_body), calm, 0)
     calibration = camera.stream().calibration
     world_from_camera = world_from_body @ calibration.body_from_sensor
     cloud = calibration.camera.back_project(camera.true_depth(0), step=4)

@@ -1,0 +1,1 @@
+"""Runs a scenario: `pipeline.py` is the outline."""

@@ -1,0 +1,198 @@
+"""Executors run an estimator and never raise: in a subprocess, or as a program or a file of poses.
+
+The one for this process is in `system/plugins/in_process.py`, since a subprocess uses it too.
+"""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from trailbed.core.child import Child, ChildEnded, PythonChild
+from trailbed.core.errors import InputError, OutputError
+from trailbed.core.formats.asl.writing import write_asl
+from trailbed.core.formats.kitti.writing import write_sequence
+from trailbed.core.formats.trajectories import read_trajectory
+from trailbed.core.measurements import CameraFrame, Estimate, LidarScan, Measurement, StereoFrame
+from trailbed.core.pose import LEVEL_FROM_OPTICAL
+from trailbed.core.recording import Recording, Stream
+from trailbed.core.scratch import scratch_folder
+from trailbed.core.trajectory import Trajectory
+from trailbed.scenarios.engine.config.drives import pose_stream
+from trailbed.scenarios.engine.config.external_settings import (
+    BODY,
+    OUTPUT,
+    PYTHON,
+    RECORDING,
+    CommandSettings,
+    PoseFileSettings,
+    TrajectorySettings,
+)
+from trailbed.system.plugins import host
+from trailbed.system.plugins.in_process import Output, RunRecord
+
+_WRITERS = {"asl": write_asl, "kitti": write_sequence}
+_BATCH_SIZE = 500
+
+
+class Executor(Protocol):
+    """An estimator, wherever it runs. Its outputs have been validated."""
+
+    record: RunRecord
+
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Output]:
+        """Pass on a measurement that arrives when the drive's clock shows `now`."""
+
+    def finish(self) -> Sequence[Output]:
+        """End the run, and return the outputs that are still pending."""
+
+    def close(self) -> None: ...
+
+
+class SubprocessExecutor:
+    """Feeds a user's class across a pipe, in batches unless others wait for its poses."""
+
+    def __init__(self, request: host.HostRequest, has_subscribers: bool) -> None:
+        self.record = RunRecord()
+        self._timeout, self._batch_size = request.timeout, 1 if has_subscribers else _BATCH_SIZE
+        self._waiting: list[tuple[Measurement, int]] = []
+        self._child: PythonChild | None = PythonChild(host.__name__)
+        try:
+            self._ask(request)
+        except BaseException:
+            self.close()
+            raise
+
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Output]:
+        is_large = isinstance(measurement, StereoFrame | CameraFrame | LidarScan)
+        # A copy of a frame comes without what other estimators have derived from it.
+        self._waiting.append((replace(measurement) if is_large else measurement, now))
+        return self._send() if is_large or len(self._waiting) >= self._batch_size else ()
+
+    def finish(self) -> Sequence[Output]:
+        outputs, failure = self._send(), self.record.failure
+        self._ask(None)
+        self.record.failure = failure or self.record.failure  # It may be a source's.
+        self.close()
+        return outputs
+
+    def close(self) -> None:
+        if self._child is not None:
+            self.record.log, self._child = self._child.close() + self.record.log, None
+
+    def _send(self) -> Sequence[Output]:
+        measurements, self._waiting = self._waiting, []
+        return self._ask(measurements) if self.record.failure is None else ()
+
+    def _ask(self, message: object) -> Sequence[Output]:
+        if self._child is None:
+            return ()
+        try:
+            outputs, self.record = self._child.ask(message)
+        except ChildEnded as ending:
+            self.close()
+            hang = f'it hung for {self._timeout:g} s. If it needs longer, raise its "timeout".'
+            has_hung = host.HUNG in self.record.log
+            self.record.failure = hang if has_hung else f"its process {ending}"
+            return ()
+        return outputs
+
+
+class PoseFileExecutor:
+    """Runs a program or reads a file, then replays its poses so that others can use them."""
+
+    def __init__(
+        self,
+        label: str,
+        settings: PoseFileSettings,
+        recording: Recording,
+        progress: Callable[[float], None],
+    ) -> None:
+        self.record, self._label = RunRecord(), label
+        self._poses = Trajectory.from_poses([], [])
+        try:
+            if isinstance(settings, CommandSettings):
+                self._poses = self._run(settings, recording, progress)
+            elif isinstance(settings, TrajectorySettings):
+                self._poses = self._read(settings.path(settings.trajectory), settings, recording)
+        except InputError as error:
+            self.record.failure = str(error)
+
+    def streams(self) -> dict[str, Stream[Measurement]]:
+        name = f"file of {self._label}"
+        return {name: pose_stream(self._poses, name, Estimate)}
+
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Output]:
+        assert isinstance(measurement, Estimate)
+        return (Output(now, replace(measurement, stream=self._label)),)
+
+    def finish(self) -> Sequence[Output]:
+        return ()
+
+    def close(self) -> None:
+        pass
+
+    def _run(
+        self, settings: CommandSettings, recording: Recording, progress: Callable[[float], None]
+    ) -> Trajectory:
+        with scratch_folder() as scratch:
+            drive, output = Path(scratch, "recording"), Path(scratch, "poses.tum")
+            try:
+                drive.mkdir()
+                _WRITERS[settings.layout](_without_truth(recording, settings), drive, progress)
+            except OSError as error:
+                raise OutputError(f"{drive}: cannot write here: {error.strerror}") from None
+            words = {PYTHON: sys.executable, RECORDING: str(drive), OUTPUT: str(output)}
+            placeholder = re.compile("|".join(map(re.escape, words)))
+            command = [placeholder.sub(lambda m: words[m[0]], word) for word in settings.command]
+            self._call(command, settings)
+            if not output.is_file():
+                raise InputError(f"it wrote nothing to {OUTPUT}")
+            try:
+                return self._read(output, settings, recording)
+            except InputError as error:
+                line = "" if error.line is None else f", line {error.line}"
+                raise InputError(f"its output{line}: {error.problem}") from None
+
+    def _call(self, command: Sequence[str], settings: CommandSettings) -> None:
+        started = time.perf_counter()
+        try:
+            child = Child(command, settings.folder)
+        except OSError as error:
+            raise InputError(f'"{command[0]}" could not be started: {error.strerror}') from None
+        try:
+            has_ended = child.wait(settings.timeout)
+        finally:
+            self.record.seconds, self.record.log = time.perf_counter() - started, child.close()
+        if not has_ended:
+            limit = f"{settings.timeout:g} s"
+            raise InputError(
+                f'it still ran after {limit}. If it needs longer, raise its "timeout".'
+            )
+        if child.fault is not None:
+            raise InputError(f"it {child.fault}")
+
+    def _read(self, path: Path, settings: PoseFileSettings, recording: Recording) -> Trajectory:
+        """Read a trajectory file as poses of the body."""
+        file = read_trajectory(path)
+        self.record.warnings += tuple(file.notes)
+        poses, is_kitti = file.trajectory, getattr(settings, "layout", None) == "kitti"
+        if not file.has_stamps:
+            frames = recording.streams.get("stereo", ())
+            if not isinstance(frames, Stream) or len(frames) != len(poses):
+                counts = f"{len(poses)} poses for {len(frames)} stereo frames"
+                raise InputError(f"has no stamps, and {counts}. It needs one for each.", path)
+            poses, is_kitti = replace(poses.of_attached(LEVEL_FROM_OPTICAL), stamps=frames.stamps), True
+        part = settings.poses_of or ("stereo" if is_kitti else BODY)
+        if part == BODY:
+            return poses
+        return poses.of_attached(recording.streams[part].calibration.body_from_sensor.inverse())
+
+
+def _without_truth(recording: Recording, settings: CommandSettings) -> Recording:
+    """Leave out the events too, which would tell it when it is kidnapped."""
+    names = settings.needs or [name for name in recording.streams if name != "rtk"]
+    return Recording({name: recording.streams[name] for name in names}, recording.origin)

@@ -1,0 +1,1 @@
+"""Scores estimators against the truth, and checks the scores against limits."""

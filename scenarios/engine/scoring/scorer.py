@@ -1,0 +1,125 @@
+"""Scores each estimator on what it gives: poses, an occupancy map, innovations and compute time."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from trailbed.core.measurements import Measurement
+from trailbed.core.metrics.consistency import nis_summary
+from trailbed.core.pose import Pose
+from trailbed.core.recording import Recording
+from trailbed.core.time import NANOSECONDS
+from trailbed.scenarios.engine.config.drives import DriveData
+from trailbed.scenarios.engine.config.scenario import Scenario
+from trailbed.scenarios.engine.runner.playback import EstimatorRun, TimeLimits
+from trailbed.scenarios.engine.runner.results import EstimatorResult
+from trailbed.scenarios.engine.scoring.coverage import CoverageRule, max_latency
+from trailbed.scenarios.engine.scoring.maps import GroundTruthMap, ScoredMap, score_map, score_maps
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    MADE_BEFOREHAND,
+    Group,
+    innovation_metrics,
+    metrics_of,
+    names_in,
+)
+from trailbed.scenarios.engine.scoring.poses import EstimatorScores, PoseScorer, world_from_frame
+
+
+class Scorer:
+    """Watches the frames of a drive as they are played, and then scores its estimators."""
+
+    def __init__(self, scenario: Scenario, drive: DriveData, recording: Recording) -> None:
+        self._settings, self._reference = scenario.scoring, drive.reference
+        self._rule = CoverageRule(drive.reference, drive.span, scenario.scoring.startup)
+        limit = max_latency(scenario.scoring.max_latency, drive.sensor_latency)
+        self.time_limits = TimeLimits(drive.reference.span, limit)
+        self._true_maps = {
+            spec.label: GroundTruthMap(recording, drive.world, spec.map_settings)
+            for spec in scenario.estimators
+            if spec.map_settings is not None and drive.world is not None
+        }
+        self._online_faults: dict[str, str | None] = {}
+
+    def observe(self, frame: Measurement) -> None:
+        for true_map in self._true_maps.values():
+            true_map.observe(frame)
+
+    def score(self, runs: Sequence[EstimatorRun]) -> dict[str, EstimatorResult]:
+        """Give the results by label. In `runs`, each follows those whose poses it takes."""
+        by_label = {run.spec.label: run for run in runs}
+        return {label: self._result(run, by_label) for label, run in by_label.items()}
+
+    def _result(self, run: EstimatorRun, runs: Mapping[str, EstimatorRun]) -> EstimatorResult:
+        spec, record, scores = run.spec, run.record, EstimatorScores()
+        source = runs.get(spec.pose_source)  # None for a sensor, which is in the world frame.
+        alignment = self._alignment(source, is_final=False)
+        maps: tuple[ScoredMap, ...] = ()
+        # Whatever it gave before it failed could only flatter it.
+        reason = "it reported none" if record.failure is None else "it did not run to the end"
+        scores.decline(metrics_of(spec), reason)
+        if record.failure is None:
+            if spec.gives_poses:
+                scorer = PoseScorer(run, self._rule, self._settings, scores)
+                self._online_faults[spec.label] = scorer.score()
+            maps = self._score_maps(run, source, scores)
+            self._score_innovations(run, scores)
+            self._score_cost(run, scores)
+        return EstimatorResult(
+            metrics=scores.values,
+            reasons=scores.reasons,
+            online=run.online if spec.gives_poses else None,
+            final=run.final if spec.gives_poses else None,
+            world_from_frame=alignment if spec.gives_poses or not maps else maps[-1].world_from_map,
+            diagnostics=dict(run.diagnostics),
+            innovations=record.innovations,
+            warnings=record.warnings,
+            scored_maps=maps,
+            sparse_map=record.sparse_map,
+            recognition=record.recognition,
+            saved_map=record.saved_map,
+            failure=record.failure,
+            log=record.log,
+            coverage_faults=scores.coverage_faults,
+            subsamples=scores.subsamples,
+        )
+
+    def _alignment(self, source: EstimatorRun | None, is_final: bool) -> Pose:
+        if source is None:
+            return Pose.identity()
+        poses = source.final if is_final else source.online
+        return world_from_frame(source.spec.frame, poses, self._reference)
+
+    def _score_maps(
+        self, run: EstimatorRun, source: EstimatorRun | None, scores: EstimatorScores
+    ) -> tuple[ScoredMap, ...]:
+        if (maps := run.record.maps) is None:
+            return ()
+        if (truth := self._true_maps.get(run.spec.label)) is not None:
+            truth.fill_gaps()
+        # A map on another's poses rests on their final version only if it was rebuilt.
+        is_final = source is run or maps.online is not None
+        scored = [score_map(maps.final, self._alignment(source, is_final), truth)]
+        if maps.online is not None:
+            scored.insert(0, score_map(maps.online, self._alignment(source, False), truth))
+        found = score_maps(scored[-1], scored[0], truth)
+        for name in found.values.keys() & scores.values.keys():
+            scores.copy(found, name, name)
+        # A map gains from the outages of its poses, as a position error does.
+        if fault := self._online_faults.get(run.spec.pose_source):
+            prefix = "" if source is run else f"on the poses of {run.spec.pose_source}: "
+            scores.set_fault(names_in(Group.MAP), prefix + fault)
+        return tuple(scored)
+
+    def _score_innovations(self, run: EstimatorRun, scores: EstimatorScores) -> None:
+        for stream, names in innovation_metrics(run.spec).items():
+            scores.measure(names, partial(nis_summary, run.record.innovations.get(stream)))
+            scores.set_fault(names, self._online_faults.get(run.spec.label))
+
+    def _score_cost(self, run: EstimatorRun, scores: EstimatorScores) -> None:
+        (start, end), record = self._reference.span, run.record
+        scores.decline(names_in(Group.COST), MADE_BEFOREHAND)
+        if seconds := record.seconds:
+            scores.measure_one("realtime_factor", lambda: (end - start) / NANOSECONDS / seconds)
+        if (slow := record.update_time_p99) is not None:
+            scores.measure_one("update_time_p99", lambda: 1e3 * slow)
+        elif run.spec.kind is not None:
+            scores.decline(["update_time_p99"], "it was fed nothing")

@@ -1,0 +1,104 @@
+"""Scores one trajectory file against another."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from trailbed.core.arrays import Points
+from trailbed.core.errors import InputError
+from trailbed.core.formats.trajectories import in_body_axes, read_trajectory
+from trailbed.core.metrics.alignment import PAIRING_TOLERANCE, Alignment, pair_nearest
+from trailbed.core.metrics.availability import coverage, outages
+from trailbed.core.metrics.sampling import usual_period
+from trailbed.core.metrics.scores import Scores
+from trailbed.core.time import NANOSECONDS, format_seconds
+from trailbed.core.trajectory import Trajectory
+from trailbed.scenarios.engine.config.scenario import ScoringSettings
+from trailbed.scenarios.engine.scoring.metric_registry import PoseErrors
+from trailbed.scenarios.engine.scoring.poses import score_errors
+
+_TOLERANCE = f"{PAIRING_TOLERANCE / NANOSECONDS:g} s"
+_FEW_PAIRS = 0.9
+_ERRORS = (
+    *("ate_rmse", "ate_mean", "ate_median", "ate_max", "aligned_ate_rmse", "drift", "rot_drift"),
+    *("rpe", "heading_rmse", "lateral_rmse", "max_jump"),
+)
+_IN_CAMERA_AXES = "travels along its own z, so it is taken to be in camera axes, like KITTI's."
+
+
+class Evaluation(NamedTuple):
+    scores: Scores
+    pairs: int
+    """How many poses were compared."""
+    notes: list[str]
+
+
+def evaluate(
+    truth_file: Path, estimate_file: Path, alignment: Alignment, settings: ScoringSettings
+) -> Evaluation:
+    notes: list[str] = []
+    truth, estimate = _comparable(truth_file, estimate_file, notes)
+    pairs = pair_nearest(truth, estimate)
+    if not len(pairs.truth):
+        raise InputError(
+            f"none of its stamps ({_span(estimate)}) is within {_TOLERANCE} of one in "
+            f"{truth_file} ({_span(truth)})",
+            estimate_file,
+        )
+    scores = Scores()
+    score_errors(scores, _ERRORS, PoseErrors(lambda: pairs, alignment, settings))
+    if not _is_in_body_axes(pairs.truth):
+        scores.decline(["heading_rmse", "lateral_rmse"], "it needs poses with x forward and z up")
+    span = int(truth.stamps[0]), int(truth.stamps[-1])
+    paired, period = pairs.estimate.stamps, usual_period(truth.stamps, span[1] - span[0])
+    missing = outages(paired, np.ones(len(paired), bool), span, period)
+    scores.measure_one("coverage", lambda: coverage(missing, span))
+    if len(paired) < _FEW_PAIRS * (possible := min(len(truth), len(estimate))):
+        notes.append(f"Only {len(paired)} of {possible} poses have a partner within {_TOLERANCE}.")
+    return Evaluation(scores, len(paired), notes)
+
+
+def _comparable(
+    truth_file: Path, estimate_file: Path, notes: list[str]
+) -> tuple[Trajectory, Trajectory]:
+    """A KITTI file has no stamps, so its poses correspond to the other's line by line."""
+    first, second = read_trajectory(truth_file), read_trajectory(estimate_file)
+    notes += [*first.notes, *second.notes]
+    truth, estimate = first.trajectory, second.trajectory
+    if first.has_stamps and second.has_stamps:
+        return truth, estimate
+    if len(truth) != len(estimate):
+        raise InputError(
+            f"has {len(estimate)} poses and {truth_file} has {len(truth)}. "
+            "KITTI files have no stamps, so both must have a pose for every frame.",
+            estimate_file,
+        )
+    # KITTI's poses have been turned to body axes. Another program's camera poses must follow.
+    if first.has_stamps and _travels_along_z(truth):
+        truth = in_body_axes(truth)
+        notes.append(f"{truth_file} {_IN_CAMERA_AXES}")
+    if second.has_stamps and _travels_along_z(estimate):
+        estimate = in_body_axes(estimate)
+        notes.append(f"{estimate_file} {_IN_CAMERA_AXES}")
+    stamps = truth.stamps if first.has_stamps else estimate.stamps
+    return replace(truth, stamps=stamps), replace(estimate, stamps=stamps)
+
+
+def _travels_along_z(trajectory: Trajectory) -> bool:
+    return bool(_own_steps(trajectory).sum(axis=0).argmax() == 2)
+
+
+def _is_in_body_axes(trajectory: Trajectory) -> bool:
+    is_upright = np.abs(trajectory.rotations[:, 2, :].mean(axis=0)).argmax() == 2
+    return bool(is_upright and np.abs(_own_steps(trajectory)).sum(axis=0).argmax() == 0)
+
+
+def _own_steps(trajectory: Trajectory) -> Points:
+    return np.vecmat(np.diff(trajectory.positions, axis=0), trajectory.rotations[:-1])
+
+
+def _span(trajectory: Trajectory) -> str:
+    first, last = (format_seconds(int(stamp))[:-6] for stamp in trajectory.stamps[[0, -1]])
+    return f"{first} to {last} s"

@@ -1,1 +1,0 @@
-"""Estimators from outside: classes in a process of their own, programs and finished files."""

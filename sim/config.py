@@ -1,0 +1,132 @@
+"""The configuration of a simulated drive, and the checks that span several of its parts."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny
+
+from trailbed.core.errors import unknown
+from trailbed.core.formats.yaml_document import spelling_of, tidy_key
+from trailbed.core.settings import Seed, SettingError, Settings
+from trailbed.sim.conditions import Conditions
+from trailbed.sim.events import EVENT_TYPES, Event, Kidnap
+from trailbed.sim.marks import Mark
+from trailbed.sim.refusals import refuse_in_simulation, refuse_marks_past
+from trailbed.sim.rig import RigSettings
+from trailbed.sim.vehicle.course import Course
+from trailbed.sim.vehicle.itinerary import time_lost
+from trailbed.sim.vehicle.settings import DriveSettings, Stop
+from trailbed.worlds.meshes.placed import check_props
+from trailbed.worlds.route_layout import RouteSettings
+from trailbed.worlds.sites.site import Site
+from trailbed.worlds.world import WorldSettings
+
+MAX_DURATION = 7200.0  # s. The whole motion is kept in memory.
+_MIN_DISTANCE = 1.0  # m
+_DURATION_MARGIN = 0.05  # A drive may take this share longer than planned.
+
+
+def _parse_event(given: Any) -> Event:
+    if isinstance(given, Event):
+        return given
+    if not isinstance(given, Mapping):
+        raise SettingError('expected an event, such as "{type: slip, from: 20 m, to: 60 m}"')
+    if (key := spelling_of(given, "type")) not in given:
+        raise SettingError(f'needs a "type". Choose from {", ".join(sorted(EVENT_TYPES))}.')
+    kinds = {tidy_key(name): kind for name, kind in EVENT_TYPES.items()}
+    if tidy_key(given[key]) not in kinds:
+        raise SettingError(unknown("event type", given[key], EVENT_TYPES), key)
+    return kinds[tidy_key(given[key])].model_validate(given)
+
+
+Events = tuple[Annotated[SerializeAsAny[Event], BeforeValidator(_parse_event)], ...]
+
+
+class DriveKeys(Settings):
+    """The keys that describe a drive, in a scenario or on their own."""
+
+    seed: Seed = Field(0, description="Seed of the world, the route's bends and all noise.")
+    world: WorldSettings = Field(default_factory=lambda: WorldSettings.model_validate("forest"))
+    route: RouteSettings = RouteSettings()
+    drive: DriveSettings = DriveSettings()
+    rig: RigSettings = Field(default_factory=RigSettings)
+    conditions: Conditions = Conditions()
+    events: Events = Field((), description="Faults, each with its `type`.")
+
+
+class SimConfig(DriveKeys):
+    """Everything that determines a simulated drive."""
+
+    @classmethod
+    def of(cls, keys: DriveKeys) -> "SimConfig":
+        return cls.model_construct(**{name: getattr(keys, name) for name in cls.model_fields})
+
+    @property
+    def world_seed(self) -> int:
+        return self.seed if self.world.seed is None else self.world.seed
+
+    @property
+    def site_files(self) -> list[Path]:
+        """The user's files that the world and the route are made from."""
+        return [*self.world.files, *filter(None, [self.route.gpx])]
+
+    def site(self) -> Site:
+        return Site(self.world, self.route, self.world_seed)
+
+    def course(self) -> Course:
+        return Course(self.site().route, self.drive)
+
+    def expected_duration(self, course: Course) -> float:
+        """Estimate the seconds until the finish, with stops and kidnappings."""
+        kidnaps = [event for event in self.events if isinstance(event, Kidnap)]
+        pending: list[Stop | Kidnap] = [*self.drive.stops, *kidnaps]
+        # A leg of the drive began at `station`, and passes a later one at `offset + time_to` it.
+        station, began, offset = 0.0, 0.0, course.start_time
+
+        def due(halt: Stop | Kidnap) -> float:
+            mark = Mark(halt.at, "m") if isinstance(halt, Stop) else halt.at
+            if mark.unit == "s":
+                return max(mark.value, began)
+            return offset + course.time_to(mark.value) if mark.value >= station else math.inf
+
+        whole = course.time_to(course.finish)
+        while pending and due(first := min(pending, key=due)) < offset + whole:
+            pending.remove(first)
+            began = due(first)
+            if isinstance(first, Stop):
+                station = first.at - first.reverse
+                began += time_lost(first, self.drive, course)
+            else:
+                station = first.to.value
+            offset = began - course.time_to(station)
+        return offset + whole
+
+    def checked(self) -> Self:
+        """Read the site, raise `SettingError` if it cannot be driven, and fill in the origin."""
+        if self.drive.laps > 1.0 and not self.route.closed:
+            raise SettingError("an open route can be driven only once", "drive", "laps")
+        site = self.site()
+        course = Course(site.route, self.drive)
+        site.require_drivable(course.finish)
+        check_props(self.world.meshes, site.route)
+        if course.finish < _MIN_DISTANCE:
+            raise SettingError(f"the drive must be at least {_MIN_DISTANCE:g} m long", "drive")
+        for index, stop in enumerate(self.drive.stops):
+            if stop.at >= course.finish:
+                problem = f"must come before the end of the drive, which is at {course.finish:g} m"
+                raise SettingError(problem, "drive", "stops", index, "at")
+        refuse_marks_past(self.events, Mark(course.finish, "m"))
+        duration = self.expected_duration(course)
+        if duration > MAX_DURATION:
+            raise SettingError(
+                f"would take {duration:.0f} s, and the limit is {MAX_DURATION:g} s. "
+                "Drive faster or less far.",
+                "drive",
+            )
+        refuse_marks_past(self.events, Mark(duration, "s"), _DURATION_MARGIN)
+        refuse_in_simulation(self.events, self.rig)
+        return self.model_copy(
+            update={"world": self.world.model_copy(update={"origin": site.origin})}
+        )

@@ -1,0 +1,123 @@
+"""Runs an estimator in this process, so that an exception or an invalid output fails it alone."""
+
+import traceback
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from trailbed.core.compute_time import Meter
+from trailbed.core.errors import TrailbedError
+from trailbed.core.innovations import Innovations
+from trailbed.core.measurements import Estimate, Measurement
+from trailbed.core.scratch import scratch_folder
+from trailbed.core.trajectory import Trajectory
+from trailbed.system.estimator import Estimator, FinalPoses, SparseMap
+from trailbed.system.mapper import Mapper, Maps
+from trailbed.system.plugins import output_validation as validation
+from trailbed.system.recognition import Recognition
+
+Returned = TypeVar("Returned")
+_COPY_IT = (
+    ". The arrays that it is handed are read-only: copy one with np.array() before you change it, "
+    "or pass it to SciPy's Rotation."
+)
+
+
+class Output(NamedTuple):
+    handover: int
+    """The drive's clock at the arrival of the measurement for which it was returned."""
+    estimate: Estimate
+
+
+@dataclass
+class RunRecord:
+    """An estimator's run so far. The fields from `final` on are set when it finishes."""
+
+    seconds: float = 0.0
+    """Spent inside the estimator."""
+    failure: str | None = None
+    log: str = ""
+    warnings: tuple[str, ...] = ()
+    final: Trajectory | None = None
+    update_time_p99: float | None = None
+    """s, the 99th percentile of an update's time, on the input where that is longest"""
+    innovations: Mapping[str, Innovations] = field(default_factory=dict)
+    maps: Maps | None = None
+    sparse_map: SparseMap | None = None
+    recognition: Recognition | None = None
+    saved_map: bytes | None = None
+
+
+class InProcessExecutor:
+    """Once its estimator has failed, it does nothing more."""
+
+    def __init__(
+        self, build: Callable[[], Estimator], label: str, record: RunRecord | None = None
+    ) -> None:
+        self.record, self._label, self._meter = record or RunRecord(), label, Meter()
+        self._update_times: dict[str, array[float]] = defaultdict(lambda: array("f"))
+        self._clock: int | None = None
+        """The later of the drive's clock and the stamps so far, as a sensor's may run ahead."""
+        self._estimator = self._guarded(build)
+
+    def feed(self, measurement: Measurement, now: int) -> Sequence[Output]:
+        self._clock = max(now, measurement.stamp, self._clock or now)
+        if isinstance(measurement, Estimate) and measurement.diagnostics:
+            measurement = replace(measurement, diagnostics=dict(measurement.diagnostics))
+        estimate = self._guarded(self._update, self._estimator, measurement)
+        if not isinstance(measurement, FinalPoses):
+            self._update_times[measurement.stream].append(self._meter.seconds)
+        return () if estimate is None else (Output(now, estimate),)
+
+    def finish(self) -> Sequence[Output]:
+        tails = [float(np.percentile(times, 99)) for times in self._update_times.values()]
+        self.record.update_time_p99 = max(tails, default=None)
+        self._guarded(self._finish, self._estimator)
+        if self._estimator is not None:
+            self.record.warnings = tuple(map(str, self._estimator.warnings or ()))
+        return ()
+
+    def close(self) -> None:
+        self._estimator = None
+
+    def _update(self, estimator: Estimator, measurement: Measurement) -> Estimate | None:
+        estimate = estimator.update(measurement)
+        return (
+            None
+            if estimate is None
+            else validation.checked_estimate(estimate, self._label, self._clock)
+        )
+
+    def _finish(self, estimator: Estimator) -> None:
+        self.record.final = validation.checked_final(estimator.finish())
+        self.record.innovations = {
+            str(stream): validation.checked_innovations(innovations)
+            for stream, innovations in estimator.innovations().items()
+        }
+        self.record.sparse_map = validation.checked_sparse_map(estimator.sparse_map())
+        self.record.recognition = validation.checked_recognition(estimator.recognition())
+        if isinstance(estimator, Mapper):
+            self.record.maps = validation.checked_maps(estimator.maps())
+        if estimator.map_file is not None:
+            with scratch_folder() as scratch:
+                estimator.save_map(path := scratch / estimator.map_file)
+                self.record.saved_map = path.read_bytes()
+
+    def _guarded(self, call: Callable[..., Returned], *arguments: object) -> Returned | None:
+        record = self.record
+        if record.failure is not None:
+            return None
+        try:
+            with self._meter:
+                return call(*arguments)
+        except (Exception, SystemExit) as error:
+            kind = "" if isinstance(error, TrailbedError) else f"{type(error).__name__}: "
+            hint = _COPY_IT * ("read-only" in str(error))
+            record.failure, record.log = f"{kind}{error}{hint}", traceback.format_exc()
+            return None
+        finally:
+            record.seconds += self._meter.seconds

@@ -1,0 +1,181 @@
+"""Validates what an estimator returns, so that scoring and reports can rely on it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trailbed.core.arrays import Floats, Mask, Stamps
+from trailbed.core.errors import TrailbedError
+from trailbed.core.innovations import Innovations
+from trailbed.core.measurements import Estimate, Revisit, Status
+from trailbed.core.metrics.closures import Closure
+from trailbed.core.metrics.places import Places
+from trailbed.core.pose import Pose
+from trailbed.core.time import format_seconds, to_stamp
+from trailbed.core.trajectory import Trajectory
+from trailbed.system.estimator import SparseMap
+from trailbed.system.mapper import Maps
+from trailbed.system.mapping.octree import Octree
+from trailbed.system.recognition import NO_PLACE, Recognition
+
+LONGEST_PREDICTION = to_stamp(0.5)  # A filter may predict ahead to compensate for latency.
+_LATEST_STAMP = 2**62
+_FARTHEST = 1e12  # m
+_LARGEST_SKEW = 0.01
+
+
+class EstimatorError(TrailbedError):
+    """An estimator broke the rules of its interface."""
+
+
+def checked_estimate(estimate: object, stream: str, now: int | None = None) -> Estimate:
+    """Return a copy, because an estimator may go on changing the arrays that it handed out."""
+    if not isinstance(estimate, Estimate):
+        raise EstimatorError(f"update must return an Estimate or None, not {_kind(estimate)}")
+    if not abs(estimate.stamp) < _LATEST_STAMP or estimate.stamp != int(estimate.stamp):
+        raise EstimatorError(f"its stamp must be whole nanoseconds, not {estimate.stamp}")
+    stamp, pose = int(estimate.stamp), estimate.tracked_pose
+    if now is not None and stamp > now + LONGEST_PREDICTION:
+        raise EstimatorError(
+            f"it gave the stamp {format_seconds(stamp)} s when the drive's clock was at "
+            f"{format_seconds(now)} s. A stamp must be in nanoseconds on the measurements' clock."
+        )
+    covariance = revisit = velocity = None
+    if pose is not None:
+        pose = _checked_pose(pose, stamp)
+        if estimate.revisit is not None:
+            revisit = Revisit(int(estimate.revisit[0]), _checked_pose(estimate.revisit[1], stamp))
+        if estimate.covariance is not None:
+            covariance = _finite(estimate.covariance, (6, 6), "covariance", stamp)
+        if estimate.velocity is not None:
+            velocity = _finite(estimate.velocity, (3,), "velocity", stamp)
+    figures = estimate.diagnostics and {
+        str(k): float(value) for k, value in estimate.diagnostics.items()
+    }
+    status = Status(estimate.status)
+    return Estimate(
+        stamp, pose, covariance, status, figures, stream=stream, revisit=revisit, velocity=velocity
+    )
+
+
+def checked_final(final: object, name: str = "final trajectory") -> Trajectory | None:
+    if final is None:
+        return None
+    if not isinstance(final, Trajectory):
+        raise EstimatorError(f"its {name} must be a Trajectory or None, not {_kind(final)}")
+    if not np.issubdtype(np.asarray(final.stamps).dtype, np.integer) and len(final):
+        raise EstimatorError(f"the stamps of its {name} must be whole nanoseconds")
+    covariances = None if final.covariances is None else np.array(final.covariances, np.float64)
+    if covariances is not None and covariances.shape != (len(final), 6, 6):
+        raise EstimatorError(f"its {name} needs a 6 by 6 covariance for each pose")
+    poses = np.array(final.positions, np.float64), np.array(final.rotations, np.float64)
+    if not all(np.isfinite(part).all() for part in (*poses, covariances) if part is not None):
+        raise EstimatorError(f"its {name} is not finite")
+    return Trajectory(np.array(final.stamps, np.int64), *poses, covariances)
+
+
+def checked_innovations(innovations: Any) -> Innovations:
+    kinds = np.int64, np.float64, np.int64, np.bool_
+    columns: list[Any] = [np.array(*pair) for pair in zip(innovations, kinds, strict=True)]
+    if any(column.shape != (len(columns[0]),) for column in columns):
+        raise EstimatorError("the columns of its innovations differ in length")
+    return Innovations(*columns)
+
+
+def checked_sparse_map(sparse: object) -> SparseMap | None:
+    if sparse is None:
+        return None
+    if not isinstance(sparse, SparseMap):
+        raise EstimatorError(f"sparse_map must return a SparseMap or None, not {_kind(sparse)}")
+    points, keyframes = (np.array(part, np.float64) for part in sparse[:2])
+    if any(
+        p.size and (p.shape[1:] != (3,) or not np.isfinite(p).all()) for p in (points, keyframes)
+    ):
+        raise EstimatorError("the points and keyframes of its sparse map must be finite and (N, 3)")
+    closures = tuple(
+        Closure(None if earlier is None else int(earlier), int(later), _checked_pose(pose, later))
+        for earlier, later, pose in sparse.closures
+    )
+    before = checked_final(sparse.before_closure, "trajectory before the closure")
+    if before is not None and (fault := implausibility(before)):
+        raise EstimatorError(f"before the closure, {fault}")
+    return SparseMap(points.reshape(-1, 3), keyframes.reshape(-1, 3), closures, before)
+
+
+def checked_recognition(found: object) -> Recognition | None:
+    if found is None:
+        return None
+    if not isinstance(found, Recognition):
+        raise EstimatorError(f"recognition must return a Recognition or None, not {_kind(found)}")
+    poses = checked_final(found.places.poses, "places")
+    links = np.array(found.places.links, np.int64).reshape(-1, 2)
+    indices = np.append(links, found.matched[found.matched != NO_PLACE])
+    if not poses or ((indices < 0) | (indices >= len(poses))).any():
+        raise EstimatorError("its recognition names a place that its map does not have")
+    return found._replace(places=Places(poses, links))
+
+
+def checked_maps(maps: object) -> Maps:
+    if not isinstance(maps, Maps):
+        raise EstimatorError(f"maps must return Maps, not {_kind(maps)}")
+    if not isinstance(maps.final, Octree) or not isinstance(maps.online, Octree | None):
+        raise EstimatorError("each of its Maps must be an Octree, as OccupancyMap.octree() gives")
+    return maps
+
+
+def is_outside(stamps: Stamps, span: tuple[int, int]) -> Mask:
+    return (stamps < span[0] - LONGEST_PREDICTION) | (stamps > span[1] + LONGEST_PREDICTION)
+
+
+def stray_stamp(stamps: Stamps, span: tuple[int, int], may_run_on: bool) -> str | None:
+    """Name a stamp that cannot belong to the drive.
+
+    If the stamps `may_run_on` past the drive, as a file's may past a recording that was cropped,
+    only one that is a whole drive away from all others is impossible.
+    """
+    start, end = span
+    is_stray = is_outside(stamps, span)
+    if may_run_on and not is_stray.all():
+        is_far = np.diff(stamps) > end - start
+        is_stray &= np.append(False, is_far) | np.append(is_far, False)
+    if not is_stray.any():
+        return None
+    stamp, first, last = map(format_seconds, (int(stamps[is_stray.argmax()]), start, end))
+    return f"its stamp {stamp} s lies outside the drive, which runs from {first} to {last} s"
+
+
+def implausibility(trajectory: Trajectory) -> str | None:
+    """Find a pose that is finite but invalid. Testing all at once is far quicker."""
+    rotations = trajectory.rotations.clip(-2.0, 2.0)
+    skew = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
+    faults = {
+        "rotation at {} s is no rotation": (skew > _LARGEST_SKEW) | (np.linalg.det(rotations) < 0),
+        "position at {} s has diverged": np.abs(trajectory.positions).max(axis=1) > _FARTHEST,
+    }
+    for fault, where in faults.items():
+        if where.any():
+            return "its " + fault.format(format_seconds(int(trajectory.stamps[where.argmax()])))
+    return None
+
+
+def _checked_pose(pose: object, stamp: int) -> Pose:
+    if not isinstance(pose, Pose):
+        raise EstimatorError(f"its pose must be a Pose or None, not {_kind(pose)}")
+    return Pose(
+        _finite(pose.rotation, (3, 3), "rotation", stamp),
+        _finite(pose.translation, (3,), "position", stamp),
+    )
+
+
+def _finite(values: Floats, shape: tuple[int, ...], what: str, stamp: int) -> Floats:
+    copy = np.array(values, dtype=np.float64)
+    # One sum is several times quicker than a test of each entry, and as sure.
+    if copy.shape != shape or not math.isfinite(copy.sum()):
+        problem = "is not finite" if copy.shape == shape else f"does not have the shape {shape}"
+        raise EstimatorError(f"its {what} at {format_seconds(stamp)} s {problem}")
+    return copy
+
+
+def _kind(value: object) -> str:
+    return type(value).__name__

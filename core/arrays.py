@@ -42,6 +42,3 @@ def _field_names(kind: type) -> tuple[str, ...]:
     if is_dataclass(kind):
         return tuple(field.name for field in fields(kind))
     return getattr(kind, "_fields", ())
-
-
-locked = deep_read_only  # FORWARD

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image, read_only
-from trailbed.core.compute_time import shared_result
 from trailbed.core.pose import Pose
+from trailbed.core.runtime.compute_time import shared_result
 
 Derived = TypeVar("Derived")
 

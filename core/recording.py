@@ -20,7 +20,7 @@ from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.imu_errors import ImuBiases
 from trailbed.core.measurements import Measurement
 from trailbed.core.pose import Pose
-from trailbed.core.threads import computed_ahead
+from trailbed.core.runtime.threads import prefetch_map
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 
@@ -157,10 +157,6 @@ def first_of_many_repeats(stamps: Stamps) -> int | None:
 def _by_arrival(stream: Stream[Sample]) -> Generator[Sample]:
     order = np.argsort(stream.arrivals, kind="stable").tolist()
     if isinstance(stream.calibration, CameraCalibration | LidarCalibration):
-        yield from computed_ahead(stream.read, order)
+        yield from prefetch_map(stream.read, order)
     else:
         yield from map(stream.read, order)
-
-
-Episode = EventInterval  # FORWARD
-rate_of = median_rate  # FORWARD

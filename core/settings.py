@@ -25,7 +25,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from trailbed.core.errors import unknown
-from trailbed.core.formats.yaml_document import Place, YamlDocument, read_yaml, tidy_key
+from trailbed.core.formats.yaml_document import KeyPath, YamlDocument, read_yaml, tidy_key
 
 _NUMBER_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*([^\d\s.,:].*)", re.IGNORECASE)
 _STREAM_NAME = re.compile(r"[a-z][a-z0-9-]{0,39}")
@@ -61,9 +61,9 @@ StreamName = Annotated[str, AfterValidator(tidy_name)]
 class SettingError(ValueError):
     """Raise this in a validator to report a mistake at keys below the value being validated."""
 
-    def __init__(self, problem: str, *place: str | int) -> None:
+    def __init__(self, problem: str, *key_path: str | int) -> None:
         super().__init__(problem)
-        self.place: Place = place
+        self.key_path: KeyPath = key_path
 
 
 def _as_names(given: object) -> object:
@@ -188,9 +188,9 @@ class Settings(BaseModel):
 def merged(
     base: Mapping[str, Any],
     changes: Mapping[str, Any],
-    expand: Callable[[Any, Place], Any] = lambda value, keys: value,
-    on_replace: Callable[[Place], None] = lambda keys: None,
-    keys: Place = (),
+    expand: Callable[[Any, KeyPath], Any] = lambda value, keys: value,
+    on_replace: Callable[[KeyPath], None] = lambda keys: None,
+    keys: KeyPath = (),
 ) -> dict[str, Any]:
     """Deep-merge `changes` over `base`. A list, or a mapping with a `preset`, replaces the whole.
 
@@ -274,7 +274,7 @@ def reported_in(document: YamlDocument) -> Iterator[None]:
         with under_key():
             yield
     except SettingError as error:
-        raise document.error(error.place, str(error)) from None
+        raise document.error(error.key_path, str(error)) from None
 
 
 @contextmanager
@@ -285,10 +285,10 @@ def under_key(*keys: str | int) -> Iterator[None]:
     except ValidationError as error:
         mistake = error.errors()[0]
         cause = mistake.get("ctx", {}).get("error")
-        below = (*mistake["loc"], *getattr(cause, "place", ()))
+        below = (*mistake["loc"], *getattr(cause, "key_path", ()))
         raise SettingError(str(cause or _explain(mistake)), *keys, *below) from None
     except SettingError as error:
-        raise SettingError(str(error), *keys, *error.place) from None
+        raise SettingError(str(error), *keys, *error.key_path) from None
 
 
 def _explain(mistake: ErrorDetails) -> str:

@@ -10,17 +10,17 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from trailbed.core.errors import unknown
 from trailbed.core.formats.yaml_document import spelling_of, tidy_key
 from trailbed.core.settings import Seed, SettingError, Settings
-from trailbed.sim.conditions import Conditions
-from trailbed.sim.events import EVENT_TYPES, Event, Kidnap
-from trailbed.sim.marks import Mark
-from trailbed.sim.refusals import refuse_in_simulation, refuse_marks_past
+from trailbed.sim.atmosphere.conditions import Conditions
+from trailbed.sim.events.event_types import EVENT_TYPES, Kidnap
+from trailbed.sim.events.triggers import Event, Trigger
+from trailbed.sim.events.validation import check_events_for_rig, check_triggers_before
 from trailbed.sim.rig import RigSettings
-from trailbed.sim.vehicle.course import Course
-from trailbed.sim.vehicle.itinerary import time_lost
+from trailbed.sim.vehicle.manoeuvres import stop_delay
+from trailbed.sim.vehicle.reference_path import ReferencePath
 from trailbed.sim.vehicle.settings import DriveSettings, Stop
-from trailbed.worlds.meshes.placed import check_props
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.sites.site import Site
+from trailbed.worlds.structures.placement import check_props
 from trailbed.worlds.world import WorldSettings
 
 MAX_DURATION = 7200.0  # s. The whole motion is kept in memory.
@@ -75,10 +75,10 @@ class SimConfig(DriveKeys):
     def site(self) -> Site:
         return Site(self.world, self.route, self.world_seed)
 
-    def course(self) -> Course:
-        return Course(self.site().route, self.drive)
+    def course(self) -> ReferencePath:
+        return ReferencePath(self.site().route, self.drive)
 
-    def expected_duration(self, course: Course) -> float:
+    def expected_duration(self, course: ReferencePath) -> float:
         """Estimate the seconds until the finish, with stops and kidnappings."""
         kidnaps = [event for event in self.events if isinstance(event, Kidnap)]
         pending: list[Stop | Kidnap] = [*self.drive.stops, *kidnaps]
@@ -86,7 +86,7 @@ class SimConfig(DriveKeys):
         station, began, offset = 0.0, 0.0, course.start_time
 
         def due(halt: Stop | Kidnap) -> float:
-            mark = Mark(halt.at, "m") if isinstance(halt, Stop) else halt.at
+            mark = Trigger(halt.at, "m") if isinstance(halt, Stop) else halt.at
             if mark.unit == "s":
                 return max(mark.value, began)
             return offset + course.time_to(mark.value) if mark.value >= station else math.inf
@@ -97,7 +97,7 @@ class SimConfig(DriveKeys):
             began = due(first)
             if isinstance(first, Stop):
                 station = first.at - first.reverse
-                began += time_lost(first, self.drive, course)
+                began += stop_delay(first, self.drive, course)
             else:
                 station = first.to.value
             offset = began - course.time_to(station)
@@ -108,7 +108,7 @@ class SimConfig(DriveKeys):
         if self.drive.laps > 1.0 and not self.route.closed:
             raise SettingError("an open route can be driven only once", "drive", "laps")
         site = self.site()
-        course = Course(site.route, self.drive)
+        course = ReferencePath(site.route, self.drive)
         site.require_drivable(course.finish)
         check_props(self.world.meshes, site.route)
         if course.finish < _MIN_DISTANCE:
@@ -117,7 +117,7 @@ class SimConfig(DriveKeys):
             if stop.at >= course.finish:
                 problem = f"must come before the end of the drive, which is at {course.finish:g} m"
                 raise SettingError(problem, "drive", "stops", index, "at")
-        refuse_marks_past(self.events, Mark(course.finish, "m"))
+        check_triggers_before(self.events, Trigger(course.finish, "m"))
         duration = self.expected_duration(course)
         if duration > MAX_DURATION:
             raise SettingError(
@@ -125,8 +125,8 @@ class SimConfig(DriveKeys):
                 "Drive faster or less far.",
                 "drive",
             )
-        refuse_marks_past(self.events, Mark(duration, "s"), _DURATION_MARGIN)
-        refuse_in_simulation(self.events, self.rig)
+        check_triggers_before(self.events, Trigger(duration, "s"), _DURATION_MARGIN)
+        check_events_for_rig(self.events, self.rig)
         return self.model_copy(
             update={"world": self.world.model_copy(update={"origin": site.origin})}
         )

@@ -7,11 +7,11 @@ from itertools import count
 import numpy as np
 
 from trailbed.core.arrays import Floats
+from trailbed.sim.config import MAX_DURATION, SimConfig
 from trailbed.sim.events.event_types import WHEELS, Deflation, Kidnap
 from trailbed.sim.events.slip_zones import SlipZones
 from trailbed.sim.events.triggers import Event
 from trailbed.sim.motion import TICK, TICK_RATE, Jump, Motion
-from trailbed.sim.plan import MAX_DURATION, Plan
 from trailbed.sim.termination import TerminationMonitor
 from trailbed.sim.vehicle.driver import Driver, LateralOffset
 from trailbed.sim.vehicle.manoeuvres import StopSequencer
@@ -21,7 +21,7 @@ from trailbed.worlds.world import World
 
 
 def drive(
-    plan: Plan,
+    plan: SimConfig,
     path: ReferencePath,
     world: World,
     slips: SlipZones,

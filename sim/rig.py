@@ -18,10 +18,10 @@ from trailbed.core.calibration import (
 )
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
 from trailbed.core.settings import SettingError, Settings, by_stream_name, merged
-from trailbed.sim.lidar.settings import LidarSettings
 from trailbed.sim.sensors.camera.settings import MonoSettings, StereoSettings
 from trailbed.sim.sensors.gnss import GpsSettings, RtkSettings
 from trailbed.sim.sensors.imu import ImuSettings
+from trailbed.sim.sensors.lidar.settings import LidarSettings
 from trailbed.sim.sensors.sensor import SensorSettings
 from trailbed.sim.sensors.wheels import WheelSettings
 from trailbed.sim.vehicle.settings import VehicleSettings

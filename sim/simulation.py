@@ -7,30 +7,25 @@ import numpy as np
 
 from trailbed.core.arrays import read_only
 from trailbed.core.measurements import Measurement
-from trailbed.core.recording import Episode, Recording, Stream, TrueView
+from trailbed.core.recording import EventInterval, Recording, Stream, TrueView
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
-from trailbed.sim.cameras.retouching import retouched
-from trailbed.sim.cameras.settings import MountedCameraSettings
 from trailbed.sim.config import SimConfig
 from trailbed.sim.drive import drive
-from trailbed.sim.events import Event, LastingEvent, Slip
-from trailbed.sim.lidar.scanner import Lidar
-from trailbed.sim.motion import TICK, TICK_RATE, Motion
+from trailbed.sim.events.image_faults import apply_image_faults
+from trailbed.sim.events.slip_zones import SlipZones
+from trailbed.sim.motion import Motion
 from trailbed.sim.render.renderer import Renderer
-from trailbed.sim.sensors.delivery import delivered
-from trailbed.sim.sensors.gps import gps_stream
-from trailbed.sim.sensors.imu import imu_stream, true_biases
-from trailbed.sim.sensors.mono import MonoCamera
-from trailbed.sim.sensors.rtk import rtk_stream
-from trailbed.sim.sensors.sensor import ClockSettings
-from trailbed.sim.sensors.stereo import StereoCamera
-from trailbed.sim.sensors.wheels import wheel_stream
-from trailbed.sim.slips import Slips
-from trailbed.sim.timeline import Timeline, effect_notes, sample_effects
 from trailbed.sim.sensors.camera.camera_rig import CameraRig
-from trailbed.sim.sensors.camera.settings import MonoSettings, StereoSettings
-from trailbed.sim.vehicle.course import Course
+from trailbed.sim.sensors.camera.settings import MonoSettings, MountedCameraSettings, StereoSettings
+from trailbed.sim.sensors.gnss import gps_stream, rtk_stream
+from trailbed.sim.sensors.imu import imu_stream, true_biases
+from trailbed.sim.sensors.latency_dropout import apply_timing
+from trailbed.sim.sensors.lidar.scanner import Lidar
+from trailbed.sim.sensors.sensor import ClockSettings
+from trailbed.sim.sensors.wheels import wheel_stream
+from trailbed.sim.timeline import Timeline, effect_notes, sample_effects
+from trailbed.sim.vehicle.reference_path import ReferencePath
 from trailbed.worlds.world import World
 
 _TRUTH_CLOCK = ClockSettings(rate=200.0)
@@ -69,16 +64,19 @@ def simulate(config: SimConfig, progress: Callable[[float], None] | None = None)
     for name, sensor in rig.sensors.items():
         if isinstance(sensor, MountedCameraSettings):
             camera = sensor.binned_camera
-            streams[name] = retouched(
+            streams[name] = apply_image_faults(
                 streams[name], name, camera, timeline, config.seed, is_rendered=True
             )
-        streams[name] = delivered(streams[name], name, sensor, timeline, config.seed)
+        streams[name] = apply_timing(streams[name], name, sensor, timeline, config.seed)
 
     if progress is not None:
         progress(1.0)
-    episodes, notes = timeline.episodes(), (*world.site.notes(), *effect_notes(effects, slips.remark))
+    episodes, notes = (
+        timeline.episodes(),
+        (*world.site.notes(), *effect_notes(effects, slips.remark)),
+    )
     if motion.mishap is not None:
-        episodes += (Episode("mishap", motion.end, motion.end),)
+        episodes += (EventInterval("mishap", motion.end, motion.end),)
     true_view = _true_view(config, cameras)
     sweeps = {name: lidar.true_sweep for name, lidar in lidars.items()}
     biases = None if rig.imu is None else true_biases(rig.imu, motion, timeline, config.seed)
@@ -88,9 +86,9 @@ def simulate(config: SimConfig, progress: Callable[[float], None] | None = None)
     return Simulation(recording, world, motion.mishap, cameras)
 
 
-def world_of(config: SimConfig, course: Course) -> tuple[World, Slips]:
+def world_of(config: SimConfig, course: ReferencePath) -> tuple[World, SlipZones]:
     """Build the world, with the surface patches of the slip events."""
-    slips = Slips(config.events, course, config.rig.vehicle.wheelbase)
+    slips = SlipZones(config.events, course, config.rig.vehicle.wheelbase)
     return World(config.world, config.route, config.seed, slips.patches, config.conditions), slips
 
 

@@ -12,7 +12,7 @@ from trailbed.core.arrays import Points
 from trailbed.core.calibration import Calibration, SensorKinds
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement
-from trailbed.core.metrics.closures import Closure
+from trailbed.core.metrics.place_recognition import Closure
 from trailbed.core.settings import Settings
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.recognition import Recognition

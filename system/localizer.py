@@ -26,7 +26,7 @@ class LocalizerSettings(Settings):
         """Raise `SettingError` if `map` is a file of another format."""
         try:
             if self.map is not None and self.map_format is not None:
-                self.map_format.recognise(self.map)
+                self.map_format.recognize(self.map)
         except InputError as error:
             raise SettingError(f'"{self.map}" {error.problem}', "map") from None
 

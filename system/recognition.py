@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Stamps
-from trailbed.core.metrics.places import Places
-from trailbed.system.views import View
+from trailbed.core.metrics.place_recognition import Places
+from trailbed.system.localization.sensor_selection import CameraSelector
 
 __all__ = ["NO_PLACE", "Places", "Recognition", "RecognitionLog"]
 
@@ -17,7 +17,7 @@ _MAX_BINS = 400
 
 class Recognition(NamedTuple):
     places: Places
-    views: tuple[View, View] | None
+    views: tuple[CameraSelector, CameraSelector] | None
     """Its camera on this drive and on the teach drive."""
     stamps: Stamps
     matched: Ints
@@ -31,7 +31,9 @@ class Recognition(NamedTuple):
 class RecognitionLog:
     """Collects a `Recognition`. It decimates the beliefs, so that its memory is bounded."""
 
-    def __init__(self, places: Places, views: tuple[View, View] | None = None) -> None:
+    def __init__(
+        self, places: Places, views: tuple[CameraSelector, CameraSelector] | None = None
+    ) -> None:
         self._places, self._views = places, views
         self._stretch = -(-len(places.poses) // _MAX_BINS)
         self._firsts = np.arange(0, len(places.poses), self._stretch)

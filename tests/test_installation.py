@@ -68,4 +68,4 @@ def test_a_newcomer_can_follow_the_page_on_their_own_estimator(environment, tmp_
     ending = type_in("pytest")
     assert "FAILED test_mud.yaml::my-filter[baseline]" in ending.stdout
     assert "FAILED test_mud.yaml::ekf-local" not in ending.stdout
-    assert "my-filter.drift went from" in ending.stdout
+    assert re.search(r"my-filter\.drift (changed|regressed) on .* % to .* %", ending.stdout)

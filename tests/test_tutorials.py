@@ -48,7 +48,7 @@ def test_a_broken_filter_turns_the_regression_test_red():
     change = re.search("change `(.*?)` to `(.*?)`", text).groups()
     scenario.write_text(scenario.read_text().replace(*change))
     printed = type_in("pytest test_mud.yaml", exit_code=1)
-    assert re.search(r"inertial-ekf\.drift (changed|broke|got worse) on .* % to .* %", printed)
+    assert re.search(r"inertial-ekf\.drift (changed|regressed) on .* % to .* %", printed)
 
 
 def test_a_comparison_says_what_the_outage_costs():

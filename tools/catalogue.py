@@ -14,11 +14,14 @@ from pydantic_core import PydanticUndefined, to_jsonable_python
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import read_yaml
 from trailbed.core.settings import Settings, tidy_name, unit_of_field
-from trailbed.scenarios.library import bundled
-from trailbed.scenarios.metrics import MEANINGS, unit_of
-from trailbed.sim.events import EVENT_TYPES, Event
+from trailbed.scenarios.engine.config.library import bundled
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    DEFINITIONS,
+)
+from trailbed.sim.events.event_types import EVENT_TYPES
+from trailbed.sim.events.triggers import Event
 from trailbed.sim.rig import RigSettings
-from trailbed.system.plugins.locating import installed, locate
+from trailbed.system.plugins.loader import installed, load_class
 from trailbed.system.registry import ESTIMATORS
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.world import WorldSettings
@@ -34,8 +37,10 @@ _CATEGORIES: dict[str, Callable[[], dict[str, str]]] = {
     "routes": lambda: _presets(RouteSettings),
     "rigs": lambda: _presets(RigSettings),
     "metrics": lambda: {
-        name: meaning + (f", in {unit_of(name)}" if unit_of(name) else "")
-        for name, meaning in MEANINGS.items()
+        row.name + "METRIC" * row.name.endswith("_"): ", in ".join(
+            filter(None, [row.description, row.unit])
+        )
+        for row in DEFINITIONS
     },
 }
 
@@ -76,7 +81,7 @@ def look_up(what: str | None) -> dict[str, dict[str, str]]:
     if name not in ESTIMATORS and name not in installed():
         known = [*_CATEGORIES, *ESTIMATORS, *installed(), *EVENT_TYPES]
         raise InputError(unknown("category, estimator or event", what, known))
-    estimator = ESTIMATORS.get(name) or locate(installed()[name], Path())
+    estimator = ESTIMATORS.get(name) or load_class(installed()[name], Path())
     return {name: dict(_settings(estimator.settings_type))}
 
 

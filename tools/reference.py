@@ -8,9 +8,14 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from trailbed.core.settings import Settings, unit_of_field
-from trailbed.scenarios.outside.settings import ClassSettings, CommandSettings, TrajectorySettings
-from trailbed.scenarios.schema import Scenario
-from trailbed.sim.events import EVENT_TYPES, Event
+from trailbed.scenarios.engine.config.external_settings import (
+    ClassSettings,
+    CommandSettings,
+    TrajectorySettings,
+)
+from trailbed.scenarios.engine.config.scenario import Scenario
+from trailbed.sim.events.event_types import EVENT_TYPES
+from trailbed.sim.events.triggers import Event
 from trailbed.system.registry import ESTIMATORS
 from trailbed.tools.catalogue import keys_of
 

@@ -7,16 +7,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from trailbed.core.calibration import StereoCalibration
 from trailbed.core.errors import InputError, OutputError
-from trailbed.core.formats.geodetic import format_geodetic
-from trailbed.core.formats.trajectories import format_tum
+from trailbed.core.formats.trajectories import format_geodetic, format_tum
 from trailbed.core.runtime.atomic_output import Files, check_writable, write_folder, written_files
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import between_frames
 from trailbed.scenarios import EstimatorResult, Result, Scenario
 from trailbed.system.estimator import Frame
-from trailbed.system.mapping.files.bt import encode_bt
-from trailbed.system.mapping.files.ot import encode_ot
+from trailbed.system.mapping.map_files import encode_bt, encode_ot
 from trailbed.tools.folders import JUNIT, REPORT, SCENARIO, SUMMARY
 from trailbed.tools.report.animation import render_animation
 from trailbed.tools.report.html_report import render_run
@@ -44,9 +43,9 @@ def check_folder(scenario: Scenario, folder: Path, animate: bool) -> None:
     protect_inputs(scenario, folder, stores_maps=True)
     names = [SUMMARY, SCENARIO, _TRUTH, REPORT, JUNIT, _ANIMATION]
     transforms = list(map(_transform_file, _labels_in(Frame.ODOMETRY, scenario)))
-    for entry in scenario.estimators:
-        own = filter(None, (entry.map_file, *_ESTIMATOR_FILES, *transforms))
-        names += [f"{entry.label}/{name}" for name in own]
+    for spec in scenario.estimators:
+        own = filter(None, (spec.map_file, *_ESTIMATOR_FILES, *transforms))
+        names += [f"{spec.label}/{name}" for name in own]
     check_writable(folder, names)
     if animate:
         _require_stereo(scenario)
@@ -67,10 +66,10 @@ def protect_inputs(scenario: Scenario, folder: Path, *, stores_maps: bool = Fals
 
 
 def _inputs_among(files: set[Path], scenario: Scenario, folder: Path) -> Iterator[tuple[Path, str]]:
-    for entry in scenario.estimators:
-        for path in sorted(entry.sources().files):
+    for spec in scenario.estimators:
+        for path in sorted(spec.sources().files):
             if path.resolve() in files:
-                yield path, "map" if path == entry.given_map else "file"
+                yield path, "map" if path == spec.given_map else "file"
     if folder / REPORT not in files:  # So they are an export, and not results beside a user's log.
         for path in map(Path.resolve, scenario.recordings):
             if path.is_relative_to(folder) and any(each.is_relative_to(path) for each in files):
@@ -78,12 +77,12 @@ def _inputs_among(files: set[Path], scenario: Scenario, folder: Path) -> Iterato
 
 
 def _require_stereo(scenario: Scenario) -> None:
-    if "stereo" not in scenario.sensors:
+    if StereoCalibration not in scenario.sensors.values():
         raise InputError(f'needs a stereo pair, which "{scenario.name}" lacks', "--animate")
 
 
 def _labels_in(frame: Frame, scenario: Scenario) -> set[str]:
-    return {entry.label for entry in scenario.estimators if entry.frame == frame}
+    return {spec.label for spec in scenario.estimators if spec.frame == frame}
 
 
 def _transform_file(odometry: str) -> str:
@@ -95,9 +94,9 @@ def _files(result: Result, animate: bool) -> Files:
     yield SCENARIO, result.scenario.to_yaml()
     if result.recording.truth is not None:
         yield _TRUTH, format_tum(result.recording.truth)
-    for entry in result.scenario.estimators:
-        for name, content in _estimator_files(result.estimators[entry.label], entry.map_file):
-            yield f"{entry.label}/{name}", content
+    for spec in result.scenario.estimators:
+        for name, content in _estimator_files(result.estimators[spec.label], spec.map_file):
+            yield f"{spec.label}/{name}", content
     yield from _georeferenced_files(result)
     yield JUNIT, format_junit({result.scenario.name: result})
     yield REPORT, render_run(result)

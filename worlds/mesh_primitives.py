@@ -10,7 +10,7 @@ import trimesh
 from numpy.typing import ArrayLike
 
 from trailbed.core.arrays import Floats, Ints, Mask, Points
-from trailbed.core.polyline import lengths_so_far
+from trailbed.core.trajectory import cumulative_lengths
 from trailbed.worlds.materials.appearance import Material
 
 UP = np.array([0.0, 0.0, 1.0])
@@ -90,7 +90,7 @@ def tube(material: Material, spine: Points, radii: Floats, sides: int) -> Submes
     sideways = normalized(np.cross(forward, np.cross(forward[0], [0.6, 0.8, 0.0]) + 0.01 * UP))
     normals = x[:, None] * sideways[ring] + y[:, None] * np.cross(forward, sideways)[ring]
     around = np.arctan2(y, x) % math.tau * np.median(radii)
-    uv = np.column_stack([around, lengths_so_far(spine)[ring]]) / _TEXTURE_SPAN
+    uv = np.column_stack([around, cumulative_lengths(spine)[ring]]) / _TEXTURE_SPAN
     vertices = spine[ring] + radii[ring, None] * normals
     return Submesh(material, vertices, normals, uv, np.full(len(uv), 0.6), np.array(cylinder.faces))
 

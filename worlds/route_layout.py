@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from trailbed.core.formats.file_versions import versions_of
-from trailbed.core.polyline import step_lengths
+from trailbed.core.formats.files import versions_of
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import ExistingPath, Seed, SettingError, Settings, Unit, tidy_name
+from trailbed.core.trajectory import step_lengths
 from trailbed.worlds.routes.gpx_route import GpxRoute, load_gpx_route
 from trailbed.worlds.routes.random_route import random_route, scaled_route
 from trailbed.worlds.routes.route import MAX_LENGTH, MIN_LENGTHS, Route, check_curvature
@@ -54,7 +54,7 @@ class RouteSettings(Settings):
     )
 
     @staticmethod
-    def spelt_out(given: Any) -> Any:
+    def expand_short_form(given: Any) -> Any:
         """Expand the short forms: a list of waypoints, a shape's name or a GPX file's path."""
         if isinstance(given, str | Path) and str(given).lower().endswith(".gpx"):
             return {"gpx": given}
@@ -65,7 +65,7 @@ class RouteSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _expand_short_forms(cls, given: Any) -> Any:
-        return cls.spelt_out(given)
+        return cls.expand_short_form(given)
 
     @model_validator(mode="after")
     def _check_drivable(self) -> Self:

@@ -63,6 +63,6 @@ class World:
         width, visit = route.width or settings.trail_width, visit or Visit()
         settings = settings.model_copy(update={"trail_width": width, "origin": site.origin})
         self.settings, self.visit, self.route = settings, visit, site.route
-        self.terrain = Terrain(settings, site.route, seed, patches, visit.season, site.land)
+        self.terrain = Terrain(settings, site.route, seed, patches, visit.season, site.dem)
         scatterer = Scatterer(settings, self.terrain, seed, route.hedges, visit.changed_objects)
         self.props = Props(scatterer, Structures(settings.meshes, site.route, self.terrain), visit)

@@ -13,11 +13,11 @@ from trailbed.core.arrays import Floats, Image, Ints, Stamps
 from trailbed.core.calibration import Pinhole, StereoCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.formats.images import read_image, to_grey
-from trailbed.core.lens import Lens, remapping
 from trailbed.core.measurements import CameraFrame, StereoFrame
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Stream, rate_of
+from trailbed.core.recording import Stream, median_rate
 from trailbed.core.time import to_stamp
+from trailbed.core.undistortion import Lens, image_rectifier
 
 # No localizer that accepts an uncalibrated camera depends on it.
 _GUESSED_FIELD_OF_VIEW = math.radians(60.0)
@@ -59,11 +59,11 @@ def camera_stream(name: str, images: ImageSequence) -> Stream[CameraFrame]:
     kind = sensors.UncalibratedCamera if images.lens is None else sensors.CameraCalibration
     calibration = kind(
         body_from_sensor=images.body_from_camera,
-        rate=rate_of(stamps),
+        rate=median_rate(stamps),
         camera=lens.camera,
         distortion=lens.plain_distortion or (0.0,) * 4,
     )
-    remap = None if lens.plain_distortion else remapping(lens, np.eye(3), lens.camera)
+    remap = None if lens.plain_distortion else image_rectifier(lens, np.eye(3), lens.camera)
 
     def read(index: int) -> CameraFrame:
         image = images.read_checked(index, lens.camera)
@@ -85,7 +85,7 @@ def stereo_stream(
         raise InputError("its camera does not sit to the right of the left one", right.source(0))
     calibration = StereoCalibration(
         body_from_sensor=left.body_from_camera,
-        rate=rate_of(stamps),
+        rate=median_rate(stamps),
         camera=left.lens.camera,
         baseline=baseline,
     )
@@ -95,7 +95,9 @@ def stereo_stream(
         calibration, remaps = replace(calibration, distortion=distortion), []
     else:
         calibration, rotations = _rectify(calibration, right.lens.camera, left_from_right)
-        remaps = [remapping(lenses[side], rotations[side], calibration.camera) for side in (0, 1)]
+        remaps = [
+            image_rectifier(lenses[side], rotations[side], calibration.camera) for side in (0, 1)
+        ]
 
     def read(index: int) -> StereoFrame:
         both = zip((left, right), pairs[:, index].tolist(), lenses, strict=True)

@@ -37,7 +37,7 @@ class GpxTrack(NamedTuple):
     """A track or a route, with its segments joined."""
 
     name: str
-    places: Floats  # (N, 3): latitude, longitude, and elevation or NaN
+    points: Floats  # (N, 3): latitude, longitude, and elevation or NaN
 
 
 def read_gpx(path: Path) -> list[GpxTrack]:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from trailbed.core.formats.yaml_document import read_mapping, write_yaml
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.recording import Episode, Recording
+from trailbed.core.recording import EventInterval, Recording
 from trailbed.core.settings import Settings, validated
 
 FORMAT = 1
@@ -37,7 +37,7 @@ class ExportManifest(Settings):
             recording,
             origin=self.origin or recording.origin,
             truth=None if truth is None else replace(truth, jumps=tuple(sorted(self.jumps))),
-            episodes=tuple(Episode(each.type, each.start, each.end) for each in self.events),
+            episodes=tuple(EventInterval(each.type, each.start, each.end) for each in self.events),
             notes=(*self.notes, *recording.notes),
         )
 

@@ -30,7 +30,7 @@ class MapFormat:
     kind: str  # the estimator's name
     version: int
     layout: ArrayLayout
-    with_gaps: tuple[str, ...] = ()  # the arrays that may hold NaN
+    nan_allowed: tuple[str, ...] = ()  # the arrays that may hold NaN
     compressed: bool = True
 
     def write(self, path: Path, content: Mapping[str, Any]) -> None:
@@ -48,7 +48,7 @@ class MapFormat:
                 with archive.open(member, "w", force_zip64=True) as file:
                     npy.write_array(file, array, allow_pickle=False)
 
-    def recognise(self, path: Path) -> None:
+    def recognize(self, path: Path) -> None:
         """Refuse a file of another kind or version, without reading all of it."""
         with self.reading(path, next(iter(self.layout))):
             pass
@@ -88,7 +88,7 @@ class MapFormat:
             if not has_dtype or array.ndim != len(shape) or array.shape != expected:
                 raise ValueError(f'"{name}" is {array.dtype} of shape {array.shape}')
             if array.dtype.kind == "f":
-                values = array[~np.isnan(array)] if name in self.with_gaps else array
+                values = array[~np.isnan(array)] if name in self.nan_allowed else array
                 if not (np.abs(values) < np.float64(_MAX_VALUE)).all():
                     raise ValueError(f'"{name}" is not finite, or exceeds {_MAX_VALUE:g}')
 
@@ -124,6 +124,3 @@ def _read(archive: zipfile.ZipFile, name: str) -> Any:
         raise ValueError(f'it has no "{name}"')
     with archive.open(f"{name}.npy") as file:
         return npy.read_array(file, allow_pickle=False)
-
-
-Layout = ArrayLayout  # FORWARD

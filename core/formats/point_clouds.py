@@ -10,7 +10,7 @@ from trailbed.core.calibration import LidarCalibration
 from trailbed.core.formats.rig_file import LidarSource
 from trailbed.core.measurements import LidarScan
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Stream, rate_of
+from trailbed.core.recording import Stream, median_rate
 
 _DEFAULT_STEP = 0.2  # degrees between directions. A point moves by at most half of it.
 _RING_WIDTH = 0.1  # degrees
@@ -35,7 +35,7 @@ def lidar_stream(
     elevations, azimuths = np.radians(beams), np.radians(np.linspace(first, last, steps))
     calibration = LidarCalibration(
         body_from_sensor=body_from_lidar,
-        rate=rate_of(stamps),
+        rate=median_rate(stamps),
         elevations=tuple(elevations.tolist()),
         azimuths=tuple(azimuths.tolist()),
         sweep_time=source.sweep_time,

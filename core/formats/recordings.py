@@ -61,7 +61,7 @@ def _with_rig(
     except RigError as error:
         if rig is not None:
             raise
-        raise rig_file.read_rig_document(own).error(error.place, error.problem) from None
+        raise rig_file.read_rig_document(own).error(error.key_path, error.problem) from None
 
 
 _FORMATS = (
@@ -143,6 +143,3 @@ def open_whole(path: Path | str, rig: RecordedRig | None) -> OpenedRecording:
     recording = with_checked_velocities(recording)
     notes = tuple(dict.fromkeys([*recording.notes, *sanity_warnings(recording)]))
     return OpenedRecording(replace(recording, notes=notes), rig, found.name, manifest is not None)
-
-
-Opened = OpenedRecording  # FORWARD

@@ -11,7 +11,7 @@ from trailbed.core.formats import yaml_document
 from trailbed.core.formats.units import UNITS, normalize_unit
 from trailbed.core.formats.yaml_document import KeyPath, YamlDocument, tidy_key
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.imu_noise import ImuNoise
+from trailbed.core.imu_errors import ImuNoise
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.quantities import IN_DEGREES, IN_METRES, Angle, Elevation
 from trailbed.core.settings import SettingError, Settings, Unit, by_stream_name, merged, validated
@@ -33,7 +33,7 @@ class RigError(InputError):
 
     def __init__(self, problem: str, log: Path, keys: KeyPath) -> None:
         super().__init__(problem, log)
-        self.place = keys
+        self.key_path = keys
 
 
 class LogSource(Settings):
@@ -73,10 +73,10 @@ class LogSource(Settings):
     @model_validator(mode="before")
     @classmethod
     def _expand_short_form(cls, given: Any) -> Any:
-        return cls.spelt_out(given)
+        return cls.expand_short_form(given)
 
     @staticmethod
-    def spelt_out(given: Any) -> Any:
+    def expand_short_form(given: Any) -> Any:
         """Expand a topic or a file name that stands alone into a mapping."""
         if isinstance(given, str) and PurePath(given).suffix:
             return {"file": given}

@@ -208,7 +208,3 @@ def _plain_value(text: str) -> Any:
     if _FLOAT.fullmatch(text):
         return float(text)
     return _WORDS.get(text.lower(), text)
-
-
-Place = KeyPath  # FORWARD
-tidy_place = tidy_key_path  # FORWARD

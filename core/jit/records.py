@@ -1,11 +1,10 @@
 """Structured types whose fields kernels read as attributes."""
 
 from operator import itemgetter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from typing import Any, TypeAlias
 
 from trailbed.core.jit.kernel import IS_JIT_DISABLED
 
@@ -21,9 +20,6 @@ def record_type(fields: list[Any], align: bool = False) -> np.dtype[np.void]:
     # On np.record, NumPy's own attributes would hide fields such as `mean` and `base`.
     attributes = {name: _as_attribute(name) for name, *_ in fields}
     return np.dtype((type("Record", (np.void,), attributes), plain))
-
-Records: TypeAlias = NDArray[np.void]
-Record: TypeAlias = Any  # One element of `Records`. In a kernel, its fields are attributes.
 
 
 def _as_attribute(name: str) -> property:

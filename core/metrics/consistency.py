@@ -98,7 +98,3 @@ def _errors(pairs: Pairs) -> Floats:
     truth, estimate = pairs.truth, pairs.estimate
     rotation_errors = Rotation.from_matrix(estimate.rotations @ truth.rotations.mT).as_rotvec()
     return np.hstack([estimate.positions - truth.positions, rotation_errors])
-
-
-Surprise = NisSummary  # FORWARD
-surprise = nis_summary  # FORWARD

@@ -67,7 +67,7 @@ class Child:
         return not self._reaper.is_alive()
 
     @property
-    def fault(self) -> str | None:
+    def exit_description(self) -> str | None:
         """Describe an abnormal exit, as in "exited with code 3". Otherwise return None."""
         code = self._process.returncode
         if not code:
@@ -134,7 +134,7 @@ class PythonChild(Child):
             return pickle.load(from_child)
         except (OSError, EOFError, pickle.UnpicklingError):
             self.wait(5.0)
-            raise ChildEnded(self.fault or "exited") from None
+            raise ChildEnded(self.exit_description or "exited") from None
 
 
 class Parent:
@@ -145,14 +145,14 @@ class Parent:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
 
-    def question(self) -> Any:
+    def receive(self) -> Any:
         """Wait for the next request, and exit the process if the parent is gone."""
         try:
             return pickle.load(self._requests)
         except EOFError:
             os._exit(0)
 
-    def answer(self, reply: object) -> None:
+    def reply(self, reply: object) -> None:
         """Send the reply to the latest request."""
         self._replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
         self._replies.flush()

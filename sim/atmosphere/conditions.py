@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, PlainSerializer
 
 from trailbed.core.settings import Unit
-from trailbed.worlds.visit import Visit
+from trailbed.worlds.seasons import Visit
 
 
 def _parse_time_of_day(given: Any) -> float:

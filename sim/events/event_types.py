@@ -9,7 +9,7 @@ from trailbed.core.quantities import Angle
 from trailbed.core.settings import SettingError, StreamName, Unit
 from trailbed.sim.atmosphere.conditions import CloudCover, Conditions, TimeOfDay, Visibility
 from trailbed.sim.events.triggers import Event, LastingEvent, TriggerSetting
-from trailbed.worlds.surfaces import Surface
+from trailbed.worlds.materials.surfaces import Surface
 
 Component = Annotated[float, Field(ge=-1e5, le=1e5)]
 Triple = tuple[Component, Component, Component]

@@ -28,7 +28,7 @@ from trailbed.sim.sensors.noise import burst_starts
 from trailbed.sim.timeline import Timeline
 from trailbed.sim.vehicle.settings import VehicleSettings
 from trailbed.sim.vehicle.tyre import mobilized_friction
-from trailbed.worlds.surfaces import TRACTION
+from trailbed.worlds.materials.surfaces import TRACTION
 
 MULTIPATH_TIME = 3.0  # s, the mean duration of one multipath burst. Chosen.
 

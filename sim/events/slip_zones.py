@@ -8,8 +8,8 @@ from trailbed.core.arrays import Floats, Mask
 from trailbed.sim.events.event_types import Slip
 from trailbed.sim.events.triggers import Event
 from trailbed.sim.vehicle.reference_path import ReferencePath
-from trailbed.worlds.cover import SurfacePatch
-from trailbed.worlds.surfaces import TRACTION, Surface, Traction
+from trailbed.worlds.materials.surfaces import TRACTION, Surface, Traction
+from trailbed.worlds.terrain.surface_map import SurfacePatch
 
 _OVERHANG = 50.0  # m by which a patch without a limit extends past the ends of an open route
 _EDGE_MARGIN = 0.5  # m before a patch at which a wheel may touch it, by grid cells or in bends

@@ -12,6 +12,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import Records
 from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.jit.simd.lanes import (
     LANES,
@@ -30,7 +31,6 @@ from trailbed.core.jit.simd.lanes import (
     where,
 )
 from trailbed.sim.render.framebuffer import BLOCK, VisibilityBuffer, block_pixels, pixel_index
-from trailbed.sim.render.mesh import Records
 from trailbed.sim.render.mipmaps import ALPHA_THRESHOLD, Atlas, bilinear
 
 _PROP_DEPTH_RATIO = 0.98  # two pixels whose depths differ by more show different surfaces

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.worlds.materials.colour import GREY, Band
 from trailbed.worlds.seasons import Season
 

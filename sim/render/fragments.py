@@ -8,6 +8,7 @@ from numpy import float32 as f32
 from trailbed.core.arrays import Floats
 from trailbed.core.calibration import Pinhole
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import Records
 from trailbed.core.jit.simd.lanes import (
     Lanes,
     any_of,
@@ -21,7 +22,6 @@ from trailbed.core.jit.simd.lanes import (
 )
 from trailbed.core.pose import Pose
 from trailbed.sim.render.framebuffer import on_plane
-from trailbed.sim.render.mesh import Records
 from trailbed.sim.render.mipmaps import Footprint
 
 

@@ -1,15 +1,11 @@
 """The rasterizer's input: vertex and face buffers, and instanced draw calls."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from trailbed.core.jit.records import Records
 from trailbed.core.arrays import Floats
-
-from trailbed.core.jit.records import Record  # noqa  # fmt: skip  # FORWARD
-from trailbed.core.jit.records import Records  # noqa  # fmt: skip  # FORWARD
+from trailbed.core.jit.records import Records
 
 # The columns of a vertex. Those from TRAIL_DISTANCE on are used by the terrain alone.
 X, Y, Z = 0, 1, 2
@@ -58,9 +54,3 @@ class InstancedMesh(NamedTuple):
     vertices: Floats  # (N, `COLUMNS`)
     faces: Records
     draws: Records
-
-
-from trailbed.worlds.materials.colour import GREY  # noqa  # fmt: skip  # FORWARD
-from trailbed.worlds.materials.colour import Band  # noqa  # fmt: skip  # FORWARD
-
-Mesh = InstancedMesh  # FORWARD

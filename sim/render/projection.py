@@ -29,7 +29,7 @@ class Projection(NamedTuple):
     height: int
     max_inverse_depth: float
 
-    def sides(self) -> Floats:
+    def frustum(self) -> Floats:
         """Return the frustum's four side planes, as (4, 4), with their normals pointing inward."""
         x, y, w, _ = self.clip_from_world
         planes = np.array([x + w, self.width * w - x, y + w, self.height * w - y])
@@ -54,7 +54,7 @@ def orthographic(world_from_camera: Pose, pixel_size: float, side: int) -> Proje
 
 def joint_frustum(camera: Pinhole, poses: Sequence[Pose]) -> Floats:
     """Return the first pose's frustum, widened until it holds the others' as far as `FAR`."""
-    frustum = perspective(camera, poses[0]).sides()
+    frustum = perspective(camera, poses[0]).frustum()
     normals, eye, margins = frustum[:, :3], poses[0].translation, np.zeros(4)
     for pose in poses[1:]:
         # The chord bounds how far the relative rotation moves any unit vector.

@@ -11,16 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
-from trailbed.core.threads import computed_once
-from trailbed.sim.render.mesh import (
-    ALBEDO,
-    COLUMNS,
-    DRAW,
-    FACE,
-    SKY_VISIBILITY,
-    InstancedMesh,
-    Records,
-)
+from trailbed.core.jit.records import Records
+from trailbed.core.runtime.threads import computed_once
+from trailbed.sim.render.mesh import ALBEDO, COLUMNS, DRAW, FACE, SKY_VISIBILITY, InstancedMesh
 from trailbed.sim.render.projection import FAR_IN_WOODS, far_clip, in_frustum
 from trailbed.worlds.materials.colour import GREY, Band
 from trailbed.worlds.mesh_primitives import Prototype, Submesh, edge_cross, join_faces

@@ -13,6 +13,7 @@ from numpy import float32 as f32
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import Record, Records
 from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.jit.simd.lanes import (
     LANES,
@@ -27,7 +28,7 @@ from trailbed.core.jit.simd.lanes import (
     store,
     where,
 )
-from trailbed.core.vectors import cross, dot, vector
+from trailbed.core.lie import cross, dot, vector
 from trailbed.sim.render.framebuffer import (
     BLOCK,
     NO_FACE,
@@ -38,7 +39,7 @@ from trailbed.sim.render.framebuffer import (
     on_plane,
     pixel_index,
 )
-from trailbed.sim.render.mesh import InstancedMesh, Record, Records, X, Y, Z
+from trailbed.sim.render.mesh import InstancedMesh, X, Y, Z
 from trailbed.sim.render.mipmaps import ALPHA_THRESHOLD, Atlas, bilinear
 from trailbed.sim.render.projection import Projection, in_frustum
 from trailbed.sim.render.wind import CALM, SWAY_COUNT
@@ -82,7 +83,7 @@ def rasterize(
     meshes: Sequence[InstancedMesh], view: Projection, atlas: Atlas, sway: Floats = CALM
 ) -> tuple[VisibilityBuffer, list[Records]]:
     """Return the visibility buffer, and each mesh's faces that passed the depth test when drawn."""
-    clip_sway, frustum = sway @ view.clip_from_world[:, :3].T, view.sides()
+    clip_sway, frustum = sway @ view.clip_from_world[:, :3].T, view.frustum()
     state = _Pass(view, atlas, clip_sway, *cleared_buffers(view.width, view.height))
     visible: list[Records] = []
     for mesh in meshes:

@@ -12,8 +12,8 @@ from trailbed.core.calibration import Pinhole
 from trailbed.core.errors import InputError
 from trailbed.core.jit.kernel import IS_JIT_DISABLED
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
-from trailbed.core.threads import parallel_map
-from trailbed.sim.conditions import Conditions
+from trailbed.core.runtime.threads import parallel_map
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.antialiasing import antialias, find_silhouettes
 from trailbed.sim.render.daylight import Daylight, daylight
 from trailbed.sim.render.fragments import view_rays
@@ -115,7 +115,7 @@ class Renderer:
     ) -> Image:
         """Render the semantic `Label` at each pixel's centre."""
         view, size = perspective(camera, pose), (camera.width, camera.height)
-        meshes = self._meshes(camera, pose.translation, view.sides(), GREY)
+        meshes = self._meshes(camera, pose.translation, view.frustum(), GREY)
         wind = sway(conditions.wind, time)
         buffer, (terrain, props) = rasterize(meshes, view, texture_atlas(), wind)
         faces = to_row_major(buffer.faces, *size)
@@ -175,6 +175,3 @@ def _strips(camera: Pinhole) -> Iterator[tuple[slice, Pinhole]]:
     for left in range(0, camera.width, width):
         strip = replace(camera, width=min(width, camera.width - left), cx=camera.cx - left)
         yield slice(left, left + strip.width), strip
-
-
-from trailbed.worlds.materials.colour import RGB  # noqa  # fmt: skip  # FORWARD

@@ -7,6 +7,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import Records
 from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.jit.simd.lanes import (
     LANES,
@@ -30,7 +31,6 @@ from trailbed.sim.render.fragments import (
     interpolate_ground,
 )
 from trailbed.sim.render.framebuffer import BLOCK, NO_FACE, VisibilityBuffer, block_pixels
-from trailbed.sim.render.mesh import Records
 from trailbed.sim.render.mipmaps import TRILINEAR, Atlas, Texture, sample_texture
 from trailbed.sim.render.shadow_maps import Shadows, sample_shadows
 from trailbed.sim.render.sky import (

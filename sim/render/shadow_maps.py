@@ -28,7 +28,7 @@ from trailbed.core.jit.simd.lanes import (
     where,
 )
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
-from trailbed.core.threads import computed_once
+from trailbed.core.runtime.threads import computed_once
 from trailbed.sim.render.daylight import Daylight
 from trailbed.sim.render.fragments import Vectors, transform
 from trailbed.sim.render.framebuffer import to_row_major
@@ -92,8 +92,8 @@ class ShadowMaps:
         texel, rotation = _FINEST_TEXEL * 2**index, _world_from_sun(angles)
         centre = rotation @ snapped * texel
         view = orthographic(Pose(rotation, centre), texel, _SIDE)
-        props = self._props.for_sun(centre, view.sides(), texel, _PROP_LODS[index])
-        terrain = terrain_mesh(self._world, centre, view.sides(), _TERRAIN_LOD)
+        props = self._props.for_sun(centre, view.frustum(), texel, _PROP_LODS[index])
+        terrain = terrain_mesh(self._world, centre, view.frustum(), _TERRAIN_LOD)
         terrain.draws["position"][:, 2] -= _TERRAIN_BIAS
         buffer, _ = rasterize([props, terrain], view, texture_atlas())
         return to_row_major(buffer.inverse_depth, _SIDE, _SIDE).ravel()

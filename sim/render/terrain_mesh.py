@@ -12,6 +12,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import Records
 from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.randomness import random_stream
 from trailbed.sim.render.mesh import (
@@ -28,7 +29,6 @@ from trailbed.sim.render.mesh import (
     TRAIL_DISTANCE,
     WETNESS,
     InstancedMesh,
-    Records,
     U,
     V,
     X,

@@ -8,8 +8,9 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.jit.records import Record, Records
 from trailbed.core.jit.reference_counts import without_reference_counts
-from trailbed.core.vectors import Vector
+from trailbed.core.lie import Vector
 from trailbed.sim.render.daylight import Daylight
 from trailbed.sim.render.headlights import Headlight, beam_lux
 from trailbed.sim.render.mesh import (
@@ -21,8 +22,6 @@ from trailbed.sim.render.mesh import (
     SKY_VISIBILITY,
     TRAIL_DISTANCE,
     InstancedMesh,
-    Record,
-    Records,
     U,
     V,
     X,

@@ -10,8 +10,8 @@ from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.lie import Vector, unit_vector
 from trailbed.core.pose import Pose
-from trailbed.worlds.ground import Ground, ground_at
-from trailbed.worlds.surfaces import Traction
+from trailbed.worlds.materials.surfaces import Traction
+from trailbed.worlds.terrain.heightfield import Heightfield, sample_heightfield
 
 
 class YawTransform(NamedTuple):
@@ -34,9 +34,9 @@ class YawTransform(NamedTuple):
 class ContactModel(NamedTuple):
     """The ground near the vehicle, and the ground from before the last kidnapping."""
 
-    ground: Ground
+    ground: Heightfield
     transform: YawTransform
-    former_ground: Ground
+    former_ground: Heightfield
     former_transform: YawTransform
     former_weight: float
     tractions: Floats  # (2, surfaces, 3): a `Traction` for the rear and front axle on each surface
@@ -44,7 +44,7 @@ class ContactModel(NamedTuple):
 
 @kernel
 def sample_ground(
-    ground: Ground, transform: YawTransform, x: float, y: float
+    ground: Heightfield, transform: YawTransform, x: float, y: float
 ) -> tuple[float, float, float, int]:
     """Return the height, the two slopes and the surface at a point of the physics frame.
 
@@ -53,9 +53,15 @@ def sample_ground(
     """
     cos, sin, east, north, up = transform
     east, north, half = cos * x - sin * y + east, sin * x + cos * y + north, ground.cell / 2.0
-    height, _, _, surface = ground_at(ground, east, north)
-    rise_east = ground_at(ground, east + half, north)[0] - ground_at(ground, east - half, north)[0]
-    rise_north = ground_at(ground, east, north + half)[0] - ground_at(ground, east, north - half)[0]
+    height, _, _, surface = sample_heightfield(ground, east, north)
+    rise_east = (
+        sample_heightfield(ground, east + half, north)[0]
+        - sample_heightfield(ground, east - half, north)[0]
+    )
+    rise_north = (
+        sample_heightfield(ground, east, north + half)[0]
+        - sample_heightfield(ground, east, north - half)[0]
+    )
     slopes = cos * rise_east + sin * rise_north, cos * rise_north - sin * rise_east
     return height - up, slopes[0] / ground.cell, slopes[1] / ground.cell, surface
 

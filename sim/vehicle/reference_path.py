@@ -7,7 +7,7 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.pose import Pose
 from trailbed.sim.vehicle.settings import STANDING_TIME, DriveSettings
-from trailbed.worlds.route import Route
+from trailbed.worlds.routes.route import Route
 
 _SPACING = 0.25  # m
 _MIN_CURVATURE = 1e-5  # 1/m, so that a straight has a finite speed

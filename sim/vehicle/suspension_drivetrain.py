@@ -16,7 +16,7 @@ from trailbed.sim.vehicle.chassis import ChassisState
 from trailbed.sim.vehicle.ground_contact import ContactModel, contact_at
 from trailbed.sim.vehicle.settings import MAX_ENGINE_SPEED, EngineSettings, VehicleSettings
 from trailbed.sim.vehicle.tyre import DAMPING_TIME, rolling_drag, shear_force
-from trailbed.worlds.surfaces import Traction
+from trailbed.worlds.materials.surfaces import Traction
 
 _DT = 1.0 / STEP_RATE
 _BUMP_STOP = 8.0  # Its stiffness over the spring's

@@ -9,7 +9,7 @@ import math
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.worlds.surfaces import Traction
+from trailbed.worlds.materials.surfaces import Traction
 
 DAMPING_TIME = 0.02  # s: damping over stiffness, of rubber and soil together. Chosen.
 _CREEP_SPEED = 0.2  # m/s, below which rolling resistance fades, or it would push a vehicle at rest

@@ -22,7 +22,7 @@ from trailbed.sim.vehicle.suspension_drivetrain import (
     WheelStates,
     step_wheels,
 )
-from trailbed.worlds.terrain import Terrain
+from trailbed.worlds.terrain.heightfield import Terrain
 
 _REFETCH_DISTANCE = 4.0  # m along either axis, after which the next piece of ground is fetched
 _SETTLING_TIME = 3.0  # s

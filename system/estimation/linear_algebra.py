@@ -4,7 +4,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.vectors import Vector, dot, put, put_column, vector
+from trailbed.core.lie import Vector, dot, put, put_column, vector
 
 
 @kernel

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from trailbed.core.calibration import ImuCalibration
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.lie import Vector
 from trailbed.core.settings import Unit
-from trailbed.core.vectors import Vector
 
 # Spectral densities of a vehicle's manoeuvres, for want of an IMU: rates, then accelerations.
 MANOEUVRE_NOISE = (0.05**2, 0.05**2, 0.15**2, 1.0, 1.0, 1.0)

@@ -6,7 +6,7 @@ The figures were tuned in simulation, on seeds 0 to 9.
 import math
 
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.vectors import Vector
+from trailbed.core.lie import Vector
 
 SLIP_GATE = 3.5  # sigmas
 MIN_SLIP = 0.01  # m/s, above which the wheels count as slipping

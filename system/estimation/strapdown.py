@@ -4,17 +4,17 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.vectors import (
+from trailbed.core.lie import (
     AXES,
     Quaternion,
     Vector,
-    composed,
     plus,
     put,
     put_column,
+    quaternion_product,
     rotated,
-    rotation_by,
     scaled,
+    so3_exp,
     vector,
 )
 
@@ -29,10 +29,15 @@ def strapdown_step(
 
     Return the new rotation, the new velocity, the displacement and the rotation in mid-step.
     """
-    half_turn = rotation_by(scaled(rates, dt / 2.0))
-    midway = composed(rotation, half_turn)
+    half_turn = so3_exp(scaled(rates, dt / 2.0))
+    midway = quaternion_product(rotation, half_turn)
     later = plus(velocity, plus(scaled(rotated(midway, force), dt), scaled(gravity, dt)))
-    return composed(midway, half_turn), later, scaled(plus(velocity, later), dt / 2.0), midway
+    return (
+        quaternion_product(midway, half_turn),
+        later,
+        scaled(plus(velocity, later), dt / 2.0),
+        midway,
+    )
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.vectors import Vector, cross, minus
+from trailbed.core.lie import Vector, cross, minus
 
 INITIAL_TILT_SIGMA = 0.2  # rad, for the linear acceleration that one sample cannot tell from tilt
 

@@ -15,10 +15,9 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Points
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.lie import Vector, minus, plus_scaled, put, vector, yaw_of
 from trailbed.core.metrics.alignment import fit_yaw
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import yaw_of
-from trailbed.core.vectors import Vector, minus, plus_scaled, put, vector
 
 MAX_YAW_SIGMA = 0.25  # rad, from which an estimator converges by itself
 ALIGNED_POSITION_SIGMA = 30.0  # m: more than an alignment leaves, so that the next fix decides

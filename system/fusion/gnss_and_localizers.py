@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Floats
+from trailbed.core.lie import rotation_from_rpy, rpy_from_rotation
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
 from trailbed.system.estimation import noise_models
 from trailbed.system.estimation.gating import passes_gate
 from trailbed.system.estimation.validation import WorldFix

@@ -21,10 +21,9 @@ from trailbed.core.measurements import (
     Measurement,
     StereoFrame,
 )
-from trailbed.core.polyline import step_lengths
 from trailbed.core.pose import Pose
 from trailbed.core.settings import Settings, StreamName, Unit
-from trailbed.core.trajectory import Trajectory
+from trailbed.core.trajectory import Trajectory, step_lengths
 from trailbed.system.estimation.yaw_alignment import align_yaw_robustly
 from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import LocalEkf

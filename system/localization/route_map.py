@@ -9,11 +9,17 @@ from scipy.spatial.transform import Rotation
 
 from trailbed.core.arrays import Floats, Ints, Points, Stamps
 from trailbed.core.errors import InputError
-from trailbed.core.formats.map_format import Arrays, Layout, origin_of, origin_rows, require_indices
+from trailbed.core.formats.map_format import (
+    ArrayLayout,
+    Arrays,
+    origin_of,
+    origin_rows,
+    require_indices,
+)
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.metrics.places import Places
+from trailbed.core.lie import yaw_of
+from trailbed.core.metrics.place_recognition import Places
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import yaw_of
 from trailbed.core.trajectory import Trajectory
 
 _LANE = 1.5  # m to the side of a place, within which a later pass revisits it
@@ -22,7 +28,7 @@ _RECENT = 5  # places just behind the vehicle, which it cannot be revisiting
 _OUTAGE = 3.0  # median periods without a pose
 _CLOSING_GAP = 3.0  # spacings, across which the end of a drive is linked to a place ahead
 
-ROUTE_LAYOUT: Layout = {
+ROUTE_LAYOUT: ArrayLayout = {
     "origin": ("<f8", ("origins", 3)),
     "stamps": ("<i8", ("places",)),
     "positions": ("<f8", ("places", 3)),

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.errors import InputError
-from trailbed.core.formats.output_files import write_files
-from trailbed.core.formats.text import MEGABYTE, read_bytes
+from trailbed.core.formats.files import MEGABYTE, read_bytes
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.runtime.atomic_output import write_files
 from trailbed.system.mapping.keys import DEPTH
 from trailbed.system.mapping.octree import CLAMPED_FREE, CLAMPED_OCCUPIED, Nodes, Octree
 

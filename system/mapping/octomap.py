@@ -20,8 +20,8 @@ from trailbed.core.calibration import (
 from trailbed.core.errors import InputError, OutputError
 from trailbed.core.measurements import Estimate, FixType, Measurement, RtkPose
 from trailbed.core.pose import Pose
+from trailbed.core.runtime.threads import parallel_map, thread_count
 from trailbed.core.settings import StreamName, Unit
-from trailbed.core.threads import parallel_map, thread_count
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimation.pose_buffer import (
     InterpolationSettings,
@@ -29,7 +29,8 @@ from trailbed.system.estimation.pose_buffer import (
     pose_on,
     separation,
 )
-from trailbed.system.mapper import FinalPoses, Mapper, Maps
+from trailbed.system.estimator import FinalPoses
+from trailbed.system.mapper import Mapper, Maps
 from trailbed.system.mapping.downsampling import FIRSTS, filter_points
 from trailbed.system.mapping.keys import KEY_OF_ZERO
 from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
@@ -169,12 +170,12 @@ class OctoMapper(Mapper):
         if settings.merge:
             # The voxels are finer than the map's, which lie at another angle.
             points, _ = filter_points(points, np.zeros(3), settings.resolution / 2.0, FIRSTS)
-        return np.rint(points * (_QUANTA / settings.reach)).astype(np.int16)
+        return np.rint(points * (_QUANTA / settings.clip_range)).astype(np.int16)
 
     def _insert(self, occupancy: OccupancyMap, scan: Ints, map_from_sensor: Pose) -> None:
         occupancy.insert(
             map_from_sensor.translation,
-            map_from_sensor.apply(scan * (self.settings.reach / _QUANTA)),
+            map_from_sensor.apply(scan * (self.settings.clip_range / _QUANTA)),
             self.settings.max_range,
             merge=self.settings.merge,
             spare_ground=self.settings.spare_ground,

@@ -48,7 +48,7 @@ class RangeSensorSettings(MapperSettings):
     disparity: MapDisparitySettings = MapDisparitySettings()
 
     @property
-    def reach(self) -> float:
+    def clip_range(self) -> float:
         """Give the range to which far points are clipped. They only clear, and then share rays."""
         return self.max_range + self.resolution
 
@@ -78,7 +78,7 @@ class StereoPoints:
                 f"the calibration of {camera.width}x{camera.height}"
             )
         disparities = frame.shared(disparity, self._matching)
-        return point_cloud(disparities, self._stereo, settings.pixel_step, settings.reach)
+        return point_cloud(disparities, self._stereo, settings.pixel_step, settings.clip_range)
 
 
 class LidarPoints:
@@ -95,4 +95,4 @@ class LidarPoints:
         assert isinstance(frame, LidarScan)
         points = self._deskewer.points(frame, motion)[frame.ranges >= self._settings.min_range]
         ranges = np.linalg.norm(points, axis=1, keepdims=True)
-        return points * np.minimum(self._settings.reach / ranges, 1.0)
+        return points * np.minimum(self._settings.clip_range / ranges, 1.0)

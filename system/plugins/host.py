@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from trailbed.core.calibration import Calibration
-from trailbed.core.child import Parent
-from trailbed.core.threads import library_threads
+from trailbed.core.runtime.child_process import Parent
+from trailbed.core.runtime.threads import library_threads
 from trailbed.system.estimator import Estimator
 from trailbed.system.localizer import Localizer, with_map
 from trailbed.system.plugins.in_process import InProcessExecutor, Output
@@ -58,7 +58,7 @@ class _Watchdog:
 
 def main() -> None:
     parent = Parent()
-    request: HostRequest = parent.question()
+    request: HostRequest = parent.receive()
     with library_threads(), importing_from(import_root(request.reference, request.folder)):
         _serve(parent, request)
 
@@ -70,8 +70,8 @@ def _serve(parent: Parent, request: HostRequest) -> None:
     executor, outputs = InProcessExecutor(request.build, request.label), list[Output]()
     while True:
         watchdog.stop()
-        parent.answer((outputs, executor.record))
-        measurements, outputs = parent.question(), []
+        parent.reply((outputs, executor.record))
+        measurements, outputs = parent.receive(), []
         if measurements is None:
             watchdog.arm()
             executor.finish()

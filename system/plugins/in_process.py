@@ -9,11 +9,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from trailbed.core.compute_time import Meter
 from trailbed.core.errors import TrailbedError
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Measurement
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.compute_time import ComputeTimer
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, FinalPoses, SparseMap
 from trailbed.system.mapper import Mapper, Maps
@@ -58,7 +58,7 @@ class InProcessExecutor:
     def __init__(
         self, build: Callable[[], Estimator], label: str, record: RunRecord | None = None
     ) -> None:
-        self.record, self._label, self._meter = record or RunRecord(), label, Meter()
+        self.record, self._label, self._meter = record or RunRecord(), label, ComputeTimer()
         self._update_times: dict[str, array[float]] = defaultdict(lambda: array("f"))
         self._clock: int | None = None
         """The later of the drive's clock and the stamps so far, as a sensor's may run ahead."""

@@ -9,8 +9,7 @@ from trailbed.core.arrays import Floats, Mask, Stamps
 from trailbed.core.errors import TrailbedError
 from trailbed.core.innovations import Innovations
 from trailbed.core.measurements import Estimate, Revisit, Status
-from trailbed.core.metrics.closures import Closure
-from trailbed.core.metrics.places import Places
+from trailbed.core.metrics.place_recognition import Closure, Places
 from trailbed.core.pose import Pose
 from trailbed.core.time import format_seconds, to_stamp
 from trailbed.core.trajectory import Trajectory

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trailbed.core.formats.map_format import (
+    ArrayLayout,
     Arrays,
-    Layout,
     MapFormat,
     origin_of,
     origin_rows,
@@ -23,7 +23,7 @@ from trailbed.system.vision.camera import StereoCamera
 from trailbed.system.vision.features import Features
 from trailbed.system.vision.matching import Matches
 
-_ARRAYS: Layout = {
+_ARRAYS: ArrayLayout = {
     "in_world": ("?", ()),
     "origin": ("<f8", ("origins", 3)),
     "calibration": ("<f8", (7,)),
@@ -39,7 +39,7 @@ _ARRAYS: Layout = {
     "point_indices": ("<i4", ("features",)),
     "points": ("<f8", ("points", 3)),
 }
-FORMAT = MapFormat("stereo-slam", 1, _ARRAYS, with_gaps=("pixels",), compressed=False)
+FORMAT = MapFormat("stereo-slam", 1, _ARRAYS, nan_allowed=("pixels",), compressed=False)
 
 
 class StoredMap(NamedTuple):

@@ -9,11 +9,11 @@ from pydantic import Field
 from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Revisit
-from trailbed.core.metrics.closures import Closure
+from trailbed.core.metrics.place_recognition import Closure
 from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.estimator import Estimator, Frame
+from trailbed.system.estimator import Estimator, Frame, SparseMap
 from trailbed.system.localizer import MAP_FILE, Localizer, LocalizerSettings
 from trailbed.system.slam.localization import Localization, LocalizationSettings
 from trailbed.system.slam.map_builder import SlamMapBuilder, SlamMapSettings
@@ -21,7 +21,6 @@ from trailbed.system.slam.map_file import FORMAT, StoredMap, frame_of_map, read_
 from trailbed.system.slam.stereo_odometry import StereoEstimator
 from trailbed.system.slam.tracking import TrackedFrame
 from trailbed.system.slam.visual_slam import VisualSlam
-from trailbed.system.sparse_map import SparseMap
 
 _LISTED = 5  # Times that a warning names.
 

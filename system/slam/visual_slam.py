@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from trailbed.core.metrics.closures import Closure
+from trailbed.core.metrics.place_recognition import Closure
 from trailbed.core.pose import Pose
 from trailbed.core.settings import Unit
 from trailbed.core.time import to_stamp

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from trailbed.core.arrays import Floats, Image
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.runtime.threads import parallel_map
 from trailbed.core.settings import Settings, Unit
-from trailbed.core.threads import parallel_map
 from trailbed.system.vision.fast import find_corners
 from trailbed.system.vision.features import Descriptors, Features, Pyramid
 from trailbed.system.vision.sparse_stereo import PATCH_RADIUS, find_disparities

@@ -21,11 +21,9 @@ from tests.scenarios.scripted import (
 )
 from trailbed.scenarios.engine.scoring.checks import check_limits
 from trailbed.system.estimator import Frame
-from trailbed.tools.compare.choice import Choice
-from trailbed.tools.compare.design import Case
-from trailbed.tools.compare.ranking import rankings
-from trailbed.tools.compare.samples import Sample
-from trailbed.tools.compare.tables import tables_of
+from trailbed.tools.experiments.compare.ranking import rankings
+from trailbed.tools.experiments.compare.run_matrix import Sample, SweepCase
+from trailbed.tools.experiments.compare.tables import MetricSelection, comparison_tables
 
 METRICS = ["ate_rmse", "ate_mean", "ate_max", "lateral_rmse", "aligned_ate_rmse", "drift", "rpe"]
 STARTUP = 5.0
@@ -150,9 +148,9 @@ def test_a_fault_that_causes_an_outage_is_not_said_to_cost_nothing():
         run_scripts("mud", {"it": script})
         for script in (true_answers("mud"), lost(true_answers("mud"), 31, 33.5))
     )
-    case = Case("mud", Path(), {}, [faulty.scenario], {}, [])
-    *_, costs = tables_of(
-        [Sample(case, [faulty], {"slip": [sound]})], Choice(["ate_rmse"], [], None)
+    case = SweepCase("mud", Path(), {}, [faulty.scenario], {}, [])
+    *_, costs = comparison_tables(
+        [Sample(case, [faulty], {"slip": [sound]})], MetricSelection(["ate_rmse"], [], None)
     )
     error, coverage = costs.rows
     assert (error[-1], coverage[2:5]) == ("hidden by an outage", ["coverage", "1.00", "0.960"])

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from trailbed.scenarios import Scenario, run
+from trailbed.scenarios import run
+from trailbed.scenarios.engine.config.resolution import build_scenario
 
 SEEDS = [21, *(pytest.param(seed, marks=pytest.mark.regression) for seed in (22, 23, 24))]
 FILTERS = ("ekf-local", "ekf-global")
@@ -26,7 +27,7 @@ def outcome(seed, estimators, length, *events):
         "events": [EVENTS[event] for event in events],
         "estimators": estimators,
     }
-    return run(Scenario.model_validate(content)).estimators
+    return run(build_scenario(content)).estimators
 
 
 @pytest.mark.parametrize("seed", SEEDS)

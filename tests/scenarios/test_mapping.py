@@ -10,8 +10,8 @@ from trailbed.core.pose import Pose
 from trailbed.scenarios import load, run
 from trailbed.scenarios.engine.config.resolution import build_scenario
 from trailbed.scenarios.engine.scoring.maps import GroundTruthMap, score_map
-from trailbed.system.mapping.files.map_files import read_map
-from trailbed.system.mapping.volume import Occupancy
+from trailbed.system.mapping.map_files import read_map
+from trailbed.system.mapping.queries import Occupancy
 from trailbed.system.planning.grid import traversability
 from trailbed.system.planning.path import plan_path
 from trailbed.tools.results import save

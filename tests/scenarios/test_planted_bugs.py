@@ -1,4 +1,4 @@
-"""The library bites: each of these bugs, planted alone in the stack, fails one of its checks.
+"""Each of these bugs, planted alone in the stack, fails one of its checks.
 
 That the same checks hold without the bug is what `make regression` runs the library for.
 """
@@ -9,16 +9,15 @@ import pytest
 
 from trailbed.core.measurements import GpsFix, ImuSample, WheelSample
 from trailbed.scenarios import load, run
+from trailbed.system.estimation.oosm_buffer import OosmBuffer
 from trailbed.system.filters.generalized.estimators import LocalEkf
-from trailbed.system.filters.history import History
 from trailbed.system.filters.inertial.estimator import InertialEkf
-from trailbed.system.fusion import course
-from trailbed.system.fusion.sources import absolute
+from trailbed.system.fusion import gnss_and_localizers, graph_builder
 from trailbed.system.mapping import range_sensors
 from trailbed.system.mapping.octomap import OctoMapper
-from trailbed.system.slam.camera import StereoCamera
-from trailbed.system.slam.places.loop_closing import LoopCloser
+from trailbed.system.slam.loop_closing import LoopCloser
 from trailbed.system.slam.visual_slam import VisualSlam
+from trailbed.system.vision.camera import StereoCamera
 
 BUGS = []
 
@@ -79,22 +78,22 @@ def a_fixs_variance_is_a_tenth_of_the_reported(patch):
 
 @caught_by("late-fixes", "inertial-ekf.ate_rmse")
 def late_fixes_count_when_they_arrive(patch):
-    add = History.add
+    add = OosmBuffer.add
 
     def adding(self, stamp, *rest):
         return add(self, max(stamp, self.newest or stamp), *rest)
 
-    patch.setattr(History, "add", adding)
+    patch.setattr(OosmBuffer, "add", adding)
 
 
 @caught_by("multipath", "fusion.ate_rmse")
 def every_fix_passes_the_gate(patch):
-    patch.setattr(absolute, "passes", lambda *_: True)
+    patch.setattr(gnss_and_localizers, "passes_gate", lambda *_: True)
 
 
 @caught_by("gps-kidnapping", "fusion.recovery_distance")
-def fusion_never_starts_afresh(patch):
-    patch.setattr(course, "kidnapping", lambda _: None)
+def fusion_never_reinitializes(patch):
+    patch.setattr(graph_builder, "detect_kidnapping", lambda _: None)
 
 
 @caught_by("forest-loop", "stereo-slam.aligned_ate_rmse")
@@ -124,12 +123,12 @@ def a_hit_has_a_probability_of_055_and_not_07(patch):
 
 @caught_by("lidar-map", "octomap.map_error")
 def a_sweep_is_not_deskewed(patch):
-    build = range_sensors._Lidar.__init__
+    build = range_sensors.LidarPoints.__init__
 
     def building(self, lidar, settings):
         build(self, replace(lidar, sweep_time=0.0), settings)
 
-    patch.setattr(range_sensors._Lidar, "__init__", building)
+    patch.setattr(range_sensors.LidarPoints, "__init__", building)
 
 
 @pytest.mark.regression

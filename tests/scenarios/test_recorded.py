@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from tests.core.formats.bags.writing import (
+from tests.core.formats.ros.bag_builder import (
     START,
     at,
     fix,
@@ -16,7 +16,7 @@ from tests.core.formats.bags.writing import (
     write_bag,
 )
 from trailbed.core.errors import InputError
-from trailbed.core.formats.bags import bag as bag_module
+from trailbed.core.formats.ros import bag as bag_module
 from trailbed.scenarios import load, run
 
 RIG = """\

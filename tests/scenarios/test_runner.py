@@ -11,7 +11,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import run
 from trailbed.scenarios.engine.config.resolution import build_scenario
-from trailbed.sim.sensors.stereo import StereoCamera
+from trailbed.sim.sensors.camera.camera_rig import CameraRig
 from trailbed.system.estimator import Estimator, Frame
 from trailbed.system.registry import ESTIMATORS
 
@@ -148,9 +148,9 @@ def test_shared_work_is_charged_to_each_estimator_that_asks_for_it(run_with):
 
 
 def test_nothing_is_rendered_unless_an_estimator_wants_images(run_with, monkeypatch):
-    stream = StereoCamera.stream
+    stream = CameraRig.stream
     unreadable = lambda camera: replace(stream(camera), read=pytest.fail)  # noqa: E731
-    monkeypatch.setattr(StereoCamera, "stream", unreadable)
+    monkeypatch.setattr(CameraRig, "stream", unreadable)
     assert run_with(Echo).snapshots == ()
 
 

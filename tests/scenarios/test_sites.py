@@ -15,9 +15,9 @@ from trailbed.core.errors import InputError
 from trailbed.scenarios import load, run
 from trailbed.scenarios.engine.config.resolution import build_scenario
 from trailbed.scenarios.engine.runner.teach_pass import TeachPass
-from trailbed.tools.batch.fingerprints import Fingerprints
-from trailbed.tools.batch.job import job_for
-from trailbed.tools.batch.parcel import pack, relocated
+from trailbed.tools.experiments.batch.cache import Fingerprints
+from trailbed.tools.experiments.batch.file_bundle import pack, relocated
+from trailbed.tools.experiments.batch.job import job_for
 
 SCENARIO = """
 world: {preset: meadow, terrain: field.asc, meshes: [{file: crate.obj, at: 20, left: 4}]}

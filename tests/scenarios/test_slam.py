@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from trailbed.core.errors import InputError
-from trailbed.core.metrics.closures import Closure, count_false
+from trailbed.core.metrics.place_recognition import Closure, count_false_closures
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
-from trailbed.scenarios import Scenario, load, run
-from trailbed.tools.batch.fingerprints import Fingerprints
-from trailbed.tools.batch.parcel import pack
+from trailbed.scenarios import load, run
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.tools.experiments.batch.cache import Fingerprints
+from trailbed.tools.experiments.batch.file_bundle import pack
 from trailbed.tools.results import save
 
 SMALL = {"stereo": {"scale": 0.5, "rate": 6}}
@@ -63,7 +64,7 @@ def test_a_given_map_is_sent_to_a_cluster_and_counts_for_the_cache(repeated, tmp
 
 def test_the_teach_drive_has_the_same_world_and_units_but_its_own_noise(repeated):
     scenario = load(repeated[1] / "out" / "scenario.yaml")
-    plan, stereo = scenario.teach.plan(scenario), scenario.rig.stereo
+    plan, stereo = scenario.teach_source.config, scenario.rig.stereo
     assert plan.world.seed == scenario.seed != plan.seed
     assert plan.rig.stereo.true_pinhole(plan.seed, "stereo") == stereo.true_pinhole(
         scenario.seed, "stereo"
@@ -94,7 +95,10 @@ def test_a_closure_is_false_if_its_relative_pose_differs_from_the_truth():
     ]
     truth = Trajectory.from_poses([0, 10], poses)
     closures = [((2.5, 0, 0), (0, 0, 0)), ((0, 2, 0), (0, 0, 0)), ((2, 0, 0), (0, 0, 0.2))]
-    counts = [count_false([Closure(0, 10, Pose.from_rpy(*closure))], truth) for closure in closures]
+    counts = [
+        count_false_closures([Closure(0, 10, Pose.from_rpy(*closure))], truth)
+        for closure in closures
+    ]
     assert counts == [0, 1, 1]
 
 
@@ -119,7 +123,7 @@ def test_in_an_orchard_it_recovers_from_a_kidnapping_and_closes_no_false_loop(tm
         "events": [{"type": "kidnap", "at": "60 m", "to": "30 m", "covered": 1}],
         "estimators": ["stereo-slam"],
     }
-    save(result := run(Scenario.model_validate(content)), tmp_path)
+    save(result := run(build_scenario(content)), tmp_path)
     metrics = result.estimators["stereo-slam"].metrics
     assert metrics["recovery_distance"] < 10.0
     assert metrics["ate_max"] < 1.0
@@ -131,7 +135,7 @@ def test_in_an_orchard_it_recovers_from_a_kidnapping_and_closes_no_false_loop(tm
 @pytest.mark.regression
 def test_the_tree_before_the_start_of_an_orchards_loop_is_not_taken_for_the_start():
     content = {"seed": 103, "world": "orchard", "route": "loop", "rig": {"stereo": {"scale": 0.5}}}
-    result = run(Scenario.model_validate(content | {"estimators": ["stereo-slam"]}))
+    result = run(build_scenario(content | {"estimators": ["stereo-slam"]}))
     metrics = result.estimators["stereo-slam"].metrics
     assert (metrics["closures"], metrics["false_closures"]) == (1, 0)
 
@@ -141,7 +145,7 @@ def test_a_distorting_lens_costs_no_accuracy():
     def error(distortion):
         rig = {"stereo": {"scale": 0.5, "rate": 10, "camera": {"distortion": distortion}}}
         content = {"seed": 103, "route": {"shape": "open", "length": 50}, "rig": rig}
-        result = run(Scenario.model_validate(content | {"estimators": ["stereo-slam"]}))
+        result = run(build_scenario(content | {"estimators": ["stereo-slam"]}))
         return result.estimators["stereo-slam"].metrics["aligned_ate_rmse"]
 
     assert error([-0.2, 0.05, 0.0, 0.0]) < error([0.0] * 4) + 0.03
@@ -157,7 +161,7 @@ def test_a_drive_with_a_loop_and_a_blackout_gives_the_same_map_on_one_thread_or_
 
     def stored(threads):
         monkeypatch.setenv("TRAILBED_THREADS", threads)
-        save(result := run(Scenario.model_validate(content)), tmp_path / threads)
+        save(result := run(build_scenario(content)), tmp_path / threads)
         metrics = result.estimators["stereo-slam"].metrics
         assert metrics["closures"]
         assert 0.8 < metrics["coverage"] < 0.93, "no poses while the cameras are covered"

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 from trailbed.core.settings import merged
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.atmosphere.conditions import Conditions
+from trailbed.sim.config import SimConfig
 from trailbed.sim.motion import STEP, STEP_RATE, TICK_RATE, Motion
-from trailbed.sim.plan import Plan
-from trailbed.sim.simulate import simulate
+from trailbed.sim.simulation import simulate
 from trailbed.sim.timeline import Timeline, sample_effects
 
 FLAT = {"relief": 0, "bumpiness": 0, "roughness": 0, "trail_depth": 0}
@@ -18,11 +18,13 @@ SMOOTH = {**PERFECT, "vehicle": {"engine": None}}
 
 def plan(**changes):
     """Plan a drive of about 18 s, round a loop of 60 m."""
-    return Plan.model_validate(merged({"route": {"length": 60}, "rig": {"stereo": None}}, changes))
+    return SimConfig.model_validate(
+        merged({"route": {"length": 60}, "rig": {"stereo": None}}, changes)
+    )
 
 
 def record(**changes):
-    return simulate(plan(**changes)).recording
+    return simulate(plan(**changes)).checked().recording
 
 
 def straight(length, heading=0.0):

@@ -7,9 +7,10 @@ import numpy as np
 
 from tests.sim.render.rides import on_trail
 from tests.worlds.builders import build_world
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.daylight import daylight
-from trailbed.sim.sensors.mono import MonoSettings, photograph
+from trailbed.sim.sensors.camera.camera_rig import photograph
+from trailbed.sim.sensors.camera.settings import MonoSettings
 
 CAMERA = MonoSettings(scale=0.5)
 SHOTS = [

@@ -8,10 +8,10 @@ from trailbed.core.errors import InputError
 from trailbed.core.formats.yaml_document import parse_yaml
 from trailbed.core.settings import reported_in, validated
 from trailbed.sim.config import SimConfig
-from trailbed.sim.events import EVENT_TYPES, Kidnap, Slip
+from trailbed.sim.events.event_types import EVENT_TYPES, Kidnap, Slip
+from trailbed.sim.events.slip_zones import SlipZones
 from trailbed.sim.rig import RigSettings
 from trailbed.sim.simulation import simulate
-from trailbed.sim.slips import Slips
 
 
 def load(text):
@@ -163,7 +163,7 @@ def test_a_slip_that_ends_in_the_second_lap_does_not_outlast_its_end():
     plan = SimConfig.model_validate(
         {"drive": {"laps": 2}, "events": [{"type": "slip", "to": "400 m"}]}
     )
-    slips, stations = Slips(plan.events, plan.course(), 2.0), np.array([50.0, 350.0, 450.0])
+    slips, stations = SlipZones(plan.events, plan.course(), 2.0), np.array([50.0, 350.0, 450.0])
     assert slips.touches(plan.events[0], 0.0 * stations, stations).tolist() == [True, True, False]
 
 

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from tests.sim.drives import FLAT, PERFECT, SMOOTH, column, overrun, plan, record, straight
 from trailbed.core.recording import EventInterval
 from trailbed.sim.motion import GRAVITY
-from trailbed.sim.simulate import simulate
+from trailbed.sim.simulation import simulate
 from trailbed.sim.vehicle.settings import VehicleSettings
-from trailbed.worlds.ground import ground_at
+from trailbed.worlds.terrain.heightfield import sample_heightfield
 from trailbed.worlds.world import WorldSettings
 
 UTV = VehicleSettings()
@@ -41,7 +41,8 @@ def test_the_rear_axle_rides_one_radius_above_the_ground(loop):
     truth = loop.recording.truth.select(slice(None, None, 40))
     hubs = [truth.positions + truth.rotations[:, :, 1] * side * UTV.track / 2 for side in (1, -1)]
     heights = [
-        z - ground_at(loop.world.terrain.around(x, y, 1.0), x, y)[0] for x, y, z in np.vstack(hubs)
+        z - sample_heightfield(loop.world.terrain.around(x, y, 1.0), x, y)[0]
+        for x, y, z in np.vstack(hubs)
     ]
     assert np.mean(heights) == pytest.approx(UTV.wheel_radius, abs=0.01)
     assert np.std(heights) < 0.03

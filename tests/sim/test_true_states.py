@@ -9,11 +9,11 @@ from scipy.integrate import cumulative_trapezoid
 
 from tests.sim.drives import PERFECT, column, record
 from tests.sim.events.circle import injected
-from trailbed.core.formats.asl.writing import write_asl
-from trailbed.core.formats.bags.writing import write_mcap
-from trailbed.core.formats.overlap import overlapping
+from trailbed.core.formats.checks.time_overlap import crop_to_overlap
+from trailbed.core.formats.euroc.writer import write_asl
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.formats.rig_file import RecordedRig
+from trailbed.core.formats.ros.writer import write_mcap
 from trailbed.core.recording import Recording
 
 MOUNT = {"position": [1.5, -0.5, 0.8], "orientation": [1.5, 0.2, -1.0]}
@@ -89,7 +89,7 @@ def test_cropping_keeps_both_right(biased, unbiased, tmp_path):
     def cropped(recording):
         wheels = recording.streams["wheels"]
         streams = {**recording.streams, "wheels": wheels.select(wheels.stamps > 2.5e9)}
-        return overlapping(replace(recording, streams=streams), tmp_path)
+        return crop_to_overlap(replace(recording, streams=streams), tmp_path)
 
     short = cropped(biased)
     assert short.true_imu_biases.stamps[0] >= 2.49e9

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from pyproj import Proj
 
 from trailbed.core.formats.trajectories import read_trajectory
-from trailbed.scenarios import Scenario, run
-from trailbed.scenarios.map_scoring import score_map
+from trailbed.scenarios import run
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.scenarios.engine.scoring.maps import score_map
 from trailbed.system.mapping import OccupancyMap, read_map
 from trailbed.tools.results import save
 
@@ -22,7 +23,7 @@ def saved(tmp_path_factory):
         "route": [[0, 0], [30, 5], [60, 0]],
         "estimators": ["ekf-local", "ekf-global"],
     }
-    folder, result = tmp_path_factory.mktemp("results"), run(Scenario.model_validate(content))
+    folder, result = tmp_path_factory.mktemp("results"), run(build_scenario(content))
     save(result, folder)
     return folder, result
 

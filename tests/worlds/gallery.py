@@ -9,7 +9,7 @@ from tests.sim.render.rides import on_trail
 from tests.worlds.builders import build_world
 from trailbed.core.calibration import Pinhole
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.renderer import Renderer
 from trailbed.worlds.materials.colour import RGB, to_srgb
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.worlds.builders import build_world
-from trailbed.sim.plan import Plan
-from trailbed.sim.simulate import simulate
+from trailbed.sim.config import SimConfig
+from trailbed.sim.simulation import simulate
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.world import WorldSettings
 
@@ -31,7 +31,7 @@ def test_named_routes_have_chous_relief(preset, route):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_preset_can_be_driven_to_the_end_even_on_snow(preset, route, season):
     given = {"world": preset, "route": route, "conditions": {"season": season}}
-    simulation = simulate(Plan.model_validate(given | {"rig": {"stereo": None}}))
+    simulation = simulate(SimConfig.model_validate(given | {"rig": {"stereo": None}}))
     recording, trail = simulation.recording, simulation.world.route
     assert simulation.mishap is None
     assert recording.truth.positions[-1, :2] == pytest.approx(trail.point(trail.length), abs=3.0)

@@ -28,7 +28,7 @@ def baseline(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Compare metrics with a stored baseline, seed by seed, and flag regressions."""
-    from trailbed.scenarios.library import find
+    from trailbed.scenarios.engine.config.library import find
     from trailbed.tools.experiments.batch.batch import Batch
     from trailbed.tools.experiments.compare.run_matrix import RunMatrix
     from trailbed.tools.regression.baseline import MAX_SEEDS, baseline_path, measure, write_baseline
@@ -74,7 +74,7 @@ def baseline(
 
 def _read_stored(scenario: Path, may_be_missing: bool) -> "Baseline | None":
     from trailbed.core.formats.recordings import is_recording
-    from trailbed.scenarios.library import bundled
+    from trailbed.scenarios.engine.config.library import bundled
     from trailbed.tools.regression.baseline import baseline_path, read_baseline
 
     if is_recording(scenario) or scenario in bundled().values():

@@ -32,8 +32,8 @@ def compare(
 ) -> None:
     """Run estimators on the same drives over many seeds, and test their paired differences."""
     from trailbed.core.runtime.atomic_output import check_writable, write_folder
-    from trailbed.scenarios.library import find
-    from trailbed.scenarios.overrides import parse_assignments
+    from trailbed.scenarios.engine.config.library import find
+    from trailbed.scenarios.engine.config.overrides import parse_assignments
     from trailbed.tools.experiments.batch.batch import Batch
     from trailbed.tools.experiments.compare import results
     from trailbed.tools.experiments.compare.run_matrix import RunMatrix, parse_sweeps, run_cases

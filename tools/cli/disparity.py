@@ -30,7 +30,7 @@ def disparity(
     from trailbed.core.formats.images import read_full_grey
     from trailbed.core.runtime.atomic_output import write_files
     from trailbed.core.runtime.threads import library_threads
-    from trailbed.scenarios.overrides import assigned
+    from trailbed.scenarios.engine.config.overrides import assigned
     from trailbed.system import stereo
 
     settings = assigned(stereo.DisparitySettings, assignments or [])

@@ -26,12 +26,12 @@ def evaluate(
 ) -> None:
     """Score one trajectory file against another."""
     from trailbed.core.metrics.alignment import Alignment
-    from trailbed.scenarios import evaluation
-    from trailbed.scenarios.metrics import unit_of
-    from trailbed.scenarios.schema import ScoringSettings
+    from trailbed.scenarios.engine.config.scenario import ScoringSettings
+    from trailbed.scenarios.engine.scoring.metric_registry import METRICS
+    from trailbed.scenarios.engine.scoring.trajectory_files import evaluate
 
     settings = ScoringSettings(rpe_distance=rpe_distance)
-    scores, pairs, notes = evaluation.evaluate(truth, estimate, Alignment(align), settings)
+    scores, pairs, notes = evaluate(truth, estimate, Alignment(align), settings)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     if as_json:
@@ -44,4 +44,4 @@ def evaluate(
         if value is None:
             print(f"{metric:<17} {'-':>12} ({scores.reasons[metric]})")
         else:
-            print(f"{metric:<17} {value:12.6f} {unit_of(metric)}".rstrip())
+            print(f"{metric:<17} {value:12.6f} {METRICS[metric].unit}".rstrip())

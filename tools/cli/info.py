@@ -34,8 +34,8 @@ def info(
 
 
 def _describe(path: Path, rig_file: Path | None) -> dict[str, Any]:
-    from trailbed.core.formats.cross_checks import disagreements
-    from trailbed.core.formats.overlap import clashes, overlapping
+    from trailbed.core.formats.checks.cross_sensor import cross_sensor_warnings
+    from trailbed.core.formats.checks.time_overlap import clock_conflicts, crop_to_overlap
     from trailbed.core.formats.recordings import open_whole
     from trailbed.core.formats.rig_file import RigError, read_rig, read_rig_document
     from trailbed.core.time import NANOSECONDS, format_seconds
@@ -45,11 +45,13 @@ def _describe(path: Path, rig_file: Path | None) -> dict[str, Any]:
     except RigError as error:
         if rig_file is None:
             raise
-        raise read_rig_document(rig_file).error(error.place, error.problem) from None
+        raise read_rig_document(rig_file).error(error.key_path, error.problem) from None
     recording, truth, (start, end) = opened.recording, opened.recording.truth, opened.recording.span
     sources = {at[-1]: each.where for at, each in opened.rig.sources.items()} if opened.rig else {}
-    warnings = list(clashes(recording))
-    notes = recording.notes if warnings or opened.is_export else overlapping(recording, path).notes
+    warnings = list(clock_conflicts(recording))
+    notes = (
+        recording.notes if warnings or opened.is_export else crop_to_overlap(recording, path).notes
+    )
     return {
         "format": _FORMAT,
         "layout": opened.layout,
@@ -67,15 +69,15 @@ def _describe(path: Path, rig_file: Path | None) -> dict[str, Any]:
             if len(stream)
         },
         "truth": truth and {**_timing(truth.stamps, start), "length": float(truth.distances()[-1])},
-        "notes": [*notes, *warnings, *disagreements(recording)],
+        "notes": [*notes, *warnings, *cross_sensor_warnings(recording)],
     }
 
 
 def _timing(stamps: "Stamps", start: int) -> dict[str, Any]:
-    from trailbed.core.recording import rate_of
+    from trailbed.core.recording import median_rate
     from trailbed.core.time import NANOSECONDS
 
-    rate, intervals = rate_of(stamps), (stamps[1:] - stamps[:-1]) / NANOSECONDS
+    rate, intervals = median_rate(stamps), (stamps[1:] - stamps[:-1]) / NANOSECONDS
     gaps = intervals[intervals > _GAP_PERIODS / rate]
     return {
         "count": len(stamps),
@@ -90,8 +92,8 @@ def _timing(stamps: "Stamps", start: int) -> dict[str, Any]:
 def _calibration(sensor: "SensorCalibration") -> dict[str, Any]:
     """Give a sensor's intrinsics, and its extrinsics in the axes of a rig file."""
     from trailbed.core import calibration
+    from trailbed.core.lie import rpy_from_rotation
     from trailbed.core.pose import LEVEL_FROM_OPTICAL
-    from trailbed.core.rotations import rpy_from_rotation
 
     body_from_sensor, details = sensor.body_from_sensor, dict[str, Any]()
     if isinstance(sensor, calibration.CameraCalibration):

@@ -61,10 +61,10 @@ def convert(
     assignments: Limits = None,
 ) -> None:
     """Write a map in another format."""
-    from trailbed.core.formats.text import MEGABYTE, read_bytes
+    from trailbed.core.formats.files import MEGABYTE, read_bytes
     from trailbed.core.runtime.atomic_output import write_files
-    from trailbed.scenarios.overrides import assigned
-    from trailbed.system.mapping.files.map_files import ENCODERS, read_map, write_map
+    from trailbed.scenarios.engine.config.overrides import assigned
+    from trailbed.system.mapping.map_files import ENCODERS, read_map, write_map
     from trailbed.system.planning import VehicleLimits, ros_map, traversability
 
     _check_output(file, out, [*ENCODERS, *_GRID_SUFFIXES])
@@ -97,9 +97,9 @@ def plan(
     import cv2
     import numpy as np
 
-    from trailbed.core.polyline import step_lengths
     from trailbed.core.runtime.atomic_output import write_files
-    from trailbed.scenarios.overrides import assigned
+    from trailbed.core.trajectory import step_lengths
+    from trailbed.scenarios.engine.config.overrides import assigned
     from trailbed.system import planning
     from trailbed.system.mapping import read_map
     from trailbed.system.planning.ros_map import shades

@@ -55,7 +55,7 @@ def _write_estimator(path: Path) -> None:
 
 def _write_schema(path: Path, is_required: bool) -> None:
     """Write the schema, or update one that Trailbed wrote. Another file is never replaced."""
-    from trailbed.scenarios.json_schema import TITLE, json_schema
+    from trailbed.scenarios.engine.config.json_schema import TITLE, json_schema
 
     is_ours = False
     with suppress(OSError, ValueError, KeyError, TypeError):

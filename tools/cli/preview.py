@@ -36,13 +36,14 @@ def preview(
     from trailbed.core.formats.terrain.settings import SUFFIXES
     from trailbed.core.formats.yaml_document import YamlDocument
     from trailbed.core.runtime.atomic_output import check_writable, replacing
-    from trailbed.scenarios.library import bundled
-    from trailbed.scenarios.loading import read_scenario, resolve_drive
-    from trailbed.scenarios.overrides import parse_assignments
-    from trailbed.sim.simulate import world_of
-    from trailbed.tools.preview.above import map_picture
-    from trailbed.tools.preview.corridor import corridor_meshes, write_mesh
-    from trailbed.tools.preview.seat import seat_picture
+    from trailbed.scenarios.engine.config.library import bundled
+    from trailbed.scenarios.engine.config.loading import read_scenario, resolve_drive
+    from trailbed.scenarios.engine.config.overrides import parse_assignments
+    from trailbed.sim.config import SimConfig
+    from trailbed.sim.simulation import world_of
+    from trailbed.tools.preview.driver_view import driver_views
+    from trailbed.tools.preview.mesh_export import corridor_meshes, write_mesh
+    from trailbed.tools.preview.top_down import route_map
     from trailbed.tools.report.terminal import print_lines, progress_display
     from trailbed.worlds.world import WorldSettings
 
@@ -56,7 +57,8 @@ def preview(
     else:
         document = read_scenario(source)
     scenario = resolve_drive(document, seed, parse_assignments(assignments or []))
-    course = scenario.course()
+    config = SimConfig.of(scenario)
+    course = config.course()
     end = max(course.finish, course.lap)
     if at is not None and not 0.0 <= at <= end:
         raise InputError(f"expected a distance from 0 to {end:g} m, not {at:g}", "--at")
@@ -65,12 +67,12 @@ def preview(
     files = ["above.png", "seat.png", *[f"world.{mesh}"] * (mesh != "none")]
     check_writable(folder, files)
 
-    world, slips = world_of(scenario, course)
+    world, slips = world_of(config, course)
     with progress_display(scenario.name) as progress, replacing(folder) as staged:
         progress("Map", 0.0)
-        write_png(staged / files[0], map_picture(world, slips.patches))
+        write_png(staged / files[0], route_map(world, slips.patches))
         progress("Views", 0.0)
-        write_png(staged / files[1], seat_picture(scenario, world, stations))
+        write_png(staged / files[1], driver_views(config, world, stations))
         if mesh != "none":
             progress("Mesh", 0.0)
             write_mesh(corridor_meshes(world), staged / files[2])

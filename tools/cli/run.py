@@ -30,9 +30,9 @@ def run(
 ) -> None:
     """Run estimators on a drive, check their metrics and write a report."""
     from trailbed import scenarios
-    from trailbed.scenarios.library import find
-    from trailbed.scenarios.loading import load, require_estimators
-    from trailbed.scenarios.overrides import parse_assignments
+    from trailbed.scenarios.engine.config.library import find
+    from trailbed.scenarios.engine.config.loading import load, require_estimators
+    from trailbed.scenarios.engine.config.overrides import parse_assignments
     from trailbed.tools.report import terminal
     from trailbed.tools.results import check_folder, save
 

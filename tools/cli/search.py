@@ -27,7 +27,7 @@ def search(
 ) -> None:
     """Find the mildest conditions under which a check fails, and write a counter-example."""
     from trailbed.core.runtime.atomic_output import check_writable, write_folder
-    from trailbed.scenarios.overrides import parse_assignments
+    from trailbed.scenarios.engine.config.overrides import parse_assignments
     from trailbed.tools.experiments.batch.batch import Batch
     from trailbed.tools.experiments.search.bisection import trace_boundaries
     from trailbed.tools.experiments.search.counterexample import find_counterexample

@@ -22,26 +22,26 @@ def simulate(
     assignments: options.Assignments = None,
 ) -> None:
     """Write a scenario's sensor data and ground truth, for other programs to read."""
-    from trailbed.core.formats.asl.layout import ROOT
-    from trailbed.core.formats.asl.writing import write_asl
-    from trailbed.core.formats.bags.writing import METADATA, STORAGE, write_mcap
-    from trailbed.core.formats.description import DESCRIPTION
-    from trailbed.core.formats.kitti.odometry import POSES
-    from trailbed.core.formats.kitti.writing import write_sequence
+    from trailbed.core.formats.euroc.reader import ROOT
+    from trailbed.core.formats.euroc.writer import write_asl
+    from trailbed.core.formats.kitti.odometry import POSES, write_sequence
+    from trailbed.core.formats.manifest import RECORDING_FILE
     from trailbed.core.formats.rig_file import RIG_FILE
+    from trailbed.core.formats.ros.writer import METADATA, STORAGE, write_mcap
     from trailbed.core.runtime.atomic_output import check_writable, replacing
     from trailbed.core.runtime.threads import library_threads
     from trailbed.core.time import NANOSECONDS
-    from trailbed.scenarios.loading import read_scenario, resolve_drive
-    from trailbed.scenarios.overrides import parse_assignments
-    from trailbed.sim.simulate import simulate as simulate_drive
+    from trailbed.scenarios.engine.config.loading import read_scenario, resolve_drive
+    from trailbed.scenarios.engine.config.overrides import parse_assignments
+    from trailbed.sim.config import SimConfig
+    from trailbed.sim.simulation import simulate as simulate_drive
     from trailbed.tools.report.terminal import progress_display
 
     # By its typical files, another recording in the folder is noticed before the work is done.
     write, typical_files = {
         "asl": (
             write_asl,
-            [f"{ROOT}/{n}" for n in (DESCRIPTION, "cam0/data.csv", "imu0/data.csv")],
+            [f"{ROOT}/{n}" for n in (RECORDING_FILE, "cam0/data.csv", "imu0/data.csv")],
         ),
         "kitti": (write_sequence, ["calib.txt", "times.txt", POSES]),
         "mcap": (write_mcap, [METADATA, STORAGE, RIG_FILE]),
@@ -52,7 +52,7 @@ def simulate(
     check_writable(out, [SCENARIO, *typical_files])
 
     with progress_display(drive.name) as progress, library_threads():
-        simulation = simulate_drive(drive, partial(progress, "Driving"))
+        simulation = simulate_drive(SimConfig.of(drive), partial(progress, "Driving"))
         with replacing(out) as staged:
             (staged / SCENARIO).write_bytes(drive.to_yaml().encode(errors="replace"))
             write(simulation.recording, staged, partial(progress, "Writing"))

@@ -32,7 +32,7 @@ def convert(
     ] = None,
 ) -> None:
     """Write a trajectory in another format."""
-    from trailbed.core.formats.asl.table_writing import format_euroc
+    from trailbed.core.formats.euroc.writer import format_euroc
     from trailbed.core.formats.trajectories import format_kitti, format_tum, read_trajectory
     from trailbed.core.pose import LEVEL_FROM_OPTICAL
     from trailbed.core.runtime.atomic_output import write_files
@@ -41,7 +41,10 @@ def convert(
         raise InputError(f"needs --format, or one of the endings {', '.join(_FORMATS)}", out)
     if out.exists():
         raise OutputError(f"{out}: exists already. Move it, or choose another name.")
-    poses = read_trajectory(file).trajectory
+    found = read_trajectory(file)
+    poses = found.trajectory
+    for note in found.notes:
+        print(f"Note: {note}")
     if chosen == "gpx":
         text = _georeferenced_gpx(poses, file, origin)
     elif chosen == "kitti":
@@ -54,8 +57,8 @@ def convert(
 
 def _georeferenced_gpx(poses: "Trajectory", file: Path, origin: str | None) -> str:
     """Without an `origin`, take it and the estimator's frame from the run's summary."""
-    from trailbed.core.formats.gpx_writing import format_gpx
-    from trailbed.core.formats.text import MEGABYTE, read_text
+    from trailbed.core.formats.files import MEGABYTE, read_text
+    from trailbed.core.formats.gpx import format_gpx
     from trailbed.core.geodesy import GeodeticOrigin
     from trailbed.core.pose import Pose
 

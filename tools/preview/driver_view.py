@@ -7,10 +7,11 @@ import numpy as np
 
 from trailbed.core.arrays import Image
 from trailbed.core.pose import Pose
-from trailbed.sim.conditions import Conditions
-from trailbed.sim.events import WeatherEvent
-from trailbed.sim.plan import Plan
-from trailbed.sim.sensors.mono import MonoSettings, photograph
+from trailbed.sim.atmosphere.conditions import Conditions
+from trailbed.sim.config import SimConfig
+from trailbed.sim.events.event_types import WeatherEvent
+from trailbed.sim.sensors.camera.camera_rig import photograph
+from trailbed.sim.sensors.camera.settings import MonoSettings
 from trailbed.tools.preview.labels import draw_label
 from trailbed.worlds.world import World
 
@@ -21,13 +22,13 @@ _GAZE_DISTANCE = 12.0  # m along the route, to the point that the camera aims at
 _GAZE_HEIGHT = 1.2  # m
 
 
-def driver_views(plan: Plan, world: World, stations: Sequence[float]) -> Image:
+def driver_views(config: SimConfig, world: World, stations: Sequence[float]) -> Image:
     """Tile a view from each station in a square grid, which their number must fill."""
     across = math.isqrt(len(stations))
     camera = MonoSettings(width=_WIDTH // across, height=_HEIGHT // across)
     views = []
     for station in stations:
-        conditions = _conditions_at(plan, station)
+        conditions = _conditions_at(config, station)
         views.append(photograph(world, _driver_pose(world, station), conditions, camera).copy())
         draw_label(views[-1], f"{station:.0f} m", (14, 18), centred=False)
     return np.vstack([np.hstack(views[i : i + across]) for i in range(0, len(views), across)])
@@ -41,11 +42,11 @@ def _driver_pose(world: World, station: float) -> Pose:
     return Pose.from_rpy([*points[0], heights[0]], [0.0, pitch, heading])
 
 
-def _conditions_at(plan: Plan, station: float) -> Conditions:
+def _conditions_at(config: SimConfig, station: float) -> Conditions:
     """Apply the weather events that are active at a station, assuming the planned speed."""
-    course, conditions = plan.course(), plan.conditions
+    course, conditions = config.course(), config.conditions
     when, where = np.array([course.start_time + course.time_to(station)]), np.array([station])
-    for event in plan.events:
+    for event in config.events:
         if isinstance(event, WeatherEvent) and (strength := event.strength(when, where)[0]) > 0.0:
             conditions = event.applied_to(conditions, float(strength))
     return conditions

@@ -82,8 +82,8 @@ def route_map(world: World, patches: Sequence[SurfacePatch]) -> Image:
     route, origin = world.route, world.site.origin
     line = _polyline(route, 0.0, route.length)
     canvas = _MapCanvas(world, _frame_round(line))
-    if world.site.land is not None:
-        canvas.hatch_nodata(world.site.land)
+    if world.site.dem is not None:
+        canvas.hatch_nodata(world.site.dem)
     for patch in patches:
         canvas.draw_patch(patch)
     canvas.line(line, _ROUTE_COLOUR)

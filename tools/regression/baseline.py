@@ -13,17 +13,21 @@ from pydantic import Field, field_validator, model_validator
 from trailbed.core.formats.yaml_document import read_yaml, tidy_key
 from trailbed.core.runtime.atomic_output import write_files
 from trailbed.core.settings import Seed, SettingError, Settings, tidy_name, validated
-from trailbed.scenarios.digests import digest, package_contents
-from trailbed.scenarios.metrics import COST_METRICS, worst_value
-from trailbed.scenarios.outcome import EstimatorOutcome
-from trailbed.scenarios.schema import ScoringSettings
+from trailbed.scenarios.engine.config.scenario import ScoringSettings
+from trailbed.scenarios.engine.hashing import digest, package_digests
+from trailbed.scenarios.engine.runner.results import EstimatorOutcome
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    METRICS,
+    Group,
+    names_in,
+)
 from trailbed.tools.experiments.batch.batch import Batch
 from trailbed.tools.experiments.compare.run_matrix import SweepCase
 
 FORMAT = 2
 MAX_SEEDS = 100
 # Tuning moves the first two either way, and speed depends on the machine.
-_UNSTORED_METRICS = ("nis_", "rejected_", *COST_METRICS)
+_UNSTORED_METRICS = ("nis_", "rejected_", *names_in(Group.COST))
 
 Values = tuple[Annotated[float, Field(allow_inf_nan=False)] | None, ...]
 """A value for each seed, or None where the run failed."""
@@ -132,11 +136,11 @@ def _stored_metrics(runs: Sequence[EstimatorOutcome]) -> Iterator[tuple[str, Val
     for metric in runs[0].metrics:
         values = [run.metrics[metric] for run in runs]
         if not metric.startswith(_UNSTORED_METRICS) and values.count(None) < len(values):
-            stored = [worst_value(metric) if value is None else value for value in values]
+            stored = [METRICS[metric].worst if value is None else value for value in values]
             yield metric, tuple(float(f"{v:.6g}") if math.isfinite(v) else None for v in stored)
 
 
 @cache
 def _simulator_version() -> str:
-    sources = [package_contents(name, ".py", ".yaml") for name in ("worlds", "sim")]
+    sources = [package_digests(name, ".py", ".yaml") for name in ("worlds", "sim")]
     return f"{version('trailbed')}+{digest(sources)[:8]}"

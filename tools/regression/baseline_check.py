@@ -6,15 +6,12 @@ import numpy as np
 from scipy import stats
 
 from trailbed.core.arrays import Floats, Mask
-from trailbed.scenarios import checksums
-from trailbed.scenarios.metrics import (
+from trailbed.scenarios.engine.runner.checksums import TOLERANCE
+from trailbed.scenarios.engine.scoring.metric_registry import (
     FINAL,
     GPS_FIT,
-    badness,
-    format_value,
-    is_ratio,
-    is_share,
-    plain_name,
+    METRICS,
+    Ideal,
 )
 from trailbed.tools.regression.baseline import Baseline, Values
 from trailbed.tools.report.tables import format_seeds
@@ -74,7 +71,7 @@ def sensor_data_change(label: str, stored: Baseline, current: Baseline) -> str |
         stream
         for stream in sorted(before.keys() & after.keys())
         if any(
-            old is not None and new is not None and abs(old - new) > checksums.TOLERANCE
+            old is not None and new is not None and abs(old - new) > TOLERANCE
             for old, new in zip(before[stream], after[stream], strict=True)
         )
     ]
@@ -103,11 +100,11 @@ def _regression(
 
     def listed(which: Mask) -> str:
         pairs = np.column_stack([before, after])[which][:_MAX_LISTED]
-        texts = [" to ".join(format_value(metric, value) for value in pair) for pair in pairs]
+        texts = [" to ".join(METRICS[metric].format(value) for value in pair) for pair in pairs]
         return ", ".join(texts + ["..."] * int(which.sum() > _MAX_LISTED))
 
     factors = new_loss / old_loss
-    if is_ratio(metric) and (factors > 1.0).any():
+    if METRICS[metric].ideal == Ideal.UNIT_RATIO and (factors > 1.0).any():
         # A NEES that goes from too low to too high is no further from 1, but has still shifted.
         rises = np.maximum(after, _DEFAULT_FLOOR) / np.maximum(before, _DEFAULT_FLOOR)
         factors = rises if np.median(rises) > 1.0 else 1.0 / rises
@@ -117,7 +114,7 @@ def _regression(
 
     sigma = stats.median_abs_deviation(old_loss, scale="normal")
     worse = new_loss > np.maximum(_ONE_SEED_FACTOR * old_loss, old_loss + _ONE_SEED_SIGMAS * sigma)
-    if is_share(metric):
+    if METRICS[metric].ideal == Ideal.FULL_SHARE:
         worse |= new_loss > old_loss + _ONE_SEED_SHARE_DROP
     if worse.any():
         return f"regressed on {_name_seeds(seeds[worse].tolist())}: {listed(worse)}"
@@ -129,11 +126,15 @@ def _regression(
 
 def _losses(metric: str, values: Floats) -> Floats:
     """Map values to positive losses, whose ratios mean the same for all metrics."""
-    if is_ratio(metric):
+    if METRICS[metric].ideal == Ideal.UNIT_RATIO:
         ratios = np.maximum(values, _DEFAULT_FLOOR)
         return np.maximum(ratios, 1.0 / ratios)
-    floor = _SHARE_FLOOR if is_share(metric) else _FLOORS.get(plain_name(metric), _DEFAULT_FLOOR)
-    return np.array([badness(metric, value) for value in values]) + floor
+    floor = (
+        _SHARE_FLOOR
+        if METRICS[metric].ideal == Ideal.FULL_SHARE
+        else _FLOORS.get(METRICS[metric].base, _DEFAULT_FLOOR)
+    )
+    return np.array([METRICS[metric].loss(value) for value in values]) + floor
 
 
 def _name_seeds(seeds: Sequence[int]) -> str:

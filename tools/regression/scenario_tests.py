@@ -10,8 +10,8 @@ import pytest
 
 from trailbed.core.errors import TrailbedError
 from trailbed.scenarios import Check, Result, Scenario, load, run
-from trailbed.scenarios.checks import DRIVE
-from trailbed.scenarios.loading import require_estimators
+from trailbed.scenarios.engine.config.loading import require_estimators
+from trailbed.scenarios.engine.scoring.checks import DRIVE
 from trailbed.tools.experiments.batch.batch import Batch
 from trailbed.tools.experiments.compare.run_matrix import RunMatrix
 from trailbed.tools.folders import REPORT, distinct_folders
@@ -38,7 +38,7 @@ class ScenarioFile(pytest.File):
         except TrailbedError as error:
             raise self.CollectError(str(error)) from None
         self.add_marker("trailbed_scenario")
-        labels = [entry.label for entry in self._scenario.estimators]
+        labels = [spec.label for spec in self._scenario.estimators]
         for name in dict.fromkeys((DRIVE, *labels, *self._scenario.expect)):
             yield _Test.from_parent(self, name=name, body=partial(self._test_check, name))
         for label in dict.fromkeys((*labels, *self._stored.estimators)) if has_baseline else ():

@@ -12,14 +12,13 @@ from trailbed.core.arrays import Image, Ints, Points
 from trailbed.core.calibration import StereoCalibration
 from trailbed.core.measurements import Measurement, StereoFrame
 from trailbed.core.metrics.sampling import gaps_after
-from trailbed.core.polyline import step_lengths
 from trailbed.core.recording import Stream
 from trailbed.core.runtime.threads import library_threads
 from trailbed.core.time import NANOSECONDS
-from trailbed.core.trajectory import Trajectory
+from trailbed.core.trajectory import Trajectory, step_lengths
 from trailbed.scenarios import Result
 from trailbed.system.stereo import DisparitySettings, disparity
-from trailbed.tools.preview.lettering import INK, PAPER, write
+from trailbed.tools.preview.labels import INK, PAPER, draw_label
 from trailbed.tools.report.images import disparity_image, frame_caption
 from trailbed.tools.report.plotting import stride_for
 from trailbed.tools.report.run_plots import online_trajectories
@@ -62,7 +61,7 @@ def _frames(
     for frame in map(stream.read, indices.tolist()):
         assert isinstance(frame, StereoFrame)
         camera = _letterbox(np.dstack([frame.left] * 3))
-        write(camera, frame_caption(result.recording, frame.stamp), (10, 16), centred=False)
+        draw_label(camera, frame_caption(result.recording, frame.stamp), (10, 16), centred=False)
         depth = disparity_image(frame.shared(disparity, DisparitySettings()), max_disparity)
         yield np.hstack([np.vstack([camera, _letterbox(depth)]), top_view.draw(frame.stamp)])
 
@@ -95,9 +94,9 @@ class _TopView:
         self._scale = side / (np.ptp(positions, axis=0).max() + 2.0 * _MARGIN)
         self._map = np.full((side, side, 3), PAPER, np.uint8)
         self._first_seen = np.zeros((side, side), np.int64)
-        for entry in result.scenario.estimators:
-            if drive is not None and (maps := result.estimators[entry.label].scored_maps):
-                max_range = getattr(entry.settings, "max_range", None) or _MAP_RANGE
+        for spec in result.scenario.estimators:
+            if drive is not None and (maps := result.estimators[spec.label].scored_maps):
+                max_range = getattr(spec.settings, "max_range", None) or _MAP_RANGE
                 self._rasterize(maps[-1].occupied, maps[-1].tree.resolution, drive, max_range)
                 break
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from xml.etree import ElementTree
 
 from trailbed.scenarios import Check
-from trailbed.scenarios.outcome import Outcome
+from trailbed.scenarios.engine.runner.results import Outcome
 from trailbed.tools.report.tables import printable
 
 

@@ -8,12 +8,12 @@ import plotly.graph_objects as go
 from trailbed.core.arrays import Image
 from trailbed.core.metrics.accuracy import position_errors
 from trailbed.core.metrics.alignment import pair_interpolated
-from trailbed.core.metrics.gps_track import gps_track
+from trailbed.core.metrics.gps_fit import gps_track
 from trailbed.core.metrics.sampling import gaps_after
-from trailbed.core.recording import Episode, Recording
+from trailbed.core.recording import EventInterval, Recording
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import EstimatorResult, Result
-from trailbed.tools.preview.terrain_picture import Area, terrain_picture
+from trailbed.tools.preview.top_down import Area, terrain_picture
 from trailbed.tools.report import plotting
 from trailbed.tools.report.images import data_url
 from trailbed.tools.report.plotting import elapsed, line, markers, stride_for
@@ -145,7 +145,7 @@ def _estimate_line(name: str, poses: Trajectory, **style: object) -> go.Scatter:
     return line(name, x, y, gaps_after(poses.stamps), **style)
 
 
-def _event_trace(event: Episode, truth: Trajectory) -> go.Scatter:
+def _event_trace(event: EventInterval, truth: Trajectory) -> go.Scatter:
     """Draw a band along the truth, or an arrow across an instantaneous event."""
     colour = plotting.event_colour(event.kind)
     first, last = np.searchsorted(truth.stamps, [event.start, event.end])

@@ -6,7 +6,13 @@ from itertools import pairwise
 
 from trailbed.core.metrics.recovery import NO_KIDNAPPING
 from trailbed.scenarios import Result
-from trailbed.scenarios.metrics import BEFORE_CLOSURE, FINAL, SETTLED, format_value, in_table_order
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    BEFORE_CLOSURE,
+    FINAL,
+    METRICS,
+    SETTLED,
+    in_table_order,
+)
 from trailbed.tools.report.tables import Cell, Table
 
 _MAX_ESTIMATORS_PER_TABLE = 6  # More would not fit on a laptop's screen.
@@ -64,7 +70,9 @@ def _metric_table(result: Result, labels: list[str]) -> Table:
     def cell(label: str, metric: str) -> Cell:
         estimator = result.estimators[label]
         value = estimator.metrics.get(metric)
-        text = "-" * (metric in estimator.metrics) if value is None else format_value(metric, value)
+        text = (
+            "-" * (metric in estimator.metrics) if value is None else METRICS[metric].format(value)
+        )
         return Cell(text, marks.get((label, metric), ""), estimator.reasons.get(metric))
 
     def is_informative(metric: str) -> bool:

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from trailbed.core.jit.kernel import on_first_compilation
 from trailbed.scenarios import Result
-from trailbed.scenarios.runner import Progress
+from trailbed.scenarios.engine.runner.pipeline import Progress
 from trailbed.tools.report.run_tables import check_table, metric_tables, missing_values, verdict
 from trailbed.tools.report.tables import Cell, Section, Table, printable
 

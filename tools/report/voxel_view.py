@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.arrays import Ints, Points
-from trailbed.scenarios.map_scoring import ScoredMap
+from trailbed.scenarios.engine.scoring.maps import ScoredMap
 from trailbed.tools.report.images import colour_scale
 
 _MAX_VOXELS = 1_000_000

@@ -11,11 +11,11 @@ from pyproj import Geod
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats
-from trailbed.core.formats.file_versions import Versions
-from trailbed.core.formats.gpx_reading import GpxTrack, read_gpx
+from trailbed.core.formats.files import FileVersions
+from trailbed.core.formats.gpx import GpxTrack, read_gpx
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.polyline import lengths_so_far, points_at
 from trailbed.core.settings import SettingError
+from trailbed.core.trajectory import cumulative_lengths, interpolate_polyline
 from trailbed.worlds.routes.route import (
     MAX_LENGTH,
     MIN_LENGTHS,
@@ -55,7 +55,7 @@ class GpxRoute(NamedTuple):
 
 @lru_cache(maxsize=8)
 def load_gpx_route(
-    path: Path, number: int | None, closed: bool, length: float | None, _cache_key: Versions
+    path: Path, number: int | None, closed: bool, length: float | None, _cache_key: FileVersions
 ) -> GpxRoute:
     """Read, filter and smooth the track `number`, counted from 1, up to `length` metres."""
     fixes = _select_track(read_gpx(path), number, path)
@@ -87,10 +87,10 @@ def load_gpx_route(
 
 def _select_track(tracks: Sequence[GpxTrack], number: int | None, path: Path) -> Floats:
     if number is not None and number <= len(tracks):
-        return tracks[number - 1].places
-    ends = ((a.places[-1, 1::-1], b.places[0, 1::-1]) for a, b in pairwise(tracks))
+        return tracks[number - 1].points
+    ends = ((a.points[-1, 1::-1], b.points[0, 1::-1]) for a, b in pairwise(tracks))
     if number is None and all(_WGS84.inv(*a, *b)[2] <= _MAX_GAP for a, b in ends):
-        return np.concatenate([track.places for track in tracks])
+        return np.concatenate([track.points for track in tracks])
     names = [f"{i} ({track.name[:40] or 'no name'})" for i, track in enumerate(tracks, 1)]
     listed = ", ".join(names[:_MAX_TRACKS_LISTED]) + ", ..." * (len(names) > _MAX_TRACKS_LISTED)
     if number is None:
@@ -115,22 +115,22 @@ def _unproject(points: Floats, first_fix: Floats) -> Floats:
 
 def _truncate(points: Floats, length: float | None) -> Floats:
     """Keep the first `length` metres, with a margin for the corners that smoothing will cut."""
-    travelled = lengths_so_far(points)
+    travelled = cumulative_lengths(points)
     if length is None or travelled[-1] <= (enough := 2.0 * length + 100.0):
         return points
-    return np.vstack([points[travelled < enough], points_at(points, np.array([enough]))])
+    return np.vstack([points[travelled < enough], interpolate_polyline(points, np.array([enough]))])
 
 
 def _trim_overlap(points: Floats) -> Floats:
     """End a loop where the last part of its track comes nearest to its start."""
-    travelled = lengths_so_far(points)
+    travelled = cumulative_lengths(points)
     last = np.flatnonzero(travelled >= travelled[-1] - min(_MAX_OVERLAP, travelled[-1] / 3.0))
     gaps = np.linalg.norm(points[last] - points[0], axis=1)
     return points[: last[gaps.argmin()] + (gaps.min() > 5.0)]
 
 
 def _check_length(points: Floats, closed: bool, length: float | None, path: Path) -> None:
-    whole = lengths_so_far(close_if(points, closed))[-1]
+    whole = cumulative_lengths(close_if(points, closed))[-1]
     if whole < (shortest := MIN_LENGTHS["loop" if closed else "open"]):
         raise SettingError(f"{path.name} moves {whole:.0f} m, but this needs {shortest:g} m", "gpx")
     if length is None and whole > MAX_LENGTH:
@@ -143,10 +143,12 @@ def _check_length(points: Floats, closed: bool, length: float | None, path: Path
 
 def _check_row_spacing(points: Floats, length: float | None, path: Path) -> None:
     """Refuse parallel rows, in the first `length` metres, that are too close to turn between."""
-    whole = lengths_so_far(points)[-1]
+    whole = cumulative_lengths(points)[-1]
     turns = np.arange(_ROW_SAMPLES[-1], min(whole - _ROW_SAMPLES[-1], length or whole), PATH_STEP)
     before, after = (
-        np.array([to_complex(points_at(points, turns + sign * each)) for each in _ROW_SAMPLES])
+        np.array(
+            [to_complex(interpolate_polyline(points, turns + sign * each)) for each in _ROW_SAMPLES]
+        )
         for sign in (-1.0, 1.0)
     )
     # The real part lies along the row, and is 0 in the middle of the turn.
@@ -156,13 +158,15 @@ def _check_row_spacing(points: Floats, length: float | None, path: Path) -> None
     radii = spacings.mean(axis=0).round(1) / 2.0
     if (is_tight := is_row & (radii > _SAME_ROW / 2.0) & (radii < MIN_RADIUS)).any():
         first = is_tight.argmax()
-        problem = describe_tight_bend(points_at(points, turns[[first]])[0], radii[first])
+        problem = describe_tight_bend(interpolate_polyline(points, turns[[first]])[0], radii[first])
         advice = 'Skip rows, or give a "length" that ends before that.'
         raise SettingError(f"between two rows of {path.name}, {problem} {advice}", "gpx")
 
 
 def _max_offset(line: Floats, points: Floats) -> tuple[float, float]:
     """Return the line's greatest distance from the track, and the station at which that is."""
-    dense = points_at(points, np.arange(0.0, lengths_so_far(points)[-1] + PATH_STEP, PATH_STEP))
+    dense = interpolate_polyline(
+        points, np.arange(0.0, cumulative_lengths(points)[-1] + PATH_STEP, PATH_STEP)
+    )
     distances = KDTree(dense).query(line)[0]
     return float(distances.max()), PATH_STEP * int(distances.argmax())

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats
-from trailbed.core.polyline import step_lengths
+from trailbed.core.trajectory import step_lengths
 from trailbed.worlds.routes.route import MIN_RADIUS, Route, left_normals, to_complex, to_points
 
 _BEND_WAVELENGTHS = (45.0, 70.0, 110.0, 190.0)  # m

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
 from trailbed.core.arrays import Floats
-from trailbed.core.polyline import lengths_so_far
 from trailbed.core.settings import SettingError
+from trailbed.core.trajectory import cumulative_lengths
 
 MAX_LENGTH = 50_000.0  # m
 MIN_LENGTHS = {"open": 10.0, "loop": 60.0, "figure-eight": 150.0}  # m, by shape
@@ -60,7 +60,9 @@ class Route:
 
 def fit_spline(points: Floats, closed: bool) -> CubicSpline:
     """Fit a cubic spline by chord length. A closed one needs its first point again as its last."""
-    return CubicSpline(lengths_so_far(points), points, bc_type="periodic" if closed else "natural")
+    return CubicSpline(
+        cumulative_lengths(points), points, bc_type="periodic" if closed else "natural"
+    )
 
 
 def close_if(points: Floats, closed: bool) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from trailbed.core.arrays import Floats
-from trailbed.core.polyline import step_lengths
+from trailbed.core.trajectory import step_lengths
 from trailbed.worlds.routes.route import PATH_STEP, SAFE_RADIUS, close_if, to_complex, to_points
 
 _MIN_OUTLIER = 30.0  # m from both neighbouring fixes

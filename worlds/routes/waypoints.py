@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.polyline import lengths_so_far, points_at, step_lengths
 from trailbed.core.settings import SettingError
+from trailbed.core.trajectory import cumulative_lengths, interpolate_polyline, step_lengths
 from trailbed.worlds.routes.route import (
     MIN_RADIUS,
     PATH_STEP,
@@ -69,9 +69,9 @@ def _fillet(waypoints: Floats, closed: bool) -> Floats:
     line = to_points((corners + arcs * legs[:-1] / np.abs(legs[:-1])).T.ravel())
     if closed:
         line = np.r_[line[len(angles) // 2 :], line[: len(angles) // 2 + 1]]
-    length = lengths_so_far(line)[-1]
+    length = cumulative_lengths(line)[-1]
     count = math.ceil(length / PATH_STEP) + 1
-    return points_at(line, np.linspace(0.0, length, count, endpoint=not closed))
+    return interpolate_polyline(line, np.linspace(0.0, length, count, endpoint=not closed))
 
 
 def _local_spacing(points: Floats, leg: int, closed: bool) -> float:

@@ -17,8 +17,8 @@ from pyproj.exceptions import ProjError
 
 from trailbed.core.arrays import Floats, Mask
 from trailbed.core.errors import InputError
-from trailbed.core.formats.file_versions import Versions, versions_of
-from trailbed.core.formats.terrain.reading import HeightGrid, read_terrain
+from trailbed.core.formats.files import FileVersions, versions_of
+from trailbed.core.formats.terrain.elevation import HeightGrid, read_terrain
 from trailbed.core.formats.terrain.settings import TerrainFile
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.jit.kernel import kernel
@@ -169,7 +169,7 @@ def is_georeferenced(settings: TerrainFile) -> bool:
 
 
 @lru_cache(maxsize=2)
-def _load(settings: TerrainFile, _cache_key: Versions) -> tuple[HeightGrid, Mask]:
+def _load(settings: TerrainFile, _cache_key: FileVersions) -> tuple[HeightGrid, Mask]:
     """Return the grid with its nodata cells filled, and the mask of the cells that had data."""
     grid = read_terrain(settings)
     return grid._replace(heights=fill_nodata(grid.heights)), ~np.isnan(grid.heights)

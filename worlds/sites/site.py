@@ -58,22 +58,22 @@ class Site:
         try:
             self._world, self._gpx = world, route.gpx_track()
         except SettingError as error:
-            raise SettingError(str(error), "route", *error.place) from None
+            raise SettingError(str(error), "route", *error.key_path) from None
         is_explicit = _lat_lon(world.origin) not in _default_origins()
         self.origin = world.origin if is_explicit or self._gpx is None else self._gpx.start
-        self.land = None if world.terrain is None else self._load_dem(world.terrain, is_explicit)
-        if self.land is not None:
-            self.origin = self.land.origin
+        self.dem = None if world.terrain is None else self._load_dem(world.terrain, is_explicit)
+        if self.dem is not None:
+            self.origin = self.dem.origin
         self.route = self._build_route(route, seed)
 
     @property
     def is_real(self) -> bool:
         """Tell whether the terrain or the route comes from a file."""
-        return self.land is not None or self._gpx is not None
+        return self.dem is not None or self._gpx is not None
 
     def require_drivable(self, distance: float) -> None:
         """Refuse a route that leaves the DEM or is too steep in its first `distance` metres."""
-        if (dem := self.land) is None:
+        if (dem := self.dem) is None:
             return
         distance = min(distance, self.route.length)
         stations, step = np.linspace(0.0, distance, math.ceil(distance) + 1, retstep=True)
@@ -101,7 +101,7 @@ class Site:
 
     def notes(self) -> list[str]:
         """List the ways in which the world departs from its files."""
-        notes, gpx, dem = [], self._gpx, self.land
+        notes, gpx, dem = [], self._gpx, self.dem
         if gpx is not None and gpx.max_offset > _NOTABLE_OFFSET:
             notes.append(
                 f"The route leaves the GPX track by up to {gpx.max_offset:.0f} m, "
@@ -148,13 +148,13 @@ class Site:
                 problem = f"is {distance / 1000.0:.0f} km from the GPX route's start"
                 limit = f"the limit is {MAX_OFFSET / 1000.0:g} km"
                 raise SettingError(f"{problem}, and {limit}. Leave it out.", "world", "origin")
-            altitudes = self.land.altitudes(gpx.points(self.origin)) if self.land else None
+            altitudes = self.dem.altitudes(gpx.points(self.origin)) if self.dem else None
             return Route(gpx.points(self.origin, altitudes), settings.closed)
         route = build_route(settings, seed)
-        if self.land is None or settings.waypoints is not None:
+        if self.dem is None or settings.waypoints is not None:
             return route
         rng = random_stream(seed if settings.seed is None else settings.seed, "route", "place")
-        return _fit_to_dem(route, self.land, self._world.max_grade, rng)
+        return _fit_to_dem(route, self.dem, self._world.max_grade, rng)
 
     def _describe(self, station: float) -> str:
         east, north = self.route.point(station)

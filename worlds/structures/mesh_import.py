@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.errors import InputError
-from trailbed.core.formats.file_versions import Versions, versions_of
+from trailbed.core.formats.files import FileVersions, versions_of
 from trailbed.core.formats.terrain.meshes import read_mesh
 from trailbed.core.settings import ExistingPath, SettingError, Settings, Unit
 from trailbed.worlds.materials.appearance import Label, Material
@@ -65,7 +65,7 @@ class ImportedMesh:
     corners: Floats  # (N, 3, 3)
     parts: list[Submesh]
     extents: Floats  # of its bounding box
-    versions: Versions  # of the files that it was read from
+    versions: FileVersions  # of the files that it was read from
 
 
 def import_mesh(prop: MeshProp) -> ImportedMesh:
@@ -82,7 +82,7 @@ def _cache_slot(path: Path, scale: float, is_y_up: bool) -> list[ImportedMesh]:
     return []
 
 
-def _is_stale(versions: Versions) -> bool:
+def _is_stale(versions: FileVersions) -> bool:
     return versions != versions_of(each.path for each in versions if each.path.exists())
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from trailbed.core.arrays import Stamps
 from trailbed.core.calibration import GnssCalibration, PoseCalibration
 from trailbed.core.errors import InputError
-from trailbed.core.recording import Recording, rate_of
+from trailbed.core.recording import Recording, median_rate
 from trailbed.core.time import NANOSECONDS, format_seconds, to_stamp
 
 MAX_HOURS = 100
@@ -94,7 +94,7 @@ def _covering(stamps: Stamps, first: int, last: int) -> slice:
 
 
 def _slack(stamps: Stamps) -> int:
-    return to_stamp(max(_SLACK, _SLACK_PERIODS / rate_of(stamps)))
+    return to_stamp(max(_SLACK, _SLACK_PERIODS / median_rate(stamps)))
 
 
 def _seconds(duration: float) -> str:

@@ -19,7 +19,7 @@ from trailbed.core.formats.logs.streams import first_fix
 from trailbed.core.formats.table import TextTable
 from trailbed.core.formats.timestamps import data_set_stamps
 from trailbed.core.formats.trajectories import ROTATION_TOLERANCE, trajectory_in
-from trailbed.core.imu_biases import ImuBiases
+from trailbed.core.imu_errors import ImuBiases
 from trailbed.core.measurements import Estimate, FixType, Measurement
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.recording import Recording, Stream

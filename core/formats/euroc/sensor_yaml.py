@@ -12,9 +12,9 @@ from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.errors import unknown
 from trailbed.core.formats.files import MEGABYTE, read_text
 from trailbed.core.formats.yaml_document import YamlDocument, parse_yaml, value_of, write_yaml
-from trailbed.core.lens import Lens
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
-from trailbed.core.recording import rate_of
+from trailbed.core.recording import median_rate
+from trailbed.core.undistortion import Lens
 
 _EUROC_KEYS = {
     "gyro_noise": "gyroscope_noise_density",
@@ -55,7 +55,7 @@ class SensorFolder:
     def rate(self, stamps: Stamps) -> float:
         """Return the rate in Hz. Only that which Trailbed wrote is preferred to the stamps'."""
         stated = self._number("rate_hz") if self.stream else 0.0
-        return stated if stated > 0.0 else rate_of(stamps)
+        return stated if stated > 0.0 else median_rate(stamps)
 
     def calibration(self, kind: type[sensors.Sensor], stamps: Stamps) -> sensors.Sensor:
         """Return the calibration of any sensor but a camera."""

@@ -16,11 +16,11 @@ from trailbed.core.formats.euroc.reader import DATA, ROOT, TRUTH
 from trailbed.core.formats.euroc.sensor_yaml import write_sensor_yaml
 from trailbed.core.formats.images import write_png
 from trailbed.core.formats.manifest import write_manifest
-from trailbed.core.imu_biases import ImuBiases
+from trailbed.core.imu_errors import ImuBiases
 from trailbed.core.measurements import Estimate, ImuSample, RtkPose
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Recording, Stream, rate_of
-from trailbed.core.threads import parallel_batches
+from trailbed.core.recording import Recording, Stream, median_rate
+from trailbed.core.runtime.threads import parallel_batches
 from trailbed.core.trajectory import Trajectory
 
 _Row = Sequence[object]
@@ -65,7 +65,9 @@ def write_asl(recording: Recording, folder: Path, progress: Callable[[float], No
     if (truth := recording.truth) is not None:
         (path := root / TRUTH).mkdir()
         (path / DATA).write_bytes(format_euroc(truth, recording.true_imu_biases).encode())
-        body = sensors.PoseCalibration(body_from_sensor=Pose.identity(), rate=rate_of(truth.stamps))
+        body = sensors.PoseCalibration(
+            body_from_sensor=Pose.identity(), rate=median_rate(truth.stamps)
+        )
         has_biases = recording.true_imu_biases is not None
         write_sensor_yaml(path, "visual-inertial", "truth", body, has_imu_biases=has_biases)
     write_manifest(recording, root)

@@ -20,7 +20,7 @@ from trailbed.core.formats.trajectories import KITTI_PERIOD, format_kitti, read_
 from trailbed.core.measurements import Measurement, StereoFrame
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.recording import Recording, Stream
-from trailbed.core.threads import parallel_batches
+from trailbed.core.runtime.threads import parallel_batches
 from trailbed.core.time import format_seconds
 from trailbed.core.trajectory import Trajectory
 from trailbed.core.undistortion import undistorted

@@ -18,7 +18,7 @@ from trailbed.core.formats.timestamps import parse_date
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, RtkPose, WheelSample
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
-from trailbed.core.recording import Recording, Stream, rate_of
+from trailbed.core.recording import Recording, Stream, median_rate
 from trailbed.core.trajectory import Trajectory
 
 _CAMERAS = "calib_cam_to_cam.txt"
@@ -81,7 +81,7 @@ def _oxts_recording(stamps: Stamps, rows: Floats) -> Recording:
     def rtk(i: int) -> Measurement:
         return RtkPose(int(stamps[i]), truth.pose(i))
 
-    body, rate = Pose.identity(), rate_of(stamps)
+    body, rate = Pose.identity(), median_rate(stamps)
     streams = {
         "imu": Stream(calibration.ImuCalibration(body_from_sensor=body, rate=rate), stamps, imu),
         "wheels": Stream(

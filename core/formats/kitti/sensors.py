@@ -14,10 +14,10 @@ from trailbed.core.formats.files import MEGABYTE, list_folder, read_bytes, read_
 from trailbed.core.formats.images import read_grey, read_image
 from trailbed.core.formats.point_clouds import lidar_stream
 from trailbed.core.formats.rig_file import LidarSource
-from trailbed.core.lens import Lens
 from trailbed.core.measurements import CameraFrame, LidarScan, StereoFrame
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Stream, rate_of
+from trailbed.core.recording import Stream, median_rate
+from trailbed.core.undistortion import Lens
 
 FrameStamps: TypeAlias = Callable[[list[int]], Stamps]  # from frame numbers
 COLOUR_STREAMS = {2: "colour-left", 3: "colour-right"}  # by camera number
@@ -78,7 +78,7 @@ class StereoFolders:
         camera = _intrinsics(left, self._shape)
         calibration = StereoCalibration(
             body_from_sensor=_extrinsics(left, body_from_camera_0),
-            rate=rate_of(stamps),
+            rate=median_rate(stamps),
             camera=camera,
             baseline=float(left[0, 3] - right[0, 3]) / camera.fx,
         )

@@ -12,7 +12,6 @@ from trailbed.core.formats.files import list_folder
 from trailbed.core.formats.logs.csv_log import TimeUnits, read_csv_log
 from trailbed.core.formats.logs.nmea import is_nmea, read_nmea
 from trailbed.core.formats.logs.streams import assemble_recording, stream_from_rows
-from trailbed.core.formats.output_folder import MANIFEST
 from trailbed.core.formats.rig_file import (
     RIG_FILE,
     GpsSource,
@@ -24,6 +23,7 @@ from trailbed.core.formats.rig_file import (
 from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.core.formats.yaml_document import KeyPath
 from trailbed.core.recording import Recording
+from trailbed.core.runtime.atomic_output import MANIFEST
 from trailbed.core.time import to_stamp
 
 _TABLES = (".csv", ".tsv")

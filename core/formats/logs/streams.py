@@ -17,10 +17,10 @@ from trailbed.core.formats.logs import rows as columns
 from trailbed.core.formats.rig_file import LogSource, RecordedRig
 from trailbed.core.formats.yaml_document import KeyPath
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.imu_noise import ImuNoise
+from trailbed.core.imu_errors import ImuNoise
 from trailbed.core.measurements import Estimate, FixType, GpsFix, ImuSample, WheelSample
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Recording, Stream, rate_of
+from trailbed.core.recording import Recording, Stream, median_rate
 from trailbed.core.trajectory import Trajectory
 
 _RTK_FIX_TYPES = {columns.RTK_FIXED: FixType.RTK_FIXED, columns.RTK_FLOAT: FixType.RTK_FLOAT}
@@ -40,7 +40,7 @@ class _LogSamples:
     notes: list[str]
 
     def calibration(self, kind: type[sensors.Sensor], **values: Any) -> sensors.Sensor:
-        rate = rate_of(self.stamps)
+        rate = median_rate(self.stamps)
         return kind(body_from_sensor=self.source.body_from_sensor, rate=rate, **values)
 
     def note(self, which: Mask, remark: str) -> None:
@@ -228,7 +228,9 @@ def _pose_stream(samples: _LogSamples) -> Stream[Estimate]:
         covariance = _covariance_at(lever_arm, rows[i, columns.POSE_COVARIANCE])
         return Estimate(int(stamps[i]), pose, covariance, stream=name)
 
-    calibration = sensors.PoseCalibration(body_from_sensor=Pose.identity(), rate=rate_of(stamps))
+    calibration = sensors.PoseCalibration(
+        body_from_sensor=Pose.identity(), rate=median_rate(stamps)
+    )
     return Stream(calibration, stamps, read, samples.delays)
 
 

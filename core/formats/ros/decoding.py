@@ -15,8 +15,8 @@ from trailbed.core.arrays import Floats, Image, Points
 from trailbed.core.calibration import Pinhole
 from trailbed.core.errors import InputError
 from trailbed.core.formats.images import check_image_size, decode_image
-from trailbed.core.lens import Lens
 from trailbed.core.pose import Pose
+from trailbed.core.undistortion import Lens
 
 IMAGE_TYPES = ("Image", "CompressedImage")
 # A twist takes the last six columns of its row. In an Odometry's it follows a pose.

@@ -21,12 +21,12 @@ from trailbed.core.formats.ros.clocks import TopicTiming, synchronize
 from trailbed.core.formats.ros.tf_tree import frame_name
 from trailbed.core.formats.ros.topics import TRUE_BIAS_TOPICS, choose_topics
 from trailbed.core.formats.yaml_document import KeyPath
-from trailbed.core.imu_biases import ImuBiases
-from trailbed.core.lens import Lens
+from trailbed.core.imu_errors import ImuBiases
+from trailbed.core.lie import rpy_from_rotation
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream
-from trailbed.core.rotations import rpy_from_rotation
 from trailbed.core.trajectory import Trajectory
+from trailbed.core.undistortion import Lens
 
 _WITHOUT_STEREO = 'With "stereo: null" in a rig, it is left out.'
 

@@ -16,7 +16,7 @@ from trailbed.core.formats.rig_file import FORMAT, RIG_FILE, SINGLE_SENSORS, Rec
 from trailbed.core.formats.ros import encoding
 from trailbed.core.formats.ros.topics import TRUE_ODOMETRY_TOPIC, TRUE_POSE_TOPIC
 from trailbed.core.formats.yaml_document import write_yaml
-from trailbed.core.imu_noise import ImuNoise
+from trailbed.core.imu_errors import ImuNoise
 from trailbed.core.recording import Recording
 
 STORAGE = "drive.mcap"

@@ -11,7 +11,7 @@ from trailbed.core.arrays import Floats
 from trailbed.core.errors import InputError
 from trailbed.core.formats.files import MEGABYTE, in_any_case, read_text
 from trailbed.core.formats.table import TextTable
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.scratch import scratch_folder
 
 _ONE_CELL = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 

@@ -14,14 +14,14 @@ from trailbed.core.formats.rig_file import RecordedRig, RigError
 from trailbed.core.measurements import Estimate, Measurement, RtkPose
 from trailbed.core.metrics.availability import Span
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Recording, Stream, rate_of
+from trailbed.core.recording import Recording, Stream, median_rate
 from trailbed.core.settings import SettingError
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios.engine.hashing import file_digests, sizes_and_times
 from trailbed.sim.config import SimConfig
-from trailbed.sim.events import Event
-from trailbed.sim.injection.injecting import check_injection, inject
+from trailbed.sim.events.injection import check_injection, inject
+from trailbed.sim.events.triggers import Event
 from trailbed.sim.simulation import simulate
 from trailbed.worlds.world import World
 
@@ -77,7 +77,7 @@ class RecordedDrive:
         try:
             recording, rig = self._read()
         except RigError as error:
-            raise SettingError(error.problem, "rig", *error.place) from None
+            raise SettingError(error.problem, "rig", *error.key_path) from None
         check_injection(recording, self.events, self.seed)
         return recording.kinds, {"recorded_rig": rig}
 
@@ -108,7 +108,7 @@ Drive: TypeAlias = SimulatedDrive | RecordedDrive
 
 def pose_stream(poses: Trajectory, name: str, kind: type[Estimate]) -> Stream[Measurement]:
     """Play a trajectory of the body as a stream."""
-    at_body = PoseCalibration(body_from_sensor=Pose.identity(), rate=rate_of(poses.stamps))
+    at_body = PoseCalibration(body_from_sensor=Pose.identity(), rate=median_rate(poses.stamps))
     return Stream(
         at_body, poses.stamps, lambda i: kind(int(poses.stamps[i]), poses.pose(i), stream=name)
     )

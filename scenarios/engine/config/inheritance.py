@@ -11,7 +11,7 @@ from trailbed.core.errors import unknown
 from trailbed.core.formats.rig_file import FORMAT as RIG_FORMAT
 from trailbed.core.formats.rig_file import read_rig_document
 from trailbed.core.formats.yaml_document import (
-    Place,
+    KeyPath,
     YamlDocument,
     read_mapping,
     spelling_of,
@@ -80,7 +80,7 @@ def inline_recorded_rigs(document: YamlDocument) -> None:
 
 
 def inline_rig(
-    document: YamlDocument, path: Path, changes: Mapping[str, Any], keys: Place = ()
+    document: YamlDocument, path: Path, changes: Mapping[str, Any], keys: KeyPath = ()
 ) -> None:
     """Replace the rig of the drive at `keys` by a file's content, with `changes` merged over it."""
     rig, drive, here = read_rig_document(path), _drive_at(document, keys), (*keys, "rig")
@@ -96,7 +96,7 @@ def inline_rig(
     document.origins = {(*here, *at): by for at, by in rig.origins.items()} | kept
 
 
-def _drive_at(document: YamlDocument, keys: Place) -> Any:
+def _drive_at(document: YamlDocument, keys: KeyPath) -> Any:
     return value_of(document.content, str(keys[0])) if keys else document.content
 
 

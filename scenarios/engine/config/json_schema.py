@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from trailbed.core.formats.rig_sources import Source
+from trailbed.core.formats.rig_file import LogSource
 from trailbed.core.formats.terrain.settings import SUFFIXES
 from trailbed.core.settings import Settings, unit_of_field
 from trailbed.scenarios.engine.config.estimator_spec import parse_spec
@@ -22,7 +22,7 @@ from trailbed.scenarios.engine.config.inheritance import EXTEND, INHERITED
 from trailbed.scenarios.engine.config.library import bundled
 from trailbed.scenarios.engine.config.scenario import FORMAT, ScenarioFile
 from trailbed.scenarios.engine.scoring.metric_registry import metrics_of
-from trailbed.sim.events import EVENT_TYPES
+from trailbed.sim.events.event_types import EVENT_TYPES
 from trailbed.system.registry import ESTIMATORS
 from trailbed.worlds.route_layout import RouteSettings
 from trailbed.worlds.world import WorldSettings
@@ -120,7 +120,7 @@ class _WithShortForms(GenerateJsonSchema):
             key = mapping["properties"].get(field.alias or name, {})
             if unit := unit_of_field(field):
                 key["description"] = f"{field.description} [{unit}]"
-        if issubclass(model, Source):
+        if issubclass(model, LogSource):
             return {"anyOf": [mapping, {"type": "string", "pattern": r"^/|\.\w+$"}]}
         if model.preset_folder is None:
             return mapping

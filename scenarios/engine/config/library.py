@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from trailbed.core.errors import InputError, unknown
-from trailbed.core.formats.output_folder import MANIFEST
 from trailbed.core.formats.recordings import KNOWN_LAYOUTS, is_recording
+from trailbed.core.runtime.atomic_output import MANIFEST
 
 _SUFFIXES = (".yaml", ".yml")
 

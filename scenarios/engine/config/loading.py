@@ -26,7 +26,7 @@ from trailbed.scenarios.engine.config.library import find
 from trailbed.scenarios.engine.config.overrides import CHECK_KEYS, drop_checks, override, set_origin
 from trailbed.scenarios.engine.config.resolution import build_scenario
 from trailbed.scenarios.engine.config.scenario import Scenario
-from trailbed.sim.events import WeatherEvent
+from trailbed.sim.events.event_types import WeatherEvent
 from trailbed.system.estimator import Estimator
 from trailbed.system.plugins.loader import names_code
 

@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from trailbed.core.errors import InputError, unknown
-from trailbed.core.formats.rig_sources import Source
+from trailbed.core.formats.rig_file import LogSource
 from trailbed.core.formats.yaml_document import (
-    Place,
+    KeyPath,
     YamlDocument,
     parse_yaml,
     spelling_of,
     tidy_key,
-    tidy_place,
+    tidy_key_path,
     value_of,
 )
 from trailbed.core.settings import Model, tidy_name, validated
@@ -60,7 +60,7 @@ def override(document: YamlDocument, key: str, value: Any, source: str) -> None:
     """
     parts = _split(key)
     container = document.content
-    keys: Place = ()
+    keys: KeyPath = ()
     for part in parts:
         slot = _slot(container, part, keys, source)
         keys = (*keys, slot)
@@ -83,14 +83,14 @@ def drop_checks(document: YamlDocument, labels: Collection[str]) -> None:
                 del checks[name]
 
 
-def set_origin(document: YamlDocument, keys: Place, source: str) -> None:
+def set_origin(document: YamlDocument, keys: KeyPath, source: str) -> None:
     """Report mistakes at and below `keys` at `source`."""
     forget_origins(document, keys)
-    document.origins[tidy_place(keys)] = (source, None)
+    document.origins[tidy_key_path(keys)] = (source, None)
 
 
-def forget_origins(document: YamlDocument, keys: Place) -> None:
-    keys = tidy_place(keys)
+def forget_origins(document: YamlDocument, keys: KeyPath) -> None:
+    keys = tidy_key_path(keys)
     document.origins = {at: by for at, by in document.origins.items() if at[: len(keys)] != keys}
 
 
@@ -101,7 +101,7 @@ def _split(key: str) -> list[str]:
     return re.sub(r"\[(\d+)\]", r".\1", key).split(".")
 
 
-def _slot(container: Any, part: str, keys: Place, source: str) -> str | int:
+def _slot(container: Any, part: str, keys: KeyPath, source: str) -> str | int:
     if isinstance(container, dict):
         return spelling_of(container, part)
     name = ".".join(map(str, keys))
@@ -109,7 +109,7 @@ def _slot(container: Any, part: str, keys: Place, source: str) -> str | int:
         raise InputError(f'"{name}" is a single value, so it has no "{part}"', source)
     if part.isdecimal() and int(part) < len(container):
         return int(part)
-    if tidy_place(keys) != ("estimators",) or part.isdecimal():
+    if tidy_key_path(keys) != ("estimators",) or part.isdecimal():
         problem = f'"{name}" is a list of {len(container)}, counted from 0, so it has no "{part}"'
         raise InputError(problem, source)
     labels = [label_of(item) for item in container]
@@ -118,19 +118,19 @@ def _slot(container: Any, part: str, keys: Place, source: str) -> str | int:
     return labels.index(tidy_name(part))
 
 
-def expanded(written: Any, keys: Place) -> Any:
+def expanded(written: Any, keys: KeyPath) -> Any:
     """Expand a short form such as `world: forest`. It is a copy, as YAML aliases share values."""
-    match tidy_place(keys), written:
+    match tidy_key_path(keys), written:
         case ["events" | "estimators"], None:
             return []
         case _, None:
             return {}
-        case ["route"], _ if isinstance(long := RouteSettings.spelt_out(written), dict):
+        case ["route"], _ if isinstance(long := RouteSettings.expand_short_form(written), dict):
             return copy.copy(long)
         case ["estimators", _], str() | type():
             return {"name": written}
         case ((["rig", _, *_] | ["teach", "rig", _, *_]), str()) if _names_a_source(written):
-            return Source.spelt_out(written)
+            return LogSource.expand_short_form(written)
         case ((["world" | "route" | "rig", *_] | ["teach", "rig"]), str()):
             return {"preset": written}
     return copy.copy(written)
@@ -138,4 +138,7 @@ def expanded(written: Any, keys: Place) -> Any:
 
 def _names_a_source(written: str) -> bool:
     """Tell a recorded sensor's topic or file from the preset of a simulated one."""
-    return not written.lower().endswith((".yaml", ".yml")) and Source.spelt_out(written) != written
+    return (
+        not written.lower().endswith((".yaml", ".yml"))
+        and LogSource.expand_short_form(written) != written
+    )

@@ -25,7 +25,7 @@ from trailbed.core.randomness import random_stream
 from trailbed.core.settings import ExistingPath, SettingError, Settings, Unit
 from trailbed.scenarios.engine.config.drives import Drive, RecordedDrive, SimulatedDrive
 from trailbed.scenarios.engine.config.estimator_spec import EstimatorSpec
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.config import DriveKeys, Events, SimConfig
 from trailbed.sim.vehicle.settings import DriveSettings
 

@@ -11,15 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
-from trailbed.core.child import Child, ChildEnded, PythonChild
 from trailbed.core.errors import InputError, OutputError
-from trailbed.core.formats.asl.writing import write_asl
-from trailbed.core.formats.kitti.writing import write_sequence
+from trailbed.core.formats.euroc.writer import write_asl
+from trailbed.core.formats.kitti.odometry import write_sequence
 from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.core.measurements import CameraFrame, Estimate, LidarScan, Measurement, StereoFrame
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.core.recording import Recording, Stream
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.child_process import Child, ChildEnded, PythonChild
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios.engine.config.drives import pose_stream
 from trailbed.scenarios.engine.config.external_settings import (
@@ -172,8 +172,8 @@ class PoseFileExecutor:
             raise InputError(
                 f'it still ran after {limit}. If it needs longer, raise its "timeout".'
             )
-        if child.fault is not None:
-            raise InputError(f"it {child.fault}")
+        if child.exit_description is not None:
+            raise InputError(f"it {child.exit_description}")
 
     def _read(self, path: Path, settings: PoseFileSettings, recording: Recording) -> Trajectory:
         """Read a trajectory file as poses of the body."""
@@ -185,7 +185,10 @@ class PoseFileExecutor:
             if not isinstance(frames, Stream) or len(frames) != len(poses):
                 counts = f"{len(poses)} poses for {len(frames)} stereo frames"
                 raise InputError(f"has no stamps, and {counts}. It needs one for each.", path)
-            poses, is_kitti = replace(poses.of_attached(LEVEL_FROM_OPTICAL), stamps=frames.stamps), True
+            poses, is_kitti = (
+                replace(poses.of_attached(LEVEL_FROM_OPTICAL), stamps=frames.stamps),
+                True,
+            )
         part = settings.poses_of or ("stereo" if is_kitti else BODY)
         if part == BODY:
             return poses

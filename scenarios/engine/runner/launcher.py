@@ -7,9 +7,9 @@ from pathlib import Path
 
 from trailbed.core.calibration import Calibration
 from trailbed.core.recording import Recording
-from trailbed.core.scratch import remove_abandoned, scratch_folder
+from trailbed.core.runtime.scratch import remove_abandoned, scratch_folder
+from trailbed.core.runtime.threads import library_threads
 from trailbed.core.settings import Settings
-from trailbed.core.threads import library_threads
 from trailbed.scenarios.engine.config.estimator_spec import EstimatorSpec
 from trailbed.scenarios.engine.config.external_settings import ClassSettings, PoseFileSettings
 from trailbed.scenarios.engine.runner.executors import (

@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
-from trailbed.core.arrays import locked
+from trailbed.core.arrays import deep_read_only
 from trailbed.core.measurements import Estimate, LidarScan, Measurement, StereoFrame
 from trailbed.core.metrics.availability import Span
 from trailbed.core.recording import Recording, Stream
@@ -109,7 +109,7 @@ def play(
 
     def publish(measurement: Measurement, now: int) -> None:
         if measurement.stream in subscribers:
-            locked(measurement)
+            deep_read_only(measurement)
             for run in subscribers[measurement.stream]:
                 for estimate in run.feed(measurement, now):
                     publish(estimate, now)
@@ -138,4 +138,4 @@ def _tell_subscribers(run: EstimatorRun, subscribers: Sequence[EstimatorRun], no
             reason = f"{label}, which gives it poses, did not run to the end"
             each.record.failure = each.record.failure or reason
         elif run.final is not run.online and each.spec.kind and each.spec.kind.takes_final_poses:
-            each.feed(locked(FinalPoses(now, run.final, stream=label)), now)
+            each.feed(deep_read_only(FinalPoses(now, run.final, stream=label)), now)

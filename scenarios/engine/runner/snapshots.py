@@ -9,9 +9,9 @@ from trailbed.core.arrays import Floats, Image, Stamps
 from trailbed.core.calibration import StereoCalibration
 from trailbed.core.measurements import Measurement, StereoFrame
 from trailbed.core.recording import Recording
+from trailbed.system.localization.sensor_selection import CameraSelector
 from trailbed.system.recognition import NO_PLACE, Recognition
 from trailbed.system.stereo import DisparitySettings, disparity
-from trailbed.system.views import View
 
 _SNAPSHOTS = 6
 
@@ -63,7 +63,7 @@ def matched_frames(
     return tuple(pairs)
 
 
-def _image(recording: Recording, view: View, stamp: int) -> Image:
+def _image(recording: Recording, view: CameraSelector, stamp: int) -> Image:
     stream = recording.streams[view.stream]
     return view.image(stream.read(int(np.abs(stream.stamps - stamp).argmin())))
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from trailbed.core.errors import InputError
 from trailbed.core.recording import Recording
 from trailbed.core.runtime.store import Store
+from trailbed.core.runtime.threads import library_threads
 from trailbed.core.settings import Settings
-from trailbed.core.threads import library_threads
 from trailbed.core.undistortion import undistorted
 from trailbed.scenarios.engine.config.estimator_spec import EstimatorSpec
 from trailbed.scenarios.engine.config.scenario import Scenario

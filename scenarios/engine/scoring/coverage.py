@@ -11,7 +11,7 @@ from trailbed.core.metrics.availability import Intervals, Span, complement, inte
 from trailbed.core.metrics.sampling import SHORTEST_GAP, usual_period
 from trailbed.core.recording import Recording
 from trailbed.core.time import to_stamp
-from trailbed.sim.injection.odometer import Odometer
+from trailbed.sim.events.kidnap_segments import DistanceProfile
 
 _MAX_LATENCY = 0.5  # s
 _LATENCY_MARGIN = 0.25  # s, beyond the slowest sensor
@@ -63,7 +63,7 @@ class CoverageRule:
         if self._startup is not None:
             return start + to_stamp(self._startup)
         moves, arrives = start, start + _STARTUP_TIME
-        odometer = Odometer.of(self.recording)
+        odometer = DistanceProfile.of(self.recording)
         if odometer is not None and odometer.length > _FIRST_MOTION:
             moves = odometer.reaches(_FIRST_MOTION)
             arrives = max(arrives, odometer.reaches(min(_STARTUP_DISTANCE, odometer.length)))

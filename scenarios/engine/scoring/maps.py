@@ -20,10 +20,10 @@ from trailbed.core.time import to_stamp
 from trailbed.scenarios.engine.scoring.metric_registry import ONLINE, Group, names_in
 from trailbed.system.mapper import MapperSettings
 from trailbed.system.mapping.octree import Octree
-from trailbed.system.mapping.volume import Occupancy
+from trailbed.system.mapping.queries import Occupancy
 from trailbed.system.stereo import disparity
-from trailbed.worlds.meshes.posts import HEADROOM
 from trailbed.worlds.props import LARGEST_OBSTACLE, LOWEST_OBSTACLE
+from trailbed.worlds.structures.placement import HEADROOM
 from trailbed.worlds.world import World
 
 _SPACING = 0.5  # m of travel between the views that make up the true surfaces

@@ -13,7 +13,7 @@ from trailbed.core.calibration import StereoCalibration
 from trailbed.core.formats.yaml_document import tidy_key
 from trailbed.core.metrics import accuracy, consistency
 from trailbed.core.metrics.alignment import Alignment, Pairs, aligned
-from trailbed.core.metrics.gps_track import fit_to_track
+from trailbed.core.metrics.gps_fit import fit_to_track
 from trailbed.scenarios.engine.config.estimator_spec import EstimatorSpec
 from trailbed.scenarios.engine.config.scenario import ScoringSettings
 

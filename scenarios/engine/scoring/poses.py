@@ -17,9 +17,8 @@ from trailbed.core.metrics.alignment import (
     truth_from_first_pose,
 )
 from trailbed.core.metrics.availability import Intervals, contains
-from trailbed.core.metrics.closures import count_false
-from trailbed.core.metrics.gps_track import fit_to_track, gps_track, pair_with_track
-from trailbed.core.metrics.places import shares_within
+from trailbed.core.metrics.gps_fit import fit_to_track, gps_track, pair_with_track
+from trailbed.core.metrics.place_recognition import count_false_closures, place_accuracies
 from trailbed.core.metrics.recovery import NO_KIDNAPPING, Recovery, recoveries, worst_recovery
 from trailbed.core.metrics.sampling import time_weights, weighted_quantile
 from trailbed.core.metrics.scores import Scores, UndefinedError
@@ -208,12 +207,14 @@ class PoseScorer:
 
         scores, names = self._scores, errors_under(BEFORE_CLOSURE)
         scores.measure_one("closures", lambda: len(sparse.closures))
-        scores.measure_one("false_closures", lambda: count_false(sparse.closures, self._truth))
+        scores.measure_one(
+            "false_closures", lambda: count_false_closures(sparse.closures, self._truth)
+        )
         score_errors(scores, names, self._errors(before_closure))
         scores.set_fault([*names, "false_closures"], fault)
 
     def _places(self, found: Recognition) -> list[float]:
-        return shares_within(found.places, self._online.pairs, found.stamps, _PLACE_TOLERANCES)
+        return place_accuracies(found.places, self._online.pairs, found.stamps, _PLACE_TOLERANCES)
 
     def _fault(
         self, estimate: Trajectory, lost: Stamps | None, excused: Intervals | None = None

@@ -12,7 +12,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.calibration import Pinhole
-from trailbed.core.threads import computed_once
+from trailbed.core.runtime.threads import computed_once
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.sim.sensors.camera.settings import CameraSettings
 

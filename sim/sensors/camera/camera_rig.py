@@ -14,20 +14,20 @@ from trailbed.core.measurements import CameraFrame, StereoFrame
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
-from trailbed.core.threads import parallel_map
+from trailbed.core.runtime.threads import parallel_map
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.events.event_types import CameraBump
 from trailbed.sim.events.image_faults import DirtLayers
-from trailbed.sim.render.mesh import GREY, Band
-from trailbed.sim.render.renderer import RGB, Renderer, Rendering
+from trailbed.sim.render.renderer import Renderer, Rendering
 from trailbed.sim.sensors.camera.auto_exposure import AutoExposure, Exposure, meter_pinhole
 from trailbed.sim.sensors.camera.image_sensor import ImageSensor
 from trailbed.sim.sensors.camera.motion_blur import CameraMotion, apply_motion_blur, camera_motion
 from trailbed.sim.sensors.camera.optics import Distortion, Optics
 from trailbed.sim.sensors.camera.settings import MonoSettings, StereoSettings
 from trailbed.sim.timeline import Timeline
+from trailbed.worlds.materials.colour import GREY, RGB, Band
 from trailbed.worlds.world import World
 
 _DEPTHS_KEPT = 8

@@ -8,9 +8,8 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Mask
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.jit.records import record_type
-from trailbed.core.vectors import Vector, cross, dot, vector
-from trailbed.sim.render.mesh import Record, Records
+from trailbed.core.jit.records import Record, Records, record_type
+from trailbed.core.lie import Vector, cross, dot, vector
 from trailbed.worlds.materials.textures import alpha_mask
 from trailbed.worlds.mesh_primitives import edge_cross
 from trailbed.worlds.prop_kinds import VARIANTS, PropKind

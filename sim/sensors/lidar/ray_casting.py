@@ -8,11 +8,10 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.jit.records import record_type
+from trailbed.core.jit.records import Record, Records, record_type
 from trailbed.core.jit.reference_counts import without_reference_counts
-from trailbed.core.threads import computed_once
-from trailbed.core.vectors import Vector, vector
-from trailbed.sim.render.mesh import Record, Records
+from trailbed.core.lie import Vector, vector
+from trailbed.core.runtime.threads import computed_once
 from trailbed.sim.sensors.lidar.bvh import (
     Bvh,
     Hit,

@@ -7,13 +7,13 @@ import numpy as np
 from trailbed.core.arrays import Floats, Ints, Points, Stamps, read_only
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.jit.reference_counts import without_reference_counts
+from trailbed.core.lie import dot, vector
 from trailbed.core.measurements import LidarScan
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Stream
-from trailbed.core.threads import computed_once
+from trailbed.core.runtime.threads import computed_once
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.core.trajectory import Trajectory
-from trailbed.core.vectors import dot, vector
 from trailbed.sim.sensors.lidar.ray_casting import Hits, RayCaster, Rays
 from trailbed.sim.sensors.lidar.settings import LidarSettings
 from trailbed.worlds.materials.appearance import Label

@@ -4,9 +4,8 @@ import math
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.rotations import wrap_angle
+from trailbed.core.lie import plus, put, vector, wrap_angle
 from trailbed.core.time import NANOSECONDS
-from trailbed.core.vectors import plus, put, vector
 from trailbed.system.estimation.kalman_kernels import LinearizedMeasurement
 from trailbed.system.estimation.linear_algebra import matvec3
 from trailbed.system.estimation.tilt_initialization import initial_tilt

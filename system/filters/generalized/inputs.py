@@ -62,7 +62,7 @@ def configure_input(
     try:
         given.check_against(kind)
     except SettingError as error:
-        raise InputError(str(error), f"inputs.{stream}.{error.place[0]}") from None
+        raise InputError(str(error), f"inputs.{stream}.{error.key_path[0]}") from None
 
     # A `PoseCalibration` does not say whether its poses are in the world frame.
     mode = given.mode or (InputMode.ABSOLUTE if isinstance(first, RtkPose) else kind.modes[0])

@@ -9,9 +9,18 @@ from typing import NamedTuple
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation, wrap_angle
+from trailbed.core.lie import (
+    Vector,
+    minus,
+    plus,
+    put,
+    rotation_from_rpy,
+    rpy_from_rotation,
+    scaled,
+    vector,
+    wrap_angle,
+)
 from trailbed.core.time import NANOSECONDS
-from trailbed.core.vectors import Vector, minus, plus, put, scaled, vector
 from trailbed.system.estimation.kalman_kernels import LinearizedMeasurement
 from trailbed.system.estimation.linear_algebra import matmul3, matvec3, transform_block
 from trailbed.system.estimation.validation import VARIANCE_FLOOR

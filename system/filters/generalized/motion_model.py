@@ -6,8 +6,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.rotations import wrap_angle
-from trailbed.core.vectors import Vector, put_column, vector
+from trailbed.core.lie import Vector, put_column, vector, wrap_angle
 from trailbed.system.estimation.kalman_kernels import add_sparse_row
 from trailbed.system.filters.generalized.state import POSE_STATES, ROLL, STATES, VX, WX, X
 

@@ -7,9 +7,8 @@ import numpy as np
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.jit.reference_counts import borrowed
-from trailbed.core.rotations import wrap_angle
+from trailbed.core.lie import put, vector, wrap_angle
 from trailbed.core.time import NANOSECONDS
-from trailbed.core.vectors import put, vector
 from trailbed.system.estimation.innovation_log import DOF
 from trailbed.system.estimation.kalman_kernels import (
     LinearizedMeasurement,

@@ -10,11 +10,9 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.time import NANOSECONDS
-from trailbed.core.vectors import (
+from trailbed.core.lie import (
     AXES,
     Vector,
-    composed,
     dot,
     minus,
     plus,
@@ -22,10 +20,12 @@ from trailbed.core.vectors import (
     put,
     put_column,
     quaternion,
+    quaternion_product,
     rotated,
-    rotation_by,
+    so3_exp,
     vector,
 )
+from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimation.innovation_log import NIS
 from trailbed.system.estimation.kalman_kernels import begin_update
 from trailbed.system.estimation.linear_algebra import clear
@@ -105,8 +105,8 @@ def expected_fix(belief: Belief, model: Model, variances: Vector, jacobian: Floa
 @kernel
 def apply_alignment(belief: Belief, record: StepRecord) -> None:
     """Move the state into the world frame. The smoother sees this as part of the propagation."""
-    state, turn = belief.state, rotation_by((0.0, 0.0, belief.alignment_yaw))
-    put(belief.rotation, 0, composed(turn, quaternion(belief.rotation)))
+    state, turn = belief.state, so3_exp((0.0, 0.0, belief.alignment_yaw))
+    put(belief.rotation, 0, quaternion_product(turn, quaternion(belief.rotation)))
     put(state, VELOCITY, rotated(turn, vector(state, VELOCITY)))
     position = plus(rotated(turn, vector(state, POSITION)), vector(belief.alignment_shift))
     put(state, POSITION, position)
@@ -164,7 +164,7 @@ def _detect_kidnapping(belief: Belief) -> None:
 @kernel
 def _align(belief: Belief, antenna: Vector, fix: Vector, variance: float) -> bool:
     """Add a fix and the antenna's position by the state. Return whether the yaw is known."""
-    turn, shift = rotation_by((0.0, 0.0, belief.alignment_yaw)), vector(belief.alignment_shift)
+    turn, shift = so3_exp((0.0, 0.0, belief.alignment_yaw)), vector(belief.alignment_shift)
     predicted = plus(rotated(turn, antenna), shift)
     if distance_residual(belief.alignment_sums, predicted, fix, variance) > _ALIGNMENT_GATE:
         _restart_alignment(belief)

@@ -15,8 +15,8 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Stamps
 from trailbed.core.jit.kernel import kernel
+from trailbed.core.lie import put_column, rotated, so3_exp, vector
 from trailbed.core.time import to_stamp
-from trailbed.core.vectors import put_column, rotated, rotation_by, vector
 from trailbed.system.estimation.linear_algebra import add_scaled, inner, multiply, transpose
 from trailbed.system.estimation.oosm_buffer import FilterSteps
 from trailbed.system.filters.inertial.state import (
@@ -151,7 +151,7 @@ def _smooth_pose(output: Output, cross: Floats, adjoint: Floats, information: Fl
         for j in range(i + 1):
             output.covariance[i, j] -= inner(weighted[i], cross[j])
             output.covariance[j, i] = output.covariance[i, j]
-    turn = rotation_by(vector(error, 3))
+    turn = so3_exp(vector(error, 3))
     for axis in range(3):
         output.position[axis] += error[axis]
         put_column(output.rotation, 0, axis, rotated(turn, vector(output.rotation[:, axis])))

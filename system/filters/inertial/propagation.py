@@ -6,8 +6,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.time import NANOSECONDS
-from trailbed.core.vectors import (
+from trailbed.core.lie import (
     AXES,
     Vector,
     cross,
@@ -22,6 +21,7 @@ from trailbed.core.vectors import (
     scaled,
     vector,
 )
+from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimation.linear_algebra import clear, inner, multiply
 from trailbed.system.estimation.noise_models import (
     MANOEUVRE_NOISE,

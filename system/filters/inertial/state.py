@@ -14,19 +14,19 @@ from typing import Any
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.jit.records import record_type
-from trailbed.core.vectors import (
+from trailbed.core.lie import (
     AXES,
     Vector,
-    composed,
     cross,
     minus,
     plus,
     put,
     put_column,
     quaternion,
+    quaternion_product,
     rotated,
-    rotation_by,
     scaled,
+    so3_exp,
     vector,
 )
 from trailbed.system.estimation.innovation_log import GATE_RESULT_SIZE
@@ -140,8 +140,8 @@ def update(belief: Belief, record: StepRecord, rows: int, gate: float) -> bool:
 @kernel
 def inject_error(belief: Belief, error: Floats) -> None:
     """Add an error state to the nominal state."""
-    state, turn = belief.state, rotation_by(vector(error, ATTITUDE))
-    put(belief.rotation, 0, composed(turn, quaternion(belief.rotation)))
+    state, turn = belief.state, so3_exp(vector(error, ATTITUDE))
+    put(belief.rotation, 0, quaternion_product(turn, quaternion(belief.rotation)))
     put(state, VELOCITY, rotated(turn, vector(state, VELOCITY)))
     for index in range(VELOCITY, STATES):
         state[index] += error[index]

@@ -7,10 +7,8 @@ import numpy as np
 from trailbed.core.arrays import Floats, Ints, Stamps
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.jit.records import record_type
-from trailbed.core.time import NANOSECONDS
-from trailbed.core.vectors import (
+from trailbed.core.lie import (
     AXES,
-    composed,
     cross,
     inverse,
     minus,
@@ -18,10 +16,12 @@ from trailbed.core.vectors import (
     put,
     put_column,
     quaternion,
+    quaternion_product,
     rotated,
-    rotation_by,
+    so3_exp,
     vector,
 )
+from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimation.innovation_log import DOF
 from trailbed.system.estimation.linear_algebra import copy_into, inner, multiply
 from trailbed.system.estimation.noise_models import INITIAL_WHITE_SHARE, LEVER_ARM_SIGMA
@@ -135,7 +135,7 @@ def _initialize(belief: Belief, model: Model) -> None:
     """Start at the origin, facing along x, at the wheels' speed."""
     velocity = rotated(inverse(quaternion(model.wheels_from_body)), (belief.speed, 0.0, 0.0))
     roll, pitch = initial_tilt(vector(belief.reading, 3), vector(belief.reading, 0), velocity)
-    rotation = composed(rotation_by((0.0, pitch, 0.0)), rotation_by((roll, 0.0, 0.0)))
+    rotation = quaternion_product(so3_exp((0.0, pitch, 0.0)), so3_exp((roll, 0.0, 0.0)))
     for index in range(STATES):
         belief.state[index] = model.mean[index]
         belief.covariance[index, index] = model.variance[index]

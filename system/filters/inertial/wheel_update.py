@@ -4,8 +4,7 @@ import math
 
 from trailbed.core.arrays import Floats
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.time import NANOSECONDS
-from trailbed.core.vectors import (
+from trailbed.core.lie import (
     AXES,
     Vector,
     cross,
@@ -19,6 +18,7 @@ from trailbed.core.vectors import (
     scaled,
     vector,
 )
+from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimation.kalman_kernels import begin_update
 from trailbed.system.estimation.linear_algebra import clear
 from trailbed.system.estimation.noise_models import (

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from trailbed.core.calibration import Calibration, LidarCalibration, SensorKinds
+from trailbed.core.lie import yaw_of
 from trailbed.core.measurements import Estimate, LidarScan, Measurement
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import yaw_of
 from trailbed.core.settings import SettingError, StreamName
 from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimation.pose_buffer import OdometryBuffer

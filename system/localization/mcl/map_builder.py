@@ -9,9 +9,9 @@ from pydantic import Field
 from trailbed.core.arrays import Mask
 from trailbed.core.calibration import Calibration, LidarCalibration
 from trailbed.core.errors import InputError
+from trailbed.core.lie import rotation_from_rpy, yaw_of
 from trailbed.core.measurements import LidarScan, Measurement
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy, yaw_of
 from trailbed.core.settings import SettingError, StreamName, Unit
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.lidar.deskew import deskew

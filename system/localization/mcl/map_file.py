@@ -36,7 +36,7 @@ FORMAT = MapFormat(
         "occupied": ("u1", ("tiles", TILE_SIDE, TILE_SIDE // 8)),
         "heights": ("<f4", ("tiles", HEIGHT_SIDE, HEIGHT_SIDE)),
     },
-    with_gaps=("heights",),
+    nan_allowed=("heights",),
 )
 
 

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from scipy.special import softmax
 
 from trailbed.core.arrays import Floats, Mask, Points
+from trailbed.core.lie import rotation_from_rpy
 from trailbed.core.pose import Pose
 from trailbed.core.randomness import random_stream
-from trailbed.core.rotations import rotation_from_rpy
 from trailbed.core.settings import Seed, Settings, Unit
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.lidar.deskew import deskew

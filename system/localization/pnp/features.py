@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field
 
 from trailbed.core.arrays import Floats, Image, Mask
+from trailbed.core.runtime.threads import parallel_map
 from trailbed.core.settings import Settings, Unit
-from trailbed.core.threads import parallel_map
 from trailbed.system.vision.fast import find_corners
 from trailbed.system.vision.features import Features, Pyramid
 from trailbed.system.vision.matching import Matches, SearchWindows, match_descriptors

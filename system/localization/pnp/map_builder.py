@@ -11,7 +11,7 @@ from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.calibration import Calibration, CameraCalibration, SensorKinds
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import Measurement
-from trailbed.core.metrics.places import Places
+from trailbed.core.metrics.place_recognition import Places
 from trailbed.core.settings import Unit
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.map_builder import MapBuilder, TeachCameraSettings, has_pose

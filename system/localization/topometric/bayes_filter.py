@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.metrics.places import Places
+from trailbed.core.metrics.place_recognition import Places
 from trailbed.core.pose import Pose
+from trailbed.core.runtime.threads import parallel_map
 from trailbed.core.settings import Settings, Unit
-from trailbed.core.threads import parallel_map
 from trailbed.system.localization.topometric.map_file import TopometricMap
 from trailbed.system.localization.topometric.motion_models import RouteMotion
 from trailbed.system.localization.topometric.observation_models import (

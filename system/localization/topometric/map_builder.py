@@ -12,8 +12,8 @@ from trailbed.core.arrays import Ints
 from trailbed.core.calibration import Calibration, CameraCalibration, LidarCalibration, SensorKinds
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import LidarScan, Measurement
-from trailbed.core.metrics.places import Places
-from trailbed.core.recording import rate_of
+from trailbed.core.metrics.place_recognition import Places
+from trailbed.core.recording import median_rate
 from trailbed.core.settings import StreamChoice, Unit
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
@@ -109,7 +109,7 @@ class TopometricMapBuilder(MapBuilder):
             self.position_sigmas(places.poses.stamps),
             spacing,
             speed=spacing / float(np.median(seconds)),
-            period=1.0 / rate_of(next(iter(frames.values())).stamps),
+            period=1.0 / median_rate(next(iter(frames.values())).stamps),
             descriptor=self.settings.descriptor,
             side=self.settings.teach_side,
             cameras={name: self._camera(name, frames[name], places, spacing) for name in cameras},

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from trailbed.core.arrays import Floats
-from trailbed.core.formats.map_format import Arrays, Layout, MapFormat
+from trailbed.core.formats.map_format import ArrayLayout, Arrays, MapFormat
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.system.localization.route_map import ROUTE_LAYOUT, RouteMap, read_route
 from trailbed.system.localization.sensor_selection import Side
@@ -28,7 +28,7 @@ from trailbed.system.localization.topometric.similarity import (
 _CODE_ARRAYS = ("codes", "means", "bases")  # in the order of the fields of `PlaceCodes`
 
 
-def _layers_layout(sensor: str) -> Layout:
+def _layers_layout(sensor: str) -> ArrayLayout:
     each, inputs = f"{sensor}s", f"{sensor} inputs"
     return {
         each: ("U", (each,)),
@@ -54,7 +54,7 @@ FORMAT = MapFormat(
         "statistics": ("<f2", ("lidars", "places", 2)),
         "statistics_likelihoods": ("<f8", ("lidars", 2, 3)),
     },
-    with_gaps=("statistics",),
+    nan_allowed=("statistics",),
 )
 
 

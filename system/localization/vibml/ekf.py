@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from trailbed.core.arrays import Floats, Mask
-from trailbed.core.metrics.places import FACING
+from trailbed.core.lie import rotation_from_rpy, wrap_angle
+from trailbed.core.metrics.place_recognition import HEADING_WEIGHT
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy, wrap_angle
 from trailbed.system.estimation.gating import chi2_threshold
 from trailbed.system.estimation.kalman import Innovation, innovation_of, kalman_update
 from trailbed.system.localization.route_map import RouteMap, planar_poses
@@ -146,4 +146,9 @@ class RouteSurface:
 
 
 def _search_key(state: Floats) -> list[float]:
-    return [state[0], state[1], FACING * math.cos(state[2]), FACING * math.sin(state[2])]
+    return [
+        state[0],
+        state[1],
+        HEADING_WEIGHT * math.cos(state[2]),
+        HEADING_WEIGHT * math.sin(state[2]),
+    ]

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from scipy.sparse import eye_array
 
 from trailbed.core.arrays import Floats, Image, Ints
-from trailbed.core.metrics.places import Places
+from trailbed.core.metrics.place_recognition import Places
 from trailbed.core.randomness import random_stream
 from trailbed.core.settings import Seed, SettingError, Settings, Unit
 from trailbed.system.localization.vibml.vg_ram import WORD_BITS, Patterns, Wiring, binarize, recall

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from trailbed.core.arrays import Floats, Ints
 from trailbed.core.bits import count_bits
 from trailbed.core.jit.kernel import kernel
-from trailbed.core.threads import parallel_map
+from trailbed.core.runtime.threads import parallel_map
 
 Wiring: TypeAlias = NDArray[np.uint32]  # (neurons, synapses): the input value that each one reads
 Patterns: TypeAlias = NDArray[np.uint64]  # (neurons, any number, words): a bit for each synapse

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from trailbed.core.arrays import Floats
 from trailbed.core.calibration import SensorKinds, StereoCalibration
+from trailbed.core.lie import rotation_from_rpy, rpy_from_rotation
 from trailbed.core.measurements import Estimate, Measurement, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.randomness import random_stream
-from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
 from trailbed.core.settings import StreamName, Unit
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.estimation.pose_buffer import OdometryBuffer

@@ -26,7 +26,7 @@ from trailbed.core.jit.simd.lanes import (
     store,
     where,
 )
-from trailbed.core.threads import parallel_map
+from trailbed.core.runtime.threads import parallel_map
 from trailbed.system.stereo.elas.prior import SUBPIXELS, TILE, DisparityPrior
 from trailbed.system.stereo.elas.support import GAIN, Gradients, Shorts, index_of
 from trailbed.system.stereo.settings import DisparitySettings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trailbed.core.arrays import Floats, Image
-from trailbed.core.threads import parallel_map
+from trailbed.core.runtime.threads import parallel_map
 from trailbed.system.stereo.elas.dense import densify
 from trailbed.system.stereo.elas.postprocessing import postprocess
 from trailbed.system.stereo.elas.prior import prior_of, triangulate

@@ -9,7 +9,7 @@ from trailbed.core.arrays import Floats, Ints, Mask
 from trailbed.core.jit.kernel import kernel
 from trailbed.core.jit.reference_counts import without_reference_counts
 from trailbed.core.jit.simd.lanes import LANES
-from trailbed.core.vectors import Vector, vector
+from trailbed.core.lie import Vector, vector
 from trailbed.system.stereo.elas.delaunay import delaunay
 from trailbed.system.stereo.elas.support import NONE, Shorts
 

@@ -22,7 +22,7 @@ from trailbed.core.jit.simd.lanes import (
     shorts,
     store,
 )
-from trailbed.core.threads import parallel_map
+from trailbed.core.runtime.threads import parallel_map
 from trailbed.system.stereo.settings import DisparitySettings
 
 Shorts: TypeAlias = NDArray[np.int16]

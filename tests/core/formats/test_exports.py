@@ -21,9 +21,9 @@ from trailbed.core.formats.euroc.writer import write_asl
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.formats.ros.writer import write_mcap
 from trailbed.core.geodesy import GeodeticOrigin
-from trailbed.core.imu_biases import ImuBiases
+from trailbed.core.imu_errors import ImuBiases
 from trailbed.core.pose import Pose
-from trailbed.core.recording import Episode, Recording, Stream
+from trailbed.core.recording import EventInterval, Recording, Stream
 from trailbed.core.trajectory import Trajectory
 
 UNIT = st.floats(-1, 1)
@@ -105,7 +105,7 @@ def every_sensor(values, start=0):
             jumps=(int(stamps[1]),),
             velocities=np.array([a, b, c]) / 10,
         ),
-        episodes=(Episode("kidnap", int(stamps[1]), int(stamps[1])),),
+        episodes=(EventInterval("kidnap", int(stamps[1]), int(stamps[1])),),
         true_imu_biases=ImuBiases(stamps, np.resize(values, (3, 6))),
     )
 

@@ -21,7 +21,7 @@ def path(tmp_path_factory):
 
 def test_the_real_track_has_its_published_length(real_data):
     (track,) = read_gpx(real_data / "gps" / "Mojstrovka.gpx")
-    latitudes, longitudes, elevations = track.places.T
+    latitudes, longitudes, elevations = track.points.T
     assert (len(latitudes), elevations[0]) == (184, 1614.678)
     assert EARTH.line_length(longitudes, latitudes) == pytest.approx(2701, abs=0.5)
 
@@ -46,8 +46,8 @@ def test_the_real_track_has_its_published_length(real_data):
 def test_it_reads_the_same_however_it_is_written(path, content):
     path.write_bytes(content)
     (track,) = read_gpx(path)
-    assert track.places[:, :2].tolist() == PLACES
-    assert np.isnan(track.places[:, 2]).all()
+    assert track.points[:, :2].tolist() == PLACES
+    assert np.isnan(track.points[:, 2]).all()
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_too_many_points_are_refused(path, monkeypatch):
 @given(st.lists(st.tuples(st.floats(1e-6, 90), st.floats(-180, 180)), min_size=2, max_size=6))
 def test_coordinates_survive(path, places):
     path.write_text(gpx(places))
-    np.testing.assert_allclose(read_gpx(path)[0].places[:, :2], places, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(read_gpx(path)[0].points[:, :2], places, rtol=0, atol=1e-9)
 
 
 @given(copy=damaged(TRACK.rstrip().encode()))

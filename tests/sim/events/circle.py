@@ -27,8 +27,8 @@ from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream
 from trailbed.core.settings import Settings, validated
 from trailbed.core.trajectory import Trajectory
+from trailbed.sim.config import Events
 from trailbed.sim.events.injection import inject
-from trailbed.sim.plan import Events
 
 START = 1_700_000_000_123_456_789
 SPEED, RADIUS, DURATION = 5.0, 20.0, 10

@@ -4,9 +4,9 @@ import pytest
 from tests.sim.drives import FLAT, PERFECT, column, overrun, plan, record, rpy, straight
 from trailbed.core.recording import EventInterval
 from trailbed.core.time import NANOSECONDS
-from trailbed.sim.simulate import simulate
-from trailbed.worlds.ground import ground_at
-from trailbed.worlds.surfaces import Surface
+from trailbed.sim.simulation import simulate
+from trailbed.worlds.materials.surfaces import Surface
+from trailbed.worlds.terrain.heightfield import sample_heightfield
 
 MUD = {"type": "slip", "from": "20 m", "to": "40 m"}
 HILL = {"route": {"waypoints": [[0, 0], [-25, 55]], "length": None}, "world": {"relief": 50}}
@@ -20,7 +20,7 @@ def fault_free():
 
 def surface_at(world, station):
     x, y = world.route.point(station)
-    return list(Surface)[ground_at(world.terrain.around(x, y, 1.0), x, y)[3]]
+    return list(Surface)[sample_heightfield(world.terrain.around(x, y, 1.0), x, y)[3]]
 
 
 def distance_at(recording, stamp):
@@ -127,7 +127,7 @@ def test_a_kidnapping_moves_the_truth_and_leaves_no_trace_in_the_imu():
         assert np.abs(fade).max() < 1.5 * np.abs(np.diff(theirs, axis=0)).max()
 
     x, y, z = truth.positions[jump + 500]
-    ground = ground_at(away.world.terrain.around(x, y, 1.0), x, y)[0]
+    ground = sample_heightfield(away.world.terrain.around(x, y, 1.0), x, y)[0]
     assert z - ground == pytest.approx(0.31, abs=0.06)
 
 

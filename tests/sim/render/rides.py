@@ -6,8 +6,9 @@ from tests.worlds.builders import build_world
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
-from trailbed.sim.conditions import Conditions
-from trailbed.sim.sensors.stereo import StereoCamera, StereoSettings
+from trailbed.sim.atmosphere.conditions import Conditions
+from trailbed.sim.sensors.camera.camera_rig import CameraRig
+from trailbed.sim.sensors.camera.settings import StereoSettings
 from trailbed.sim.timeline import Timeline
 
 BARE = {"trees": 0, "bushes": 0, "rocks": 0, "ferns": 0, "grass_tufts": 0}
@@ -42,4 +43,4 @@ def ride(world, start=0.0, frames=30, conditions=None, seed=0, effects=(), **set
     truth = Trajectory.from_poses([to_stamp(time) for time in times], poses)
     stereo = StereoSettings(**{"rate": 10.0, "scale": 0.5, **settings})
     timeline = Timeline(conditions or Conditions(), effects)
-    return StereoCamera("stereo", stereo, world, truth, timeline, seed), truth
+    return CameraRig("stereo", stereo, world, truth, timeline, seed), truth

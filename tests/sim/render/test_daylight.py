@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.daylight import daylight, sun_direction
 from trailbed.worlds.materials.colour import GREY, RGB
 from trailbed.worlds.seasons import Season

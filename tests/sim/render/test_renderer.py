@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from tests.sim.render.rides import BARE, FLAT, forest, looking, on_trail
 from trailbed.core.calibration import Pinhole
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.daylight import daylight
 from trailbed.sim.render.renderer import Renderer
 from trailbed.worlds.materials.appearance import ground_materials

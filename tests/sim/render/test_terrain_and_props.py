@@ -11,7 +11,7 @@ from tests.sim.render.rides import BARE, FLAT, looking, on_trail
 from tests.worlds.builders import build_world
 from trailbed.core.calibration import Pinhole
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.mesh import ALBEDO
 from trailbed.sim.render.projection import perspective
 from trailbed.sim.render.prop_instancing import PropInstancer
@@ -33,7 +33,7 @@ def test_a_band_changes_nothing_but_albedos():
     pose = on_trail(world, 30.0) @ LEVEL_FROM_OPTICAL
     eye, sides, props = (
         pose.translation,
-        perspective(CAMERA, pose).sides(),
+        perspective(CAMERA, pose).frustum(),
         PropInstancer(world.props),
     )
     for red, blue in (

@@ -6,7 +6,7 @@ import pytest
 from tests.sim.render.rides import BARE, FLAT, forest, looking, on_trail
 from trailbed.core.calibration import Pinhole
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.daylight import daylight, sun_direction
 from trailbed.sim.render.renderer import Renderer
 from trailbed.sim.render.sky import WIND_ALOFT

@@ -3,7 +3,7 @@ import pytest
 
 from tests.sim.drives import column, plan, record
 from trailbed.core.time import NANOSECONDS
-from trailbed.sim.simulate import simulate
+from trailbed.sim.simulation import simulate
 
 MILLISECOND = NANOSECONDS // 1000
 SMALL_CAMERA = {"preset": "badino-left", "scale": 0.25}

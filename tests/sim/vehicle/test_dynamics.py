@@ -6,7 +6,7 @@ from tests.sim.drives import FLAT, PERFECT, SMOOTH, column, overrun, record, rpy
 from trailbed.sim.motion import GRAVITY
 from trailbed.sim.vehicle.settings import EngineSettings, VehicleSettings
 from trailbed.sim.vehicle.tyre import shear_force
-from trailbed.worlds.surfaces import TRACTION, Surface
+from trailbed.worlds.materials.surfaces import TRACTION, Surface
 
 UTV = VehicleSettings()
 LEVEL = {"stereo": None, "vehicle": {"engine": None, "front_share": 0.5}, "preset": "ideal"}

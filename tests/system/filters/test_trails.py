@@ -4,8 +4,9 @@ from statistics import median
 
 import pytest
 
-from trailbed.scenarios import Scenario, load
-from trailbed.tools.batch.batch import Batch
+from trailbed.scenarios import load
+from trailbed.scenarios.engine.config.resolution import build_scenario
+from trailbed.tools.experiments.batch.batch import Batch
 
 FILTERS = ["ekf-local", "ekf-global", "inertial-ekf"]
 SEEDS = range(100, 120)
@@ -16,7 +17,7 @@ SEEDS = range(100, 120)
 def test_the_filters_match_the_paper_and_the_inertial_one_is_better_and_consistent(route):
     content = {"route": route, "rig": {"stereo": None}, "estimators": FILTERS}
     with Batch() as batch:
-        outcomes = batch.run([Scenario.model_validate(content | {"seed": seed}) for seed in SEEDS])
+        outcomes = batch.run([build_scenario(content | {"seed": seed}) for seed in SEEDS])
 
     def typical(label, metric):
         return median(outcome.estimators[label].metrics[metric] for outcome in outcomes)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trailbed.core.metrics.alignment import Pairs
-from trailbed.core.metrics.places import shares_within
+from trailbed.core.metrics.place_recognition import place_accuracies
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.map_builder import align_to_gnss
@@ -72,7 +72,9 @@ def test_places_are_counted_along_the_route_and_round_a_loop():
     places = sample_places(ring(1.0), 1.0)
     at = places.poses.select(np.arange(4))
     estimated = Trajectory(at.stamps[:3], places.poses.positions[[-1, 4, 50]], at.rotations[:3])
-    shares = shares_within(places, Pairs(at.select(np.arange(3)), estimated), at.stamps, [1, 2, 3])
+    shares = place_accuracies(
+        places, Pairs(at.select(np.arange(3)), estimated), at.stamps, [1, 2, 3]
+    )
     assert shares == [0.25, 0.25, 0.5]
 
 

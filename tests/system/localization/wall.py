@@ -22,9 +22,9 @@ from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.measurements import CameraFrame, GpsFix, LidarScan, RtkPose, WheelSample
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream
-from trailbed.core.threads import library_threads
+from trailbed.core.runtime.threads import library_threads
 from trailbed.core.trajectory import Trajectory
-from trailbed.scenarios.entries import parse_entry
+from trailbed.scenarios.engine.config.estimator_spec import parse_spec
 from trailbed.system.localizer import with_map
 
 PERIOD, PIXELS_PER_METRE, HEIGHT, WIDTH, BEAMS = 100_000_000, 24, 96, 128, 72
@@ -107,7 +107,7 @@ class Repeat(NamedTuple):
 
 def taught(teach, name="topometric", **settings):
     """The bytes of a map."""
-    entry = parse_entry({"name": name, **settings}).fitted(teach.kinds)
+    entry = parse_spec({"name": name, **settings}).fitted(teach.kinds)
     own = entry.teacher_settings(teach.kinds)
     teacher = entry.teacher(teach.calibration, own)
     with tempfile.TemporaryDirectory() as folder, library_threads():
@@ -119,7 +119,7 @@ def taught(teach, name="topometric", **settings):
 
 
 def repeated(saved, repeat, name="topometric", **settings):
-    entry = parse_entry({"name": name, **settings}).fitted(repeat.kinds)
+    entry = parse_spec({"name": name, **settings}).fitted(repeat.kinds)
     with tempfile.TemporaryDirectory() as folder, library_threads():
         (path := Path(folder, "map.npz")).write_bytes(saved)
         localizer = with_map(entry.kind, repeat.calibration, entry.settings, path)

@@ -12,7 +12,7 @@ from trailbed.core.formats.recordings import open_recording
 from trailbed.core.measurements import Estimate, LidarScan, Status, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
-from trailbed.system.mapper import FinalPoses
+from trailbed.system.estimator import FinalPoses
 from trailbed.system.mapping.map_files import write_map
 from trailbed.system.mapping.occupancy import OccupancyMap, OccupancySettings
 from trailbed.system.mapping.octomap import OctoMapper, OctoMapperSettings

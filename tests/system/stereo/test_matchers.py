@@ -8,7 +8,7 @@ from tests.system.mapping.scene import photograph, rig, trace
 from trailbed.core.errors import InputError
 from trailbed.core.metrics.disparity import DisparityTally
 from trailbed.core.pose import Pose
-from trailbed.core.threads import library_threads
+from trailbed.core.runtime.threads import library_threads
 from trailbed.system.stereo import DisparitySettings, disparity
 from trailbed.system.stereo.cloud import point_cloud
 from trailbed.tools.bench.elas import libelas, read_pair

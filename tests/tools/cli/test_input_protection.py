@@ -2,7 +2,7 @@
 
 import pytest
 
-from trailbed.scenarios.library import bundled, find
+from trailbed.scenarios.engine.config.library import bundled, find
 
 DRIVE = "route: {shape: open, length: 12}\nrig: {stereo: null}\nestimators: [ekf-local]\n"
 

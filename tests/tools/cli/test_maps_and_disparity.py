@@ -7,7 +7,7 @@ import yaml
 
 from tests.system.planning.terrain import block, ground, map_of
 from tests.system.stereo.test_matchers import shifted_pair
-from trailbed.system.mapping.files.map_files import write_map
+from trailbed.system.mapping.map_files import write_map
 from trailbed.system.mapping.occupancy import OccupancyMap
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from trailbed.scenarios import load, run
-from trailbed.scenarios.metrics import metrics_of
+from trailbed.scenarios.engine.scoring.metric_registry import metrics_of
 from trailbed.tools.cli.options import parse_names
 
 

@@ -15,7 +15,7 @@ from rosbags import rosbag2
 
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.scenarios import load, run
-from trailbed.sim.simulate import simulate
+from trailbed.sim.simulation import simulate
 
 EVERY_SENSOR = """\
 route: {shape: open, length: 12}

@@ -4,9 +4,9 @@ import re
 import pytest
 
 from trailbed.core.formats.yaml_document import read_yaml
-from trailbed.scenarios import Scenario
-from trailbed.scenarios.library import bundled
-from trailbed.sim.events import EVENT_TYPES
+from trailbed.scenarios.engine.config.library import bundled
+from trailbed.scenarios.engine.config.scenario import ScenarioFile
+from trailbed.sim.events.event_types import EVENT_TYPES
 from trailbed.sim.rig import RigSettings
 from trailbed.system.registry import ESTIMATORS
 from trailbed.tools.regression.scenario_detection import GENERIC_KEYS, TYPICAL_VALUES, is_scenario
@@ -79,7 +79,7 @@ def test_each_bundled_scenario_is_one_despite_a_foreign_key_or_any_lost_colon(de
 
 
 def test_it_knows_every_key_and_name_of_the_schema(detects):
-    keys = {name for name, field in Scenario.model_fields.items() if not field.exclude}
+    keys = {name for name, field in ScenarioFile.model_fields.items() if not field.exclude}
     assert {*GENERIC_KEYS, *TYPICAL_VALUES} == keys | {"extend", "extends"}
     names = {
         "estimators: [{}]": ESTIMATORS,

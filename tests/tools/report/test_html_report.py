@@ -8,7 +8,8 @@ from tests.strategies import arc
 from tests.tools.browser import drawn_page
 from trailbed.core.innovations import Innovations
 from trailbed.core.recording import Recording
-from trailbed.scenarios import Scenario, run
+from trailbed.scenarios import run
+from trailbed.scenarios.engine.config.resolution import build_scenario
 from trailbed.tools.report.consistency_plots import gating_figure
 from trailbed.tools.results import save
 
@@ -26,7 +27,7 @@ def folder(tmp_path_factory):
         "expect": {"ekf-local.coverage": "> 0.9"},
     }
     folder = tmp_path_factory.mktemp("report")
-    save(run(Scenario.model_validate(content)), folder)
+    save(run(build_scenario(content)), folder)
     return folder
 
 
@@ -51,7 +52,7 @@ def test_a_browser_draws_every_part_from_the_one_file(folder):
 def test_many_estimators_are_shared_out_among_tables_that_fit_the_page(tmp_path):
     filters = [{"name": "ekf-local", "label": f"local-{each}"} for each in range(6)]
     content = {"route": {"shape": "open", "length": 20}, "rig": {"stereo": None}}
-    save(run(Scenario.model_validate(content | {"estimators": [*filters, "ekf-global"]})), tmp_path)
+    save(run(build_scenario(content | {"estimators": [*filters, "ekf-global"]})), tmp_path)
     page = (tmp_path / "report.html").read_text()
     first, second = re.findall('<table class="metrics">(.*?)</table>', page, re.DOTALL)
     assert first.count("<th>local-") == second.count("<th>local-") == 3

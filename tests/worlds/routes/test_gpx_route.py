@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 from tests.sites import gpx, places_of
-from trailbed.core.polyline import lengths_so_far, points_at
 from trailbed.core.settings import SettingError
+from trailbed.core.trajectory import cumulative_lengths, interpolate_polyline
 from trailbed.worlds.route_layout import RouteSettings, build_route
 from trailbed.worlds.routes.route import MIN_RADIUS, Route
 from trailbed.worlds.routes.track_smoothing import smooth_path
@@ -112,14 +112,14 @@ def test_the_file_is_read_by_the_site_and_not_by_validation(tmp_path):
     route = RouteSettings(gpx=path, track=2)
     with pytest.raises(SettingError, match="has no track 2") as refusal:
         Site(WorldSettings(), route, 0)
-    assert refusal.value.place == ("route", "track")
+    assert refusal.value.key_path == ("route", "track")
 
 
 def rows(spacing, step):
     corners = np.array([[0, 0], [40, 0], [40, spacing], [0, spacing]], float)
     if step is None:
         return corners
-    return points_at(corners, np.arange(0.0, lengths_so_far(corners)[-1], step))
+    return interpolate_polyline(corners, np.arange(0.0, cumulative_lengths(corners)[-1], step))
 
 
 @pytest.mark.parametrize("step", [None, 0.6, 2.0])

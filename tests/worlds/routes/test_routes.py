@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 from scipy.spatial import KDTree
 
-from trailbed.core.polyline import lengths_so_far, points_at
+from trailbed.core.trajectory import cumulative_lengths, interpolate_polyline
 from trailbed.worlds.route_layout import RouteSettings, build_route
 from trailbed.worlds.routes.route import MIN_RADIUS, Route
 
@@ -112,7 +112,7 @@ def test_rows_too_close_to_turn_between_are_refused(given, problem):
 def test_long_legs_beside_short_ones_are_driven_straight(waypoints, shape):
     route = build_route(RouteSettings(waypoints=waypoints, shape=shape), 0)
     corners = np.array(waypoints + waypoints[:1] * route.closed, float)
-    legs = points_at(corners, np.arange(0.0, lengths_so_far(corners)[-1], 0.02))
+    legs = interpolate_polyline(corners, np.arange(0.0, cumulative_lengths(corners)[-1], 0.02))
     driven = route.point(np.arange(0.0, route.length, 0.1))
     off_the_legs = KDTree(legs).query(driven)[0]
     # An arc of 5 m in a right angle is 5 (1 - cos 45 degrees) from the legs.

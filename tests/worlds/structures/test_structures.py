@@ -7,10 +7,10 @@ from tests.sites import box
 from trailbed.core.calibration import Pinhole
 from trailbed.core.errors import InputError
 from trailbed.core.pose import Pose
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.renderer import Renderer
 from trailbed.sim.sensors.lidar.ray_casting import RayCaster, Rays
-from trailbed.sim.simulate import simulate
+from trailbed.sim.simulation import simulate
 from trailbed.tools.preview.mesh_export import corridor_meshes
 from trailbed.worlds.materials.appearance import Label
 from trailbed.worlds.prop_kinds import KINDS

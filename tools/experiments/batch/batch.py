@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from trailbed.scenarios import Scenario
-from trailbed.scenarios.metrics import metrics_of
-from trailbed.scenarios.outcome import EstimatorOutcome, Outcome
+from trailbed.scenarios.engine.runner.results import EstimatorOutcome, Outcome
+from trailbed.scenarios.engine.scoring.metric_registry import metrics_of
 from trailbed.tools.experiments.batch.cache import Fingerprints, FinishedRun, RunCache
 from trailbed.tools.experiments.batch.cluster import cluster_executor
 from trailbed.tools.experiments.batch.job import JobFailure, JobResult, select_estimators
@@ -87,8 +87,8 @@ class Batch:
 
 def _failed_result(scenario: Scenario, failure: JobFailure) -> JobResult:
     cause, outcomes = f"the run could not be made: {failure.cause}", {}
-    for entry in scenario.estimators:
-        reasons = dict.fromkeys(metrics_of(entry), "it did not run to the end")
+    for spec in scenario.estimators:
+        reasons = dict.fromkeys(metrics_of(spec), "it did not run to the end")
         metrics = dict.fromkeys(reasons)
-        outcomes[entry.label] = EstimatorOutcome(metrics, reasons, cause, failure.log, ())
+        outcomes[spec.label] = EstimatorOutcome(metrics, reasons, cause, failure.log, ())
     return JobResult(cause, outcomes)

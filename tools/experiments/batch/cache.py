@@ -15,8 +15,15 @@ from trailbed.core.errors import InputError
 from trailbed.core.metrics.subsample import Subsample
 from trailbed.core.runtime.atomic_output import check_writable
 from trailbed.core.runtime.store import Store
-from trailbed.scenarios import Scenario, digests
-from trailbed.scenarios.outcome import EstimatorOutcome
+from trailbed.scenarios import Scenario
+from trailbed.scenarios.engine.hashing import (
+    code_version,
+    digest,
+    file_digests,
+    size_and_time,
+    sizes_and_times,
+)
+from trailbed.scenarios.engine.runner.results import EstimatorOutcome
 from trailbed.tools.experiments.batch.job import job_for
 
 _FORMAT = 3  # It is part of each key, so entries of another format are never read.
@@ -61,26 +68,26 @@ class Fingerprints:
     def by_label(self, scenario: Scenario) -> dict[str, str]:
         """Digest the drive with each estimator's settings, code and upstream estimators."""
         job = job_for(scenario)
-        entries = zip(scenario.estimators, job.pop("estimators"), strict=True)
-        drive = [_FORMAT, digests.code_version(), job, digests.sizes_and_times(scenario.recordings)]
+        specs = zip(scenario.estimators, job.pop("estimators"), strict=True)
+        drive = [_FORMAT, code_version(), job, sizes_and_times(scenario.recordings)]
         for path in scenario.site_files:
             drive.append(self._digests.get(path) or self._read(path, [path], path.parent))
         fingerprints: dict[str, str] = {}
-        for entry, written in entries:
+        for spec, written in specs:
             # Paths are relative, so that a project keeps its cache when it is moved.
             written.pop("folder", None)
-            settings = entry.with_relative_paths(written)
-            if (key := (entry.name, entry.outside, entry.setting_paths)) not in self._digests:
-                folder = entry.outside.folder if entry.outside else Path()
-                self._read(key, entry.sources().files, folder)
-            code, upstream = self._digests[key], list(map(fingerprints.get, entry.inputs))
-            fingerprints[entry.label] = digests.digest([drive, settings, code, upstream])
+            settings = spec.with_relative_paths(written)
+            if (key := (spec.name, spec.external, spec.setting_paths)) not in self._digests:
+                folder = spec.external.folder if spec.external else Path()
+                self._read(key, spec.sources().files, folder)
+            code, upstream = self._digests[key], list(map(fingerprints.get, spec.inputs))
+            fingerprints[spec.label] = digest([drive, settings, code, upstream])
         return fingerprints
 
     def refuse_changed_files(self) -> None:
         """Raise if a file has changed, since each run reads it anew and two versions would mix."""
         for path, before in self._sizes_and_times.items():
-            if digests.size_and_time(path) != before:
+            if size_and_time(path) != before:
                 advice = (
                     "Start again. The runs that finished before are kept. If an estimator writes "
                     "this file, give the setting that names it the type str: a Path is an input."
@@ -89,8 +96,8 @@ class Fingerprints:
 
     def _read(self, key: object, files: Collection[Path], folder: Path) -> dict[str, str]:
         for path in files:
-            self._sizes_and_times.setdefault(path, digests.size_and_time(path))
-        self._digests[key] = digests.contents(files, folder)
+            self._sizes_and_times.setdefault(path, size_and_time(path))
+        self._digests[key] = file_digests(files, folder)
         return self._digests[key]
 
 

@@ -14,7 +14,7 @@ from trailbed.core.errors import InputError
 from trailbed.core.runtime.interrupts import unwinding_on_termination
 from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.scenarios import Scenario
-from trailbed.scenarios.digests import code_version
+from trailbed.scenarios.engine.hashing import code_version
 from trailbed.tools.experiments.batch.file_bundle import FileBundle, expand_home, pack, relocated
 from trailbed.tools.experiments.batch.job import Executor, JobFailure, JobResult, job_for
 from trailbed.tools.experiments.batch.worker_pool import INTERRUPTED, WorkerPool

@@ -6,16 +6,16 @@ Each file is unpacked at its absolute path below a scratch folder, so relative p
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from trailbed.core.errors import InputError
+from trailbed.core.formats.files import MEGABYTE
 from trailbed.core.formats.recordings import files_of
-from trailbed.core.formats.text import MEGABYTE
 from trailbed.scenarios import Scenario
-from trailbed.scenarios.entries import Entry
-from trailbed.scenarios.outside.settings import CommandSettings, Outside
-from trailbed.scenarios.paths import with_site_moved
-from trailbed.scenarios.setting_paths import with_texts_replaced
+from trailbed.scenarios.engine.config.estimator_spec import EstimatorSpec
+from trailbed.scenarios.engine.config.external_settings import CommandSettings, ExternalSettings
+from trailbed.scenarios.engine.config.paths import with_all_paths_moved
+from trailbed.scenarios.engine.config.setting_paths import with_texts_replaced
 from trailbed.tools.experiments.batch.job import Job
 
 _MAX_BYTES = 1000 * MEGABYTE
@@ -49,18 +49,18 @@ def pack(scenarios: Iterable[Scenario]) -> FileBundle:
     """Read the files that the scenarios need, except programs that must be installed."""
     recordings: set[Path] = set()
     files: set[Path] = set()
-    entries: dict[tuple[str, Outside | None, frozenset[Path]], Entry] = {}
+    specs: dict[tuple[str, ExternalSettings | None, frozenset[Path]], EstimatorSpec] = {}
     for scenario in scenarios:
         recordings.update(scenario.recordings)
         files.update(scenario.site_files)
-        entries |= {
-            (each.name, each.outside, each.setting_paths): each for each in scenario.estimators
+        specs |= {
+            (each.name, each.external, each.setting_paths): each for each in scenario.estimators
         }
     files |= {path for recording in recordings for path in files_of(recording)}
     roots: set[Path] = set()
-    for entry in entries.values():
-        outside, sources = entry.outside, entry.sources()
-        installed = outside.installed_files if isinstance(outside, CommandSettings) else ()
+    for spec in specs.values():
+        external, sources = spec.external, spec.sources()
+        installed = external.installed_files if isinstance(external, CommandSettings) else ()
         files |= sources.files.difference(installed)
         roots |= sources.roots
     sizes = {path: path.stat().st_size for path in files}
@@ -71,8 +71,8 @@ def pack(scenarios: Iterable[Scenario]) -> FileBundle:
             f'MB can be sent to a cluster. The largest is "{largest}".',
             "--scheduler",
         )
-    named = {path for entry in entries.values() for path in entry.setting_paths}
-    folders = {outside.folder for _, outside, _ in entries if outside}
+    named = {path for spec in specs.values() for path in spec.setting_paths}
+    folders = {external.folder for _, external, _ in specs if external}
     folders |= {each for path in named for each in (path, path.parent) if each.is_dir()}
     return FileBundle(
         {str(path): (path.read_bytes(), os.access(path, os.X_OK)) for path in sorted(files)},
@@ -95,22 +95,11 @@ def relocated(job: Job, scratch: Path, setting_paths: Iterable[str]) -> Job:
 
 
 def _with_paths(job: Job, scratch: Path | None) -> Job:
-    def moved(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(moved, value))
+    def moved(value: str) -> str:
         path = Path(value).expanduser()
         return str(_under(scratch, path) if scratch and path.is_absolute() else path)
 
-    def changed(content: dict[str, Any], *keys: str) -> dict[str, Any]:
-        return content | {key: moved(content[key]) for key in keys if content.get(key)}
-
-    entries = [
-        changed(entry, "name", "folder", "files", "trajectory") if "folder" in entry else entry
-        for entry in job["estimators"]
-    ]
-    teach = job["teach"] and changed(job["teach"], "recording")
-    site = {key: with_site_moved(job[key], moved) for key in ("world", "route") if key in job}
-    return changed(job, "recording") | site | {"teach": teach, "estimators": entries}
+    return with_all_paths_moved(job, moved)
 
 
 def _under(scratch: Path, path: Path | str) -> Path:

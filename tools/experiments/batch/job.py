@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from trailbed.core.formats.yaml_document import YamlDocument
-from trailbed.core.settings import validated
 from trailbed.scenarios import Scenario
-from trailbed.scenarios.outcome import EstimatorOutcome
-from trailbed.scenarios.runner import run_for_numbers
+from trailbed.scenarios.engine.config.loading import resolve
+from trailbed.scenarios.engine.runner.pipeline import run_for_numbers
+from trailbed.scenarios.engine.runner.results import EstimatorOutcome
 
 _UNUSED_KEYS = ("name", "description", "expect", "known_failures")
 
@@ -38,10 +38,10 @@ Executor = Callable[[Sequence[Scenario]], Iterator[tuple[int, JobResult | JobFai
 def select_estimators(scenario: Scenario, labels: Collection[str]) -> Scenario:
     """Keep only these estimators, and those whose poses they take as input."""
     needed = {*labels}
-    for entry in reversed(scenario.estimators):
-        needed |= {*entry.inputs} if entry.label in needed else set()
-    entries = tuple(entry for entry in scenario.estimators if entry.label in needed)
-    return scenario.model_copy(update={"estimators": entries})
+    for spec in reversed(scenario.estimators):
+        needed |= {*spec.inputs} if spec.label in needed else set()
+    specs = tuple(spec for spec in scenario.estimators if spec.label in needed)
+    return scenario.model_copy(update={"estimators": specs})
 
 
 def job_for(scenario: Scenario) -> Job:
@@ -50,7 +50,7 @@ def job_for(scenario: Scenario) -> Job:
 
 def run_job(job: Job, map_cache: Path | None) -> JobResult:
     """Run a job in this process, and strip its result of trajectories and maps."""
-    outcome = run_for_numbers(validated(Scenario, YamlDocument(job, "scenario")), map_cache)
+    outcome = run_for_numbers(resolve(YamlDocument(job, "scenario")), map_cache)
     names = [field.name for field in fields(EstimatorOutcome)]
     estimators = {
         label: EstimatorOutcome(**{name: getattr(result, name) for name in names})

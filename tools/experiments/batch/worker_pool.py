@@ -117,13 +117,13 @@ class WorkerPool:
 
 def _serve(parent: Parent) -> None:
     while True:
-        job, map_cache = parent.question()
+        job, map_cache = parent.receive()
         try:
-            parent.answer(run_job(job, map_cache))
+            parent.reply(run_job(job, map_cache))
         except TrailbedError as error:
-            parent.answer(JobFailure(str(error)))
+            parent.reply(JobFailure(str(error)))
         except Exception as error:
-            parent.answer(JobFailure(f"{type(error).__name__}: {error}", traceback.format_exc()))
+            parent.reply(JobFailure(f"{type(error).__name__}: {error}", traceback.format_exc()))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from trailbed.scenarios.metrics import heading_of
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    METRICS,
+)
 from trailbed.tools.experiments.compare.ranking import metric_values
 from trailbed.tools.experiments.compare.run_matrix import Sample
 from trailbed.tools.experiments.compare.statistics import Median, median_of
@@ -36,7 +38,7 @@ def comparison_plots(
 
 
 def _strip_plot(sample: Sample, metric: str, colours: Mapping[str, str]) -> go.Figure:
-    figure, ticks = new_figure("", heading_of(metric), _HEIGHT), list[str]()
+    figure, ticks = new_figure("", METRICS[metric].heading, _HEIGHT), list[str]()
     for label in sample.case.labels:
         if (values := metric_values(sample.outcomes, label, metric)) is None:
             continue
@@ -61,7 +63,9 @@ def _sweep_plot(
     key = next(iter(samples[0].case.setting))
     swept = [sample.case.setting[key] for sample in samples]
     xs = swept if all(type(value) in (int, float) for value in swept) else list(range(len(swept)))
-    figure = new_figure(escape(f"{key}, at {fixed}" if fixed else key), heading_of(metric), _HEIGHT)
+    figure = new_figure(
+        escape(f"{key}, at {fixed}" if fixed else key), METRICS[metric].heading, _HEIGHT
+    )
     for label, colour in colours.items():
         medians = {
             x: median_of(values)

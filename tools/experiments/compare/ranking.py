@@ -13,10 +13,16 @@ from trailbed.core.metrics.availability import duration
 from trailbed.core.metrics.recovery import NEVER_RECOVERED, NO_KIDNAPPING
 from trailbed.core.metrics.sampling import SHORTEST_GAP
 from trailbed.core.metrics.scores import Scores
-from trailbed.scenarios.checks import coverage_fault, holds, limits_of
-from trailbed.scenarios.metrics import ERROR_METRICS, GPS_FIT, LATENCY, plain_name, worst_value
-from trailbed.scenarios.outcome import EstimatorOutcome, Outcome
-from trailbed.scenarios.scoring import alignment_of, score_errors
+from trailbed.scenarios.engine.runner.results import EstimatorOutcome, Outcome
+from trailbed.scenarios.engine.scoring.checks import coverage_fault, holds, limits_of
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    GPS_FIT,
+    LATENCY,
+    METRICS,
+    PoseErrors,
+    errors_under,
+)
+from trailbed.scenarios.engine.scoring.poses import alignment_of, score_errors
 from trailbed.tools.experiments.compare.statistics import (
     PairedDifference,
     lead_of,
@@ -74,7 +80,7 @@ def metric_values(outcomes: Sequence[Outcome], label: str, metric: str) -> list[
         None if _coverage_fault(outcome, label, metric) else run.metrics[metric]
         for outcome, run in zip(outcomes, runs, strict=True)
     ]
-    return [worst_value(metric) if value is None else value for value in values]
+    return [METRICS[metric].worst if value is None else value for value in values]
 
 
 def breakdown_of(outcome: Outcome, label: str) -> str | None:
@@ -106,10 +112,10 @@ def _is_inapplicable(run: EstimatorOutcome, metric: str) -> bool:
 
 def _lead_holds(outcome: Outcome, metric: str, ahead: str, behind: str) -> bool:
     """Check that the leader skipped no time that the other covered, or leads regardless."""
-    name = plain_name(metric)
+    name = METRICS[metric].base
     key = metric if name in (GPS_FIT, LATENCY) else metric.removesuffix(name)
     leader, other = (outcome.estimators[label].subsamples.get(key) for label in (ahead, behind))
-    if name not in (*ERROR_METRICS, LATENCY) or leader is None or other is None:
+    if name not in (*errors_under(""), LATENCY) or leader is None or other is None:
         return True
     skipped = leader.skipped_beside(other)
     if duration(skipped) < SHORTEST_GAP // 2:
@@ -138,7 +144,11 @@ def _lead_holds(outcome: Outcome, metric: str, ahead: str, behind: str) -> bool:
             return True
 
     def rescore(label: str, pairs: Pairs) -> float | None:
-        score_errors(scores := Scores(), [name], lambda: pairs, alignments[label], scenario.scoring)
+        score_errors(
+            scores := Scores(),
+            [name],
+            PoseErrors(lambda: pairs, alignments[label], scenario.scoring),
+        )
         return scores.values[name]
 
     first = rescore(ahead, leader.shared_with(other))

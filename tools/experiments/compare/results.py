@@ -9,8 +9,8 @@ from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import tidy_key
 from trailbed.core.runtime.atomic_output import Files
 from trailbed.core.settings import tidy_name
-from trailbed.scenarios.metrics import in_table_order, metrics_of
-from trailbed.scenarios.outcome import EstimatorOutcome, Outcome
+from trailbed.scenarios.engine.runner.results import EstimatorOutcome, Outcome
+from trailbed.scenarios.engine.scoring.metric_registry import in_table_order, metrics_of
 from trailbed.system.estimator import Frame
 from trailbed.tools.experiments.compare.plots import comparison_plots
 from trailbed.tools.experiments.compare.ranking import breakdown_of
@@ -102,8 +102,8 @@ def comparison_files(
 
 def _known_metrics(cases: Sequence[SweepCase]) -> list[str]:
     """List the metrics that any estimator of these cases has."""
-    entries = [entry for case in cases for entry in case.runs[0].estimators]
-    return in_table_order({metric for entry in entries for metric in metrics_of(entry)})
+    specs = [spec for case in cases for spec in case.runs[0].estimators]
+    return in_table_order({metric for spec in specs for metric in metrics_of(spec)})
 
 
 def _rows(case: SweepCase, outcomes: Sequence[Outcome]) -> Iterator[dict[str, object]]:
@@ -157,7 +157,7 @@ def _remarks(sample: Sample) -> Iterator[str]:
             "This is a recording, so seeds change only the noise of its events. "
             "The results hold for this one drive."
         )
-    frames = {entry.label: entry.frame for entry in scenario.estimators}
+    frames = {spec.label: spec.frame for spec in scenario.estimators}
     odometries = [label for label in labels if frames[label] == Frame.ODOMETRY]
     if 0 < len(odometries) < len(labels):
         yield (

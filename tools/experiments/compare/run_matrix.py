@@ -17,8 +17,13 @@ from typing import Any, NamedTuple
 from trailbed.core.errors import InputError
 from trailbed.core.formats.yaml_document import YamlDocument, parse_yaml, tidy_key
 from trailbed.scenarios import Scenario
-from trailbed.scenarios.loading import read_scenario, require_estimators, resolve, resolve_at
-from trailbed.scenarios.outcome import Outcome
+from trailbed.scenarios.engine.config.loading import (
+    read_scenario,
+    require_estimators,
+    resolve,
+    resolve_at,
+)
+from trailbed.scenarios.engine.runner.results import Outcome
 from trailbed.tools.experiments.batch.batch import Batch
 from trailbed.tools.report.tables import format_setting
 
@@ -46,7 +51,7 @@ class SweepCase(NamedTuple):
 
     @property
     def labels(self) -> list[str]:
-        return [entry.label for entry in self.runs[0].estimators]
+        return [spec.label for spec in self.runs[0].estimators]
 
 
 class Sample(NamedTuple):

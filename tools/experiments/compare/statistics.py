@@ -10,7 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from trailbed.scenarios.metrics import badness, is_share
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    METRICS,
+    Ideal,
+)
 
 ALPHA = 0.05  # The significance level.
 TIE_TOLERANCE = 0.005  # Relative. Another output rate moves an error by about as much.
@@ -71,8 +74,8 @@ def median_of(values: Sequence[float]) -> Median:
 
 def lead_of(metric: str, first: float, second: float) -> float:
     """Return how much better the first value is than the second, or 0 for a tie."""
-    losses = badness(metric, first), badness(metric, second)
-    compared = losses if is_share(metric) else (first, second)
+    losses = METRICS[metric].loss(first), METRICS[metric].loss(second)
+    compared = losses if METRICS[metric].ideal == Ideal.FULL_SHARE else (first, second)
     is_tie = losses[0] == losses[1] or math.isclose(*compared, rel_tol=TIE_TOLERANCE)
     return 0.0 if is_tie else losses[1] - losses[0]
 

@@ -5,8 +5,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from trailbed.scenarios.metrics import format_number, heading_of
-from trailbed.scenarios.outcome import Outcome
+from trailbed.scenarios.engine.runner.results import Outcome
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    METRICS,
+    format_number,
+)
 from trailbed.tools.experiments.compare import statistics
 from trailbed.tools.experiments.compare.ranking import breakdown_of, metric_values, rankings
 from trailbed.tools.experiments.compare.run_matrix import Sample
@@ -62,7 +65,9 @@ def _medians(sample: Sample, metrics: MetricSelection) -> Iterator[Row]:
         row = {"Estimator": label}
         for metric in (*metrics.ranked, *metrics.listed):
             values = metric_values(sample.outcomes, label, metric)
-            row[heading_of(metric)] = "" if values is None else _with_interval(median_of(values))
+            row[METRICS[metric].heading] = (
+                "" if values is None else _with_interval(median_of(values))
+            )
         yield row
 
 
@@ -72,7 +77,7 @@ def _differences(sample: Sample, metrics: MetricSelection) -> Iterator[Row]:
         verdicts = statistics.significance([pair.difference for pair in pairs])
         for (ahead, behind, difference, both_failed), verdict in zip(pairs, verdicts, strict=True):
             yield {
-                "Metric": heading_of(metric),
+                "Metric": METRICS[metric].heading,
                 "Ahead": ahead,
                 "Behind": behind,
                 "Difference": "" if both_failed else _with_interval(difference.median, signed=True),
@@ -133,7 +138,7 @@ def _costs(sample: Sample, fault: str, label: str, metrics: Sequence[str]) -> li
         row = {
             "Fault": fault,
             "Estimator": label,
-            "Metric": heading_of(metric),
+            "Metric": METRICS[metric].heading,
             "Without": _number(median_of(baseline).value),
             "With": _number(median_of(faulty).value),
             "Difference": "" if both_failed else _with_interval(difference.median, signed=True),

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from trailbed.core.errors import InputError
 from trailbed.core.formats.yaml_document import YamlDocument, spelling_of, value_of
 from trailbed.scenarios import Check
-from trailbed.scenarios.checks import excess
-from trailbed.scenarios.entries import label_of
-from trailbed.scenarios.overrides import override
+from trailbed.scenarios.engine.config.estimator_spec import label_of
+from trailbed.scenarios.engine.config.overrides import override
+from trailbed.scenarios.engine.scoring.checks import excess
 from trailbed.tools.experiments.batch.job import select_estimators
 from trailbed.tools.experiments.search.bisection import STEPS, Boundary
 from trailbed.tools.experiments.search.majority_vote import SeedVote, Verdict, VoteRunner
@@ -135,11 +135,11 @@ def _isolate_check(content: Content, check: Check) -> Content:
     """Return a copy with only this check, and only the estimators that it needs."""
     label = str(check.estimator)
     scenario, content = select_estimators(scenario_of(content), [label]), deepcopy(content)
-    needed = {entry.label for entry in scenario.estimators}
+    needed = {spec.label for spec in scenario.estimators}
     listed = value_of(content, "estimators") or [label]
     for key in ("estimators", "expect", "known_failures"):
         content.pop(spelling_of(content, key), None)
-    content["estimators"] = [entry for entry in listed if label_of(entry) in needed]
+    content["estimators"] = [spec for spec in listed if label_of(spec) in needed]
     # A check on the coverage decides whether outages fail a check on an error.
     kept = (check.name, f"{label}.coverage", f"{label}.final_coverage")
     for key, checks in ("expect", scenario.expect), ("known_failures", scenario.known_failures):

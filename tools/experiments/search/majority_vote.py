@@ -8,8 +8,8 @@ from enum import StrEnum
 from statistics import median
 
 from trailbed.scenarios import Check
-from trailbed.scenarios.checks import excess
-from trailbed.scenarios.digests import digest
+from trailbed.scenarios.engine.hashing import digest
+from trailbed.scenarios.engine.scoring.checks import excess
 from trailbed.tools.experiments.batch.batch import Batch
 from trailbed.tools.experiments.batch.job import select_estimators
 from trailbed.tools.experiments.search.space import Content, scenario_of

@@ -6,8 +6,10 @@ from statistics import median
 
 import plotly.graph_objects as go
 
-from trailbed.scenarios.checks import bounds_of
-from trailbed.scenarios.metrics import heading_of
+from trailbed.scenarios.engine.scoring.checks import bounds_of
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    METRICS,
+)
 from trailbed.tools.experiments.search.bisection import Boundary
 from trailbed.tools.experiments.search.majority_vote import Verdict
 from trailbed.tools.experiments.search.space import Axis, Point, SearchSpace
@@ -38,7 +40,7 @@ def _metric_plot(space: SearchSpace, boundary: Boundary, name: str) -> go.Figure
         if values := [c.value for c in checks if c.name == name and c.value is not None]:
             medians[fraction] = median(values)
             symbols.append(_SYMBOLS[vote.verdict])
-    figure = new_figure(_title(axis), heading_of(metric), _HEIGHT).add_scatter(
+    figure = new_figure(_title(axis), METRICS[metric].heading, _HEIGHT).add_scatter(
         x=list(map(axis.number_at, medians)),
         y=list(medians.values()),
         name=escape(boundary.label),

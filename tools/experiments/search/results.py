@@ -10,8 +10,9 @@ from typing import Any
 
 from trailbed.core.formats.yaml_document import format_yaml, tidy_key
 from trailbed.core.runtime.atomic_output import Files
-from trailbed.scenarios import schema
-from trailbed.scenarios.paths import with_paths_moved
+from trailbed.scenarios.engine.config.paths import with_paths_moved
+from trailbed.scenarios.engine.config.scenario import FORMAT as SCENARIO_FORMAT
+from trailbed.sim.config import SimConfig
 from trailbed.tools.experiments.search.bisection import Boundary
 from trailbed.tools.experiments.search.counterexample import Counterexample, held_out_seeds
 from trailbed.tools.experiments.search.majority_vote import Verdict
@@ -94,7 +95,8 @@ class SearchResult:
 
     def _describe(self, label: str, found: Counterexample, fails_everywhere: bool) -> Iterator[str]:
         shrunk, threshold = scenario_of(found.content), self._setting(found.point)
-        drive = "on the recording" if shrunk.recording else f"in {shrunk.course().finish:.0f} m"
+        config = None if shrunk.recording else SimConfig.of(shrunk)
+        drive = f"in {config.course().finish:.0f} m" if config else "on the recording"
         if (kept := len(shrunk.events)) != (given := len(self.space.scenario.events)):
             drive += f", with {kept} of the {given} events" if kept else ", without any event"
         seeds = f"on {len(found.failing_seeds)} of {len(found.seeds)} seeds"
@@ -130,7 +132,7 @@ class SearchResult:
 
     def _as_yaml(self, example: Counterexample, folder: Path) -> str:
         head = {
-            "format": schema.FORMAT,
+            "format": SCENARIO_FORMAT,
             "name": f"{example.check.estimator}-fails",
             "description": (
                 f"From {self.space.scenario.name}, with {self._setting(example.point)}. "

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from trailbed.core.errors import InputError
 from trailbed.core.formats.yaml_document import YamlDocument, tidy_key
 from trailbed.scenarios import Scenario
-from trailbed.scenarios.loading import read_scenario, resolve, resolve_at
-from trailbed.scenarios.paths import anchored_at, with_paths_moved
+from trailbed.scenarios.engine.config.loading import read_scenario, resolve, resolve_at
+from trailbed.scenarios.engine.config.paths import anchored_at, with_paths_moved
 
 _MAX_AXES = 4
 _CLOCK = "h"  # The unit of a time of day.

@@ -9,7 +9,7 @@ from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.sensors.camera.camera_rig import CameraRig, photograph
 from trailbed.sim.sensors.camera.settings import MonoSettings
 from trailbed.sim.timeline import Timeline
-from trailbed.worlds.materials import Label
+from trailbed.worlds.materials.appearance import Label
 
 
 @pytest.fixture(scope="module")

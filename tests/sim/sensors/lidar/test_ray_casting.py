@@ -7,10 +7,11 @@ from tests.sim.drives import plan
 from tests.sim.render.rides import BARE, on_trail
 from tests.sim.sensors.lidar.scans import EXACT, points, scans, standing, world_of
 from trailbed.core.pose import Pose
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
+from trailbed.sim.sensors.camera.camera_rig import CameraRig
+from trailbed.sim.sensors.camera.settings import StereoSettings
 from trailbed.sim.sensors.lidar.ray_casting import RayCaster, Rays
-from trailbed.sim.sensors.stereo import StereoCamera, StereoSettings
-from trailbed.sim.simulate import simulate
+from trailbed.sim.simulation import simulate
 from trailbed.sim.timeline import Timeline
 from trailbed.worlds.materials.appearance import Label
 from trailbed.worlds.materials.textures import alpha_mask
@@ -33,7 +34,7 @@ def depth_cloud(world, world_from_body, **changes):
     """Return the camera's position and its depth image as world points, without wind."""
     settings = StereoSettings(**dict.fromkeys(ERRORS, 0), **changes)
     calm = Timeline(Conditions(wind=0, season=world.visit.season))
-    camera = StereoCamera("stereo", settings, world, standing(world_from_body), calm, 0)
+    camera = CameraRig("stereo", settings, world, standing(world_from_body), calm, 0)
     calibration = camera.stream().calibration
     world_from_camera = world_from_body @ calibration.body_from_sensor
     cloud = calibration.camera.back_project(camera.true_depth(0), step=4)

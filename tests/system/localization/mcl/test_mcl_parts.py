@@ -17,7 +17,7 @@ from trailbed.core.calibration import Calibration
 from trailbed.core.errors import InputError
 from trailbed.core.pose import Pose
 from trailbed.core.settings import SettingError
-from trailbed.scenarios import Scenario
+from trailbed.scenarios.engine.config.resolution import build_scenario
 from trailbed.system.localization.mcl.global_localization import (
     SECTORS,
     ScanContextIndex,
@@ -155,4 +155,4 @@ def test_an_unsuitable_lidar_is_refused_and_a_suitable_one_is_named(changes, pro
 def test_what_cannot_work_is_refused_before_the_drive(lidars, settings, problem):
     entry = {"name": "lidar-mcl"} | settings
     with pytest.raises(ValueError, match=problem):
-        Scenario.model_validate({"rig": {"lidars": lidars}, "teach": {}, "estimators": [entry]})
+        build_scenario({"rig": {"lidars": lidars}, "teach": {}, "estimators": [entry]})

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.system.localization.wall import wall
-from trailbed.core.metrics.places import Places
+from trailbed.core.metrics.place_recognition import Places
 from trailbed.core.pose import Pose
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.localization.route_map import RouteMap

@@ -1,7 +1,10 @@
 import pytest
 
 from trailbed.scenarios import load
-from trailbed.scenarios.metrics import COST_METRICS
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    Group,
+    names_in,
+)
 
 COUNTED = '''
 from pathlib import Path
@@ -46,7 +49,7 @@ class Project:
     def numbers(outcomes):
         return [
             {
-                label: {**found.metrics, **dict.fromkeys(COST_METRICS)}
+                label: {**found.metrics, **dict.fromkeys(names_in(Group.COST))}
                 for label, found in outcome.estimators.items()
             }
             for outcome in outcomes

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from trailbed.scenarios import load
-from trailbed.scenarios.teaching import Teaching
+from trailbed.scenarios.engine.runner.teach_pass import TeachPass
 from trailbed.tools.experiments.batch.batch import Batch
 from trailbed.tools.experiments.batch.cache import Fingerprints
 from trailbed.tools.experiments.batch.file_bundle import expand_home, pack, relocated
@@ -113,9 +113,10 @@ def test_a_map_is_taught_again_after_an_edit_to_its_teachers_file(drive, tmp_pat
     changes = {"teach": {}, "estimators": [{"name": "tuned.py:Pupil", "isolate": False}]}
     for text in ("1", "2"):
         (drive.parent / "default").write_text(text)
-        teaching = Teaching(load(drive, overrides=changes))
+        teaching = TeachPass(load(drive, overrides=changes))
         assert (
-            teaching.lessons(tmp_path / "maps", lambda _: None)["pupil"].saved_map == text.encode()
+            teaching.build_maps(tmp_path / "maps", lambda _: None)["pupil"].saved_map
+            == text.encode()
         )
 
 

@@ -1,1 +1,0 @@
-from trailbed.core.formats.euroc.reader import ROOT  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.core.formats.euroc.writer import format_euroc  # noqa  # fmt: skip  # FORWARD

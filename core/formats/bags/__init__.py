@@ -1,1 +1,0 @@
-from trailbed.core.formats.ros import bag  # noqa  # fmt: skip  # FORWARD

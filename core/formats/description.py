@@ -1,1 +1,0 @@
-from trailbed.core.formats.manifest import RECORDING_FILE as DESCRIPTION  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.core.formats.trajectories import format_geodetic  # noqa  # fmt: skip  # FORWARD

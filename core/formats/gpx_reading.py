@@ -1,2 +1,0 @@
-from trailbed.core.formats.gpx import GpxTrack  # noqa  # fmt: skip  # FORWARD
-from trailbed.core.formats.gpx import read_gpx  # noqa  # fmt: skip  # FORWARD

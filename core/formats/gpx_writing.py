@@ -1,1 +1,0 @@
-from trailbed.core.formats.gpx import format_gpx  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.core.formats.kitti.odometry import write_sequence  # noqa  # fmt: skip  # FORWARD

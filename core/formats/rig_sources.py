@@ -1,1 +1,0 @@
-from trailbed.core.formats.rig_file import LogSource as Source  # noqa  # fmt: skip  # FORWARD

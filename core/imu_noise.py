@@ -1,1 +1,0 @@
-from trailbed.core.imu_errors import ImuNoise  # noqa  # fmt: skip  # FORWARD

@@ -1,2 +1,0 @@
-from trailbed.core.undistortion import Lens  # noqa  # fmt: skip  # FORWARD
-from trailbed.core.undistortion import image_rectifier as remapping  # noqa  # fmt: skip  # FORWARD

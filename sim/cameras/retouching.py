@@ -1,1 +1,0 @@
-from trailbed.sim.events.image_faults import apply_image_faults as retouched  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.sim.sensors.camera.settings import MountedCameraSettings  # noqa  # fmt: skip  # FORWARD

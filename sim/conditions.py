@@ -1,1 +1,0 @@
-from trailbed.sim.atmosphere.conditions import Conditions  # noqa  # fmt: skip  # FORWARD

@@ -1,2 +1,0 @@
-from trailbed.sim.events.injection import Injection  # noqa  # fmt: skip  # FORWARD
-from trailbed.sim.events.injection import inject  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.sim.sensors.lidar.scanner import Lidar  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.sim.sensors.lidar.settings import LidarSettings  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.sim.render.prop_instancing import PropInstancer as PropMeshes  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.sim.sensors.latency_dropout import apply_timing as delivered  # noqa  # fmt: skip  # FORWARD

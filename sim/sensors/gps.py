@@ -1,1 +1,0 @@
-from trailbed.sim.sensors.gnss import gps_stream  # noqa  # fmt: skip  # FORWARD

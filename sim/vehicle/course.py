@@ -1,1 +1,0 @@
-from trailbed.sim.vehicle.reference_path import ReferencePath as Course  # noqa  # fmt: skip  # FORWARD

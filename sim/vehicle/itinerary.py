@@ -1,1 +1,0 @@
-from trailbed.sim.vehicle.manoeuvres import stop_delay as time_lost  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.system.filters.generalized.state import VARIABLES  # noqa  # fmt: skip  # FORWARD

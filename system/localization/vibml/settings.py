@@ -1,1 +1,0 @@
-from trailbed.system.localization.vibml.vibgl import VibglSettings  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.system.mapping.map_files import encode_ot  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.system.mapping.queries import Occupancy  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.system.vision.camera import StereoCamera  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.system.vision.fast import find_corners  # noqa  # fmt: skip  # FORWARD

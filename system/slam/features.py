@@ -1,1 +1,0 @@
-from trailbed.system.vision.orb import FeatureSettings, extract_features  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.tools.experiments.batch.batch import Batch  # noqa  # fmt: skip  # FORWARD

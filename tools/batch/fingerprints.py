@@ -1,1 +1,0 @@
-from trailbed.tools.experiments.batch.cache import Fingerprints  # noqa  # fmt: skip  # FORWARD

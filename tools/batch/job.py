@@ -1,1 +1,0 @@
-from trailbed.tools.experiments.batch.job import job_for  # noqa  # fmt: skip  # FORWARD

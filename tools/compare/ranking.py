@@ -1,1 +1,0 @@
-from trailbed.tools.experiments.compare.ranking import rankings  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.tools.experiments.compare.run_matrix import Sample  # noqa  # fmt: skip  # FORWARD

@@ -1,2 +1,0 @@
-from trailbed.tools.preview.mesh_export import corridor_meshes  # noqa  # fmt: skip  # FORWARD
-from trailbed.tools.preview.mesh_export import write_mesh  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.tools.report.images import colour_scale  # noqa  # fmt: skip  # FORWARD

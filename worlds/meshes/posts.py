@@ -1,1 +1,0 @@
-from trailbed.worlds.structures.placement import HEADROOM  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.worlds.routes.route import Route  # noqa  # fmt: skip  # FORWARD

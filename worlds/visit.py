@@ -1,1 +1,0 @@
-from trailbed.worlds.seasons import Visit  # noqa  # fmt: skip  # FORWARD

@@ -12,12 +12,19 @@ except ModuleNotFoundError as missing:
 
 from trailbed.tools.testing.case import Case
 from trailbed.tools.testing.contract import FilterContract
-from trailbed.tools.testing.delivery import Bias, Dropout, Duplicate, Late, OddVariance, Outlier
+from trailbed.tools.testing.filter_under_test import Tolerances
 from trailbed.tools.testing.jacobians import check_jacobian
 from trailbed.tools.testing.motion import Motion, Segment
-from trailbed.tools.testing.rig import ImuNoise, Rig, Sensor
+from trailbed.tools.testing.sensors import ImuNoise, Rig, Sensor
 from trailbed.tools.testing.strategies import cases, faults, motions, rigs
-from trailbed.tools.testing.tolerances import Tolerances
+from trailbed.tools.testing.stream_faults import (
+    Bias,
+    Dropout,
+    Duplicate,
+    Late,
+    OddVariance,
+    Outlier,
+)
 
 __all__ = [
     "Bias",

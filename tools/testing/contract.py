@@ -1,4 +1,4 @@
-"""The test class that users derive from."""
+"""The pytest base class that checks a user's filter against every law."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,95 +12,82 @@ from trailbed.core.errors import InputError, unknown
 from trailbed.core.settings import SettingError, Settings
 from trailbed.system.estimator import Estimator
 from trailbed.tools.testing import strategies
-from trailbed.tools.testing.ablation import needed_ingredients
 from trailbed.tools.testing.case import Case
-from trailbed.tools.testing.explanation import explain
+from trailbed.tools.testing.counterexample import failure_report, search
+from trailbed.tools.testing.filter_run import Inconclusive, Violation
+from trailbed.tools.testing.filter_under_test import FilterUnderTest, Tolerances
 from trailbed.tools.testing.laws import LAWS
 from trailbed.tools.testing.laws.law import Law
 from trailbed.tools.testing.motion import Motion
-from trailbed.tools.testing.rig import Rig
-from trailbed.tools.testing.run import NoEvidence, Violation
-from trailbed.tools.testing.subject import Subject
-from trailbed.tools.testing.tolerances import Tolerances
-from trailbed.tools.testing.trial import judge, search
+from trailbed.tools.testing.sensors import Rig
+
+_VALIDATED: dict[type, FilterUnderTest] = {}
 
 
 class FilterContract:
     """Derive a class whose name starts with `Test`, and pytest runs a test for each law."""
 
     estimator: ClassVar[type[Estimator]]
-    settings: ClassVar[Settings | Mapping[str, Any]] = {}
-    """The estimator's own, as an instance or as a scenario would give them."""
-    gated: ClassVar[Collection[str]] = ()
-    """The streams in which it rejects outliers."""
-    waived: ClassVar[Mapping[str, str]] = {}
-    """The laws that it does not claim to keep, each with the reason."""
+    settings: ClassVar[Settings | Mapping[str, Any]] = {}  # an instance, or as in a scenario
+    gated: ClassVar[Collection[str]] = ()  # the streams in which it rejects outliers
+    waived: ClassVar[Mapping[str, str]] = {}  # the laws to skip, each with the reason
     tolerances: ClassVar[Tolerances] = Tolerances()
     motions: ClassVar[SearchStrategy[Motion]] = strategies.motions()
     rigs: ClassVar[SearchStrategy[Rig]] = strategies.rigs()
-    examples: ClassVar[int] = 30
-    """For each law. Only cases count in which the filter said enough to be judged."""
+    examples: ClassVar[int] = 30  # cases for each law, not counting inconclusive ones
     seed: ClassVar[int] = 0
 
     @pytest.mark.parametrize("law", LAWS)
     def test_law(self, law: str) -> None:
-        """Search for a case that breaks a law, and fail with the smallest one found."""
+        """Search for a counter-example to a law, and fail with the smallest one found."""
         contract = type(self)
         with _reporting(contract, law):
-            subject = _subject(contract)
+            tested = _filter_under_test(contract)
             if law in self.waived:
                 pytest.skip(f"{contract.__name__}: {law} is waived: {self.waived[law]}")
-            search(subject, _applicable(contract, law), self.examples, self.seed)
+            if violation := search(tested, _applicable(contract, law), self.examples, self.seed):
+                raise violation
 
     @classmethod
     def check(cls, law: str, case: Case) -> None:
-        """Fail the test unless the filter keeps a law in this one case."""
+        """Fail the test unless the filter satisfies a law in this one case."""
         with _reporting(cls, law):
             try:
-                violation = judge(_subject(cls), _applicable(cls, law), case)
-            except NoEvidence:
-                pytest.skip(f"{cls.__name__}: this case gives nothing by which to judge {law}")
-            if violation is not None:
-                raise violation
+                if violation := _applicable(cls, law).violation(_filter_under_test(cls), case):
+                    raise violation
+            except Inconclusive:
+                pytest.skip(f"{cls.__name__}: this case is inconclusive for {law}")
 
 
 @contextmanager
 def _reporting(contract: type[FilterContract], law: str) -> Iterator[None]:
-    """Turns what went wrong into a failure without the kit's own traceback."""
+    """Turn the kit's exceptions into a pytest failure without the kit's own traceback."""
     try:
         yield
     except InputError as error:
-        message = f"{contract.__name__}: {error}"
-    except NoEvidence:
-        message = f"{contract.__name__}: no case gave anything by which to judge {law}"
+        text = f"{contract.__name__}: {error}"
+    except Inconclusive:
+        text = f"{contract.__name__}: every case was inconclusive for {law}"
     except Violation as violation:
-        names = contract.estimator.__name__, contract.__name__
-        needed = needed_ingredients(_subject(contract), LAWS[law], violation)
-        message = explain(*names, LAWS[law], violation, needed)
+        text = failure_report(_filter_under_test(contract), LAWS[law], violation, contract.__name__)
     else:
         return
-    raise pytest.fail.Exception(message, pytrace=False) from None
+    raise pytest.fail.Exception(text, pytrace=False) from None
 
 
 def _applicable(contract: type[FilterContract], name: str) -> Law:
     if name not in LAWS:
         raise InputError(unknown("law", name, LAWS))
-    if obstacle := LAWS[name].obstacle(_subject(contract)):
-        pytest.skip(f"{contract.__name__}: {name} does not apply: {obstacle}")
+    if reason := LAWS[name].skip_reason(_filter_under_test(contract)):
+        pytest.skip(f"{contract.__name__}: {name} does not apply: {reason}")
     return LAWS[name]
 
 
-_SUBJECTS: dict[type[FilterContract], Subject] = {}
+def _filter_under_test(contract: type[FilterContract]) -> FilterUnderTest:
+    """Validate a test class. The result is cached, so that its laws probe the filter only once."""
+    if contract in _VALIDATED:
+        return _VALIDATED[contract]
 
-
-def _subject(contract: type[FilterContract]) -> Subject:
-    """One for each class, so that its laws share what was found out about the filter."""
-    if contract not in _SUBJECTS:
-        _SUBJECTS[contract] = _checked_subject(contract)
-    return _SUBJECTS[contract]
-
-
-def _checked_subject(contract: type[FilterContract]) -> Subject:
     def require(name: str, holds: bool, what: str) -> None:
         if not holds:
             raise InputError(f"`{name}` must be {what}")
@@ -119,8 +106,8 @@ def _checked_subject(contract: type[FilterContract]) -> Subject:
             raise InputError(unknown("law", name, LAWS), "waived")
         require(f'waived["{name}"]', isinstance(reason, str) and bool(reason.strip()), "a reason")
     gated = (contract.gated,) if isinstance(contract.gated, str) else tuple(contract.gated)
-    draws = contract.motions, contract.rigs
-    return Subject(contract.estimator, _settings(contract), contract.tolerances, *draws, gated)
+    stated = _settings(contract), contract.tolerances, contract.motions, contract.rigs, gated
+    return _VALIDATED.setdefault(contract, FilterUnderTest(contract.estimator, *stated))
 
 
 def _settings(contract: type[FilterContract]) -> Settings:

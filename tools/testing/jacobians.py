@@ -1,4 +1,4 @@
-"""Checking a derivative that was worked out by hand."""
+"""Numerical check of an analytic Jacobian by central differences."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from trailbed.core.arrays import Floats
 
-_MOST_ENTRIES_LISTED = 10
+_MAX_LISTED = 10
 
 
 def check_jacobian(
@@ -22,13 +22,13 @@ def check_jacobian(
     """Assert that `jacobian` is the derivative of `function` at the point `at`.
 
     `angles` are the indices of outputs that wrap. Each entry may differ from a central difference
-    by `tolerance`, times its size if that is above 1, and by what rounding does to that difference.
+    by `tolerance`, times its size if that is above 1, plus the rounding error of that difference.
     """
     __tracebackhide__ = True
     point = np.array(at, np.float64, ndmin=1)
     ahead, behind = (
-        np.column_stack([np.array(function(each), np.float64).ravel() for each in point + nudges])
-        for nudges in (step * np.eye(len(point)), -step * np.eye(len(point)))
+        np.column_stack([np.array(function(each), np.float64).ravel() for each in point + offsets])
+        for offsets in (step * np.eye(len(point)), -step * np.eye(len(point)))
     )
     change, wrapping = ahead - behind, list(angles)
     change[wrapping] -= 2.0 * np.pi * np.round(change[wrapping] / (2.0 * np.pi))
@@ -42,7 +42,7 @@ def check_jacobian(
         lines = [
             f"[{row}, {column}] is {analytic[row, column]:.7g}, "
             f"but numerically {numeric[row, column]:.7g}"
-            for row, column in wrong[:_MOST_ENTRIES_LISTED]
+            for row, column in wrong[:_MAX_LISTED]
         ]
         heading = f"At {point.tolist()}, the Jacobian is wrong in {len(wrong)} of its entries:"
         raise AssertionError("\n".join([heading, *lines]))

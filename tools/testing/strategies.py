@@ -1,20 +1,28 @@
-"""Hypothesis strategies. Each choice is from a short list of round numbers, the plainest first.
+"""Hypothesis strategies for motions, rigs, faults and cases, and the search over a strategy.
 
-So a failing case shrinks in few steps, to one that holds only what the failure needs.
+Each choice is from a short list of round numbers, the simplest first. So a counter-example shrinks
+in few steps, to one that holds only what the failure needs.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
+import hypothesis
+from hypothesis import Phase
 from hypothesis import strategies as st
+from hypothesis.errors import Flaky, Unsatisfiable
 from hypothesis.strategies import DrawFn, SearchStrategy, sampled_from
 
+from trailbed.tools.testing import stream_faults
 from trailbed.tools.testing.case import Case
-from trailbed.tools.testing.delivery import Dropout, Duplicate, Fault, Late, OddVariance, Outlier
-from trailbed.tools.testing.kinematics import drivable
-from trailbed.tools.testing.motion import Motion, Segment
-from trailbed.tools.testing.rig import STREAMS, Rig, Sensor
+from trailbed.tools.testing.motion import Motion, Segment, drivable
+from trailbed.tools.testing.sensors import STREAMS, Rig, Sensor
+from trailbed.tools.testing.stream_faults import OddVariance, StreamFault
+
+Drawn = TypeVar("Drawn")
 
 HALF_TURNS = (180, 179, -179, 175, -175, -180)
 headings = sampled_from((0, 90, -90, 45, -135, 20, 110, -60, *HALF_TURNS))
@@ -45,7 +53,7 @@ _ORIENTATIONS = (
 
 @st.composite
 def motions(draw: DrawFn, *, slopes: bool = True, reversing: bool = True) -> Motion:
-    """Up to three segments, from anywhere. Without `slopes` the axle stays level, at height 0."""
+    """Draw a start pose and up to three segments. Without `slopes`, the axle stays at height 0."""
     tilts = sampled_from((0, 5, -5)) if slopes else st.just(0)
     first_tilts = sampled_from((0, 10, -10)) if slopes else st.just(0)
     segments = st.builds(
@@ -56,10 +64,11 @@ def motions(draw: DrawFn, *, slopes: bool = True, reversing: bool = True) -> Mot
         pitch_deg=tilts,
         roll_deg=tilts,
     )
-    level = sampled_from((0, 10, -100, 2000))
+    coordinates = sampled_from((0, 10, -100, 2000))
+    heights = sampled_from((0, 50) if slopes else (0,))
     return Motion(
         drivable(draw(st.lists(segments, min_size=1, max_size=3))),
-        position=(draw(level), draw(level), draw(sampled_from((0, 50) if slopes else (0,)))),
+        position=(draw(coordinates), draw(coordinates), draw(heights)),
         heading_deg=draw(headings),
         pitch_deg=draw(first_tilts),
         roll_deg=draw(first_tilts),
@@ -68,7 +77,7 @@ def motions(draw: DrawFn, *, slopes: bool = True, reversing: bool = True) -> Mot
 
 @st.composite
 def rigs(draw: DrawFn, *, mounts: bool = True, rates: Sequence[float] = (10, 20, 50, 100)) -> Rig:
-    """`rates` are those of the IMU and the wheels. Without `mounts` all is at the body's origin."""
+    """Draw a rig, with IMU and wheels at `rates`. Without `mounts`, extrinsics are the identity."""
 
     def sensor(rates: Sequence[float], offsets: Sequence[float]) -> Sensor:
         offset = sampled_from(offsets if mounts else (0,))
@@ -88,8 +97,8 @@ def rigs(draw: DrawFn, *, mounts: bool = True, rates: Sequence[float] = (10, 20,
     )
 
 
-def moments(start: float, end: float) -> SearchStrategy[float]:
-    """Whole and half seconds from `start`, before `end`."""
+def times(start: float, end: float) -> SearchStrategy[float]:
+    """Draw a whole or half second from `start` on, before `end`."""
     halves = range(math.ceil(2 * start), max(math.ceil(2 * end), math.ceil(2 * start) + 1))
     return sampled_from([half / 2 if half % 2 else half // 2 for half in halves])
 
@@ -100,14 +109,14 @@ def odd_variances(at: SearchStrategy[float]) -> SearchStrategy[OddVariance]:
 
 
 @st.composite
-def faults(draw: DrawFn, duration: float, streams: Sequence[str] = STREAMS) -> Fault:
-    """One fault of any kind, on one of `streams`, in a motion that lasts `duration` seconds."""
-    stream, at = draw(sampled_from(streams)), draw(moments(0, duration))
-    kinds: list[SearchStrategy[Fault]] = [
-        st.just(Duplicate(stream, at)),
-        sampled_from([Dropout(stream, at, gap) for gap in (0, 1, 5)]),
-        sampled_from([Late(stream, at, by) for by in (*DELAYS, 5)]),
-        sampled_from([Outlier(stream, at, size) for size in OUTLIER_SIZES[stream]]),
+def faults(draw: DrawFn, duration: float, streams: Sequence[str] = STREAMS) -> StreamFault:
+    """Draw a fault of any kind on one of `streams`, in a motion that lasts `duration` seconds."""
+    stream, at = draw(sampled_from(streams)), draw(times(0, duration))
+    kinds: list[SearchStrategy[StreamFault]] = [
+        st.just(stream_faults.Duplicate(stream, at)),
+        sampled_from([stream_faults.Dropout(stream, at, gap) for gap in (0, 1, 5)]),
+        sampled_from([stream_faults.Late(stream, at, by) for by in (*DELAYS, 5)]),
+        sampled_from([stream_faults.Outlier(stream, at, size) for size in OUTLIER_SIZES[stream]]),
     ]
     if stream == "gps":
         kinds.append(odd_variances(st.just(at)))
@@ -121,8 +130,48 @@ def cases(
     rigs: SearchStrategy[Rig] = rigs(),  # noqa: B008
     faulty: Sequence[str] = STREAMS,
 ) -> Case:
-    """Anything at all, with up to three faults on the `faulty` streams."""
+    """Draw a case with up to three faults on the `faulty` streams."""
     motion = draw(motions)
     drawn = draw(st.lists(faults(motion.duration, faulty), max_size=3)) if faulty else ()
     clocks = sampled_from((0, *CLOCKS))
     return Case(motion, draw(rigs), tuple(drawn), draw(noise_seeds), draw(clocks), draw(headings))
+
+
+class _Found(Exception):
+    pass
+
+
+def find(
+    strategy: SearchStrategy[Drawn],
+    predicate: Callable[[Drawn], bool] = lambda _: True,
+    *,
+    examples: int = 1,
+    seed: int = 0,
+    shrink: bool = True,
+) -> Drawn | None:
+    """Return the simplest value found that satisfies `predicate`, which may `reject` a value.
+
+    Only this function runs Hypothesis. It neither depends on the user's profile nor changes it.
+    """
+    found: list[Drawn] = []
+
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        max_examples=examples,
+        phases=[Phase.generate, Phase.shrink] if shrink else [Phase.generate],
+        database=None,
+        deadline=None,
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    @hypothesis.given(strategy)
+    def attempt(value: Drawn) -> None:
+        if predicate(value):
+            found.append(value)
+            raise _Found
+
+    with suppress(_Found, Flaky, Unsatisfiable):
+        attempt()
+    # Hypothesis ends by replaying its smallest example.
+    return found[-1] if found else None

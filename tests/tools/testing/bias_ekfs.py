@@ -86,7 +86,7 @@ class ErrorStateEkf(Estimator):
         if not isinstance(measurement, ImuSample):
             if self.last is None:
                 return None
-            self.take_wheels(measurement.speed)
+            self.update_wheels(measurement.speed)
         elif self.last is None:
             self.last = measurement
             self.rotation = rotation_from_rpy(*measurement.attitude[:2], 0.0)
@@ -121,7 +121,7 @@ class ErrorStateEkf(Estimator):
         ]
         self.covariance = jacobian @ self.covariance @ jacobian.T + np.diag(np.repeat(noise, 3))
 
-    def take_wheels(self, speed):
+    def update_wheels(self, speed):
         body_from_world, velocity = self.rotation.T, self.state[VELOCITY]
         jacobian = np.zeros((3, 15))
         jacobian[:, VELOCITY] = body_from_world

@@ -1,4 +1,4 @@
-"""The kit's truth and its measurements tell of the same drive, and that drive is possible."""
+"""A case's measurements are consistent with its ground truth, and its motion is drivable."""
 
 import math
 from dataclasses import replace
@@ -26,9 +26,9 @@ from trailbed.tools.testing import (
     Segment,
     Sensor,
     cases,
-    kinematics,
     motions,
 )
+from trailbed.tools.testing.motion import MAX_ACCELERATION, MAX_CURVATURE, MAX_TURN_RATE
 
 RATE = 200
 exact_cases = cases(faulty=()).map(
@@ -60,10 +60,10 @@ def integral(rates):
 def test_integrating_the_gyros_gives_the_attitude(case):
     samples, _, rotations = true_poses(case, "imu")
     steps = Rotation.from_rotvec(np.diff(integral(column(samples, "angular_velocity")), axis=0))
-    reckoned = [rotations[0].as_matrix()]
+    integrated = [rotations[0].as_matrix()]
     for step in steps.as_matrix():
-        reckoned.append(reckoned[-1] @ step)
-    np.testing.assert_allclose(reckoned, rotations.as_matrix(), atol=1e-5)
+        integrated.append(integrated[-1] @ step)
+    np.testing.assert_allclose(integrated, rotations.as_matrix(), atol=1e-5)
 
 
 @few
@@ -71,8 +71,8 @@ def test_integrating_the_gyros_gives_the_attitude(case):
 def test_integrating_the_accelerometers_twice_gives_the_path(case):
     samples, positions, rotations = true_poses(case, "imu")
     accelerations = rotations.apply(column(samples, "specific_force")) - (0, 0, GRAVITY)
-    reckoned = positions[0] + integral(integral(accelerations))
-    np.testing.assert_allclose(reckoned, positions, atol=1e-4, rtol=0)
+    integrated = positions[0] + integral(integral(accelerations))
+    np.testing.assert_allclose(integrated, positions, atol=1e-4, rtol=0)
 
 
 @few
@@ -96,8 +96,8 @@ def test_the_imus_attitude_is_true_but_for_its_first_yaw(case):
 @given(exact_cases)
 def test_fixes_are_at_the_antenna(case):
     fixes, positions, _ = true_poses(case, "gps")
-    places = np.array([(fix.latitude, fix.longitude, fix.altitude) for fix in fixes])
-    in_world = case.calibration().origin.to_world(places)
+    geodetic = np.array([(fix.latitude, fix.longitude, fix.altitude) for fix in fixes])
+    in_world = case.calibration().origin.to_world(geodetic)
     np.testing.assert_allclose(in_world, positions, atol=1e-5, rtol=0)
 
 
@@ -125,9 +125,9 @@ def test_on_level_ground_the_steering_and_the_yaw_rate_both_give_the_turn():
 def test_drawn_motions_are_within_what_a_vehicle_can_do(motion):
     truth = Case(motion).truth(np.arange(0, motion.duration * 1e9, 10_000_000))
     speeds, yaw_rates = np.abs(truth.velocities[:, 0]), np.abs(truth.angular_velocities[:, 2])
-    assert np.abs(truth.accelerations).max() <= 1.001 * kinematics.MAX_ACCELERATION
-    assert yaw_rates.max() <= 1.001 * kinematics.MAX_TURN_RATE
-    assert (yaw_rates <= 1.001 * kinematics.MAX_CURVATURE * speeds + 1e-12).all()
+    assert np.abs(truth.accelerations).max() <= 1.001 * MAX_ACCELERATION
+    assert yaw_rates.max() <= 1.001 * MAX_TURN_RATE
+    assert (yaw_rates <= 1.001 * MAX_CURVATURE * speeds + 1e-12).all()
     assert not truth.positions[:, 2].any()
 
 
@@ -140,12 +140,12 @@ def test_noise_is_as_large_as_the_calibration_and_the_fixes_say(noise):
     for name, density in densities.items():
         assert column(samples, name).std(axis=0) == pytest.approx(density * 10, rel=0.06)
     fixes = case.measurements(["gps"])
-    places = np.array([(fix.latitude, fix.longitude, fix.altitude) for fix in fixes])
-    variances = case.calibration().origin.to_world(places).var(axis=0)
+    geodetic = np.array([(fix.latitude, fix.longitude, fix.altitude) for fix in fixes])
+    variances = case.calibration().origin.to_world(geodetic).var(axis=0)
     assert variances == pytest.approx(fixes[0].covariance.diagonal(), rel=0.12)
 
 
-def struck(fault):
+def with_fault(fault):
     return Case(Motion((Segment(3),)), Rig(wheels=Sensor(2)), (fault,)).measurements([fault.stream])
 
 
@@ -160,17 +160,17 @@ def struck(fault):
     ],
 )
 def test_faults_change_what_arrives_when(fault, seconds):
-    assert (column(struck(fault), "stamp") / 1e9).tolist() == seconds
+    assert (column(with_fault(fault), "stamp") / 1e9).tolist() == seconds
 
 
-def test_faults_spoil_one_reading():
-    assert column(struck(Outlier("wheels", 1, 20)), "speed").tolist() == [0, 0, 20, 0, 0, 0, 0]
-    variances = column(struck(OddVariance(1, -1, axis=2)), "covariance")
+def test_faults_corrupt_one_reading():
+    assert column(with_fault(Outlier("wheels", 1, 20)), "speed").tolist() == [0, 0, 20, 0, 0, 0, 0]
+    variances = column(with_fault(OddVariance(1, -1, axis=2)), "covariance")
     assert np.argwhere(variances < 0).tolist() == [[2, 2, 2]]
 
 
 def test_a_bias_is_added_for_its_duration():
-    samples = struck(Bias(1, 0.5, gyro=(0, 0, 0.1), accelerometer=(0.2, 0, 0)))
+    samples = with_fault(Bias(1, 0.5, gyro=(0, 0, 0.1), accelerometer=(0.2, 0, 0)))
     biased = np.repeat([0, 1, 0], [10, 5, 16])
     np.testing.assert_allclose(column(samples, "angular_velocity")[:, 2], 0.1 * biased)
     np.testing.assert_allclose(column(samples, "specific_force")[:, 0], 0.2 * biased)

@@ -1,4 +1,4 @@
-"""What the kit says to a filter that gives it nothing to judge, and to a mistaken test class."""
+"""The kit's failures for a filter without usable output, and for an invalid test class."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.tools.testing.unlike_filters import DeadReckoning
+from tests.tools.testing.non_kalman_filters import DeadReckoning
 from trailbed.core.measurements import Estimate, Status
 from trailbed.core.pose import Pose
 from trailbed.system.estimator import Estimator
@@ -21,8 +21,8 @@ def contract(estimator=DeadReckoning, **attributes):
     return type("TestMine", (FilterContract,), usual | attributes)
 
 
-def answering(answer, needs=("wheels",)):
-    return type("Mine", (Estimator,), {"needs": needs, "update": lambda _, each: answer(each)})
+def returning(output, needs=("wheels",)):
+    return type("Mine", (Estimator,), {"needs": needs, "update": lambda _, each: output(each)})
 
 
 def failure(tests, law, case=None):
@@ -32,35 +32,35 @@ def failure(tests, law, case=None):
 
 
 @pytest.mark.parametrize(
-    "answer",
+    "output",
     [
         lambda _: None,
         lambda each: Estimate(each.stamp, None),
         lambda each: Estimate(each.stamp, Pose.identity(), status=Status.LOST),
     ],
 )
-def test_a_filter_that_never_gives_a_pose_passes_no_law(answer):
-    tests = contract(answering(answer, needs=("gps",)), gated=("gps",))
+def test_a_filter_that_never_gives_a_pose_passes_no_law(output):
+    tests = contract(returning(output, needs=("gps",)), gated=("gps",))
     for law in LAWS.keys() - {"imu_mounting", "imu_bias", "bias_stability"}:
         assert "It does not start tracking" in failure(tests, law)
 
 
-def test_a_filter_that_falls_silent_does_not_converge():
-    class Tired(DeadReckoning):
+def test_a_filter_that_stops_giving_poses_does_not_converge():
+    class Stops(DeadReckoning):
         def update(self, sample):
             return super().update(sample) if sample.stamp <= 1e9 else None
 
-    assert "It gives no pose after 1 s" in failure(contract(Tired), "converges", DRIVE)
+    assert "It gives no pose after 1 s" in failure(contract(Stops), "converges", DRIVE)
 
 
 def test_a_filter_whose_clock_stands_does_not_converge():
-    tests = contract(answering(lambda _: Estimate(0, Pose.identity())))
+    tests = contract(returning(lambda _: Estimate(0, Pose.identity())))
     assert "At 4 s, its newest pose is stamped 0 s." in failure(tests, "converges", DRIVE)
 
 
-def test_a_law_that_no_case_could_judge_fails():
+def test_a_law_whose_cases_are_all_inconclusive_fails():
     tests = contract(motions=motions(slopes=False).filter(lambda _: False))
-    assert "no case gave anything by which to judge converges" in failure(tests, "converges")
+    assert "every case was inconclusive for converges" in failure(tests, "converges")
 
 
 @pytest.mark.parametrize(
@@ -79,17 +79,17 @@ def test_a_skipped_law_says_why(attributes, law, reason):
 
 
 @pytest.mark.parametrize(
-    ("answer", "message"),
+    ("output", "message"),
     [
         (lambda each: each.sped, "no attribute 'sped'"),
         (lambda _: Pose.identity(), "update must return an Estimate or None, not Pose"),
         (lambda each: Estimate(each.stamp, Pose.identity(), np.eye(3)), "(6, 6), not (3, 3)"),
     ],
 )
-def test_a_crash_or_a_malformed_answer_is_shown_with_its_cause(answer, message):
-    text = failure(contract(answering(answer)), "converges")
+def test_a_crash_or_a_malformed_estimate_is_shown_with_its_cause(output, message):
+    text = failure(contract(returning(output)), "converges")
     assert message in text
-    assert "tools/testing/run.py" not in text
+    assert "tools/testing/filter_run.py" not in text
 
 
 def test_a_final_trajectory_must_be_one():
@@ -101,7 +101,7 @@ def test_a_final_trajectory_must_be_one():
     ("attributes", "message"),
     [
         ({"estimator": "ekf-local"}, "`estimator` must be a subclass of"),
-        ({"estimator": answering(print, needs=("stereo",))}, "must need one or more of"),
+        ({"estimator": returning(print, needs=("stereo",))}, "must need one or more of"),
         ({"waived": {"late_dta": "why"}}, 'Did you mean "late_data"?'),
         ({"waived": {"late_data": ""}}, "must be a reason"),
         ({"waived": ["late_data"]}, "`waived` must be a mapping"),

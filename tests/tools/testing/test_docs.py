@@ -13,8 +13,8 @@ from trailbed.tools.testing.laws import LAWS
 
 CHECKOUT = Path(__file__).parents[3]
 PAGE = (CHECKOUT / "docs" / "testing-filters.md").read_text(encoding="utf-8")
-FILTER, TESTS, FAILURE, MEND, PROPERTIES = re.findall(r"```\w+\n(.*?)```", PAGE, re.DOTALL)
-MENDED = re.sub(r" +innovation = .*\n", lambda line: line[0] + MEND, FILTER)
+FILTER, TESTS, FAILURE, FIX, PROPERTIES = re.findall(r"```\w+\n(.*?)```", PAGE, re.DOTALL)
+FIXED = re.sub(r" +innovation = .*\n", lambda line: line[0] + FIX, FILTER)
 REPEAT = FAILURE[FAILURE.index("# To repeat") :]
 
 
@@ -32,25 +32,25 @@ def test_the_filter_fails_as_shown(tmp_path):
 
 
 @pytest.mark.exhaustive
-def test_the_mended_filter_passes_that_case_and_the_further_properties(tmp_path):
-    output = run_pytest(tmp_path, MENDED, TESTS + REPEAT, "-k", "not test_law")
+def test_the_fixed_filter_passes_that_case_and_the_further_properties(tmp_path):
+    output = run_pytest(tmp_path, FIXED, TESTS + REPEAT, "-k", "not test_law")
     assert output.splitlines()[-1].startswith(f"3 passed, {len(LAWS)} deselected")
 
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("estimator", "failed"),
-    [(FILTER, {"heading_wrap", "turning_round"}), (MENDED, set())],
+    [(FILTER, {"heading_wrap", "turning_round"}), (FIXED, set())],
     ids=["before", "after"],
 )
-def test_two_laws_fail_before_the_mend_and_none_after(tmp_path, estimator, failed):
+def test_two_laws_fail_before_the_fix_and_none_after(tmp_path, estimator, failed):
     output = run_pytest(tmp_path, estimator, TESTS, "-k", "test_law")
     assert set(re.findall(r"^FAILED \S+\[(\w+)\]", output, re.MULTILINE)) == failed
     assert f"{14 - len(failed)} passed, 6 skipped" in output
 
 
-def test_the_example_is_the_mended_filter():
-    assert (CHECKOUT / "examples" / "planar_ekf.py").read_text() == MENDED
+def test_the_example_is_the_fixed_filter():
+    assert (CHECKOUT / "examples" / "planar_ekf.py").read_text() == FIXED
 
 
 def names_under(heading):

@@ -90,13 +90,13 @@ MUTANTS = {
     ),
     "stamps as float32 seconds": Mutant(
         "clock_shift",
-        "(stamp - belief.stamp) * 1e-9",
-        "float(np.float32(stamp * 1e-9) - np.float32(belief.stamp * 1e-9))",
+        "(stamp - current.stamp) * 1e-9",
+        "float(np.float32(stamp * 1e-9) - np.float32(current.stamp * 1e-9))",
     ),
     "lever arm ignored": Mutant(
-        "converges", "locate(belief.state, self.lever)", "locate(belief.state, (0.0, 0.0))"
+        "converges", "locate(current.mean, self.lever)", "locate(current.mean, (0.0, 0.0))"
     ),
-    "lever arm not rotated": Mutant("world_frame", "turned(state[2], lever)", "lever[:2]"),
+    "lever arm not rotated": Mutant("world_frame", "rotated(state[2], lever)", "lever[:2]"),
     "IMU taken as upright": Mutant(
         "imu_mounting",
         "self.axle_from_imu[2] @ sample.angular_velocity",
@@ -109,11 +109,11 @@ MUTANTS = {
     ),
     "a gate that still shrinks the covariance": Mutant(
         "gated_outlier",
-        "gate:\n        return belief",
-        "gate:\n        return belief._replace(covariance=covariance)",
+        "gate:\n        return current",
+        "gate:\n        return current._replace(covariance=covariance)",
     ),
     "degrees for radians": Mutant(
-        "converges", "belief.yaw_rate * dt", "math.degrees(belief.yaw_rate) * dt"
+        "converges", "current.yaw_rate * dt", "math.degrees(current.yaw_rate) * dt"
     ),
     "reversing taken as forward": Mutant(
         "converges", "speed=measurement.speed", "speed=abs(measurement.speed)"
@@ -136,7 +136,9 @@ MUTANTS = {
         "valid_poses", "(distance, 0.0)", "(distance * 2 * np.sin(turn / 2) / turn, 0.0)"
     ),
     "history shared between instances": Mutant(
-        "repeatable", "= [], [Belief()]", '= globals().setdefault("shared", ([], [Belief()]))'
+        "repeatable",
+        "= [], [FilterState()]",
+        '= globals().setdefault("shared", ([], [FilterState()]))',
     ),
     "wheel lever arm ignored": Mutant(
         "turning_round", 'mounts["wheels"].inverse()', "Pose.identity()"

@@ -1,4 +1,4 @@
-"""What a law is, and the reasons for which one may not apply."""
+"""Defines a law: a property of a filter, with the cases on which it is checked."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,35 +6,50 @@ from dataclasses import dataclass
 from hypothesis.strategies import SearchStrategy
 
 from trailbed.tools.testing.case import Case
-from trailbed.tools.testing.subject import Subject
+from trailbed.tools.testing.filter_run import Violation
+from trailbed.tools.testing.filter_under_test import FilterUnderTest
 
-Check = Callable[[Subject, Case], None]
-"""Raises a `Violation` if the case breaks the law, and `NoEvidence` if it cannot tell."""
-Cases = Callable[[Subject], SearchStrategy[Case]]
-Obstacle = Callable[[Subject], str | None]
-"""Says why the law does not apply, or None if it does."""
+LawCheck = Callable[[FilterUnderTest, Case], None]  # raises `Violation` or `Inconclusive`
+Cases = Callable[[FilterUnderTest], SearchStrategy[Case]]
+SkipReason = Callable[[FilterUnderTest], str | None]  # None if the law applies
 
 
 @dataclass(frozen=True)
 class Law:
+    """A property that must hold in all of `cases`, unless there is a reason to skip it."""
+
     name: str
     statement: str
-    suspects: str
-    """These bugs most often break it. A bug that needs an ingredient is listed with that."""
-    check: Check
+    hint: str  # the usual bugs, but for those that ablation.py ties to a condition of the case
+    check: LawCheck
     cases: Cases
-    obstacle: Obstacle
+    skip_reason: SkipReason
+
+    def violation(self, tested: FilterUnderTest, case: Case) -> Violation | None:
+        """Check one case, and return its violation instead of raising it."""
+        try:
+            self.check(tested, case)
+        except Violation as violation:
+            violation.case = case
+            return violation
+        return None
 
 
 def law(
-    statement: str, cases: Cases, *, suspects: str = "", unless: Obstacle = lambda _: None
-) -> Callable[[Check], Law]:
-    return lambda check: Law(check.__name__, statement, suspects, check, cases, unless)
+    cases: Cases = FilterUnderTest.cases, *, unless: SkipReason = lambda _: None, hint: str = ""
+) -> Callable[[LawCheck], Law]:
+    """Make a law of a function. The first line of its docstring is the statement that users see."""
+
+    def decorate(check: LawCheck) -> Law:
+        statement = (check.__doc__ or check.__name__).splitlines()[0]
+        return Law(check.__name__, statement, hint, check, cases, unless)
+
+    return decorate
 
 
-def no_covariance(subject: Subject) -> str | None:
-    return None if subject.habits.gives_covariance else "it gives no covariance"
+def no_covariance(tested: FilterUnderTest) -> str | None:
+    return None if tested.capabilities.has_covariance else "it gives no covariance"
 
 
-def without(stream: str) -> Obstacle:
-    return lambda subject: None if stream in subject.streams else f'it does not use "{stream}"'
+def without(stream: str) -> SkipReason:
+    return lambda tested: None if stream in tested.streams else f'it does not use "{stream}"'

@@ -1,4 +1,4 @@
-"""Correct filters that are built in other ways than ours. The kit must be fair to each."""
+"""Correct filters that are no Kalman filters, which the kit must pass as well."""
 
 import math
 
@@ -9,7 +9,7 @@ from trailbed.core.pose import Pose
 from trailbed.system.estimator import Estimator, Frame
 
 
-def place_of(fix, calibration):
+def world_position(fix, calibration):
     return calibration.origin.to_world(np.array([fix.latitude, fix.longitude, fix.altitude]))
 
 
@@ -37,7 +37,7 @@ class DeadReckoning(Estimator):
 
 
 class GpsOnly(Estimator):
-    """The position is the last fix. It knows nothing of the attitude, and says so."""
+    """The position is the last fix. The attitude is unobserved, with a large variance."""
 
     needs = ("gps",)
     frame = Frame.WORLD
@@ -49,7 +49,7 @@ class GpsOnly(Estimator):
         self.stamp = fix.stamp
         variance = np.nan_to_num(fix.covariance.diagonal(), nan=1e6).clip(1e-4, 1e6)
         covariance = np.diag([*variance, *[np.pi**2] * 3])
-        return Estimate(fix.stamp, Pose.from_rpy(place_of(fix, self.calibration)), covariance)
+        return Estimate(fix.stamp, Pose.from_rpy(world_position(fix, self.calibration)), covariance)
 
 
 class ParticleFilter(Estimator):
@@ -64,7 +64,7 @@ class ParticleFilter(Estimator):
         self.random = np.random.default_rng(0)
         self.particles = self.stamp = None
         self.speed = self.yaw_rate = 0.0
-        self.found = False
+        self.initialized = False
 
     def update(self, measurement):
         if self.stamp is not None and measurement.stamp < self.stamp:
@@ -85,25 +85,25 @@ class ParticleFilter(Estimator):
         yaws = self.particles[:, 2]
         self.particles[:, :2] += self.speed * dt * np.column_stack([np.cos(yaws), np.sin(yaws)])
         self.particles[:, 2] += self.yaw_rate * dt
-        spread = np.array([0.15, 0.15, 0.03]) * math.sqrt(abs(self.speed) * dt)
-        self.particles += spread * self.random.standard_normal((self.count, 3))
+        sigmas = np.array([0.15, 0.15, 0.03]) * math.sqrt(abs(self.speed) * dt)
+        self.particles += sigmas * self.random.standard_normal((self.count, 3))
 
     def weigh(self, fix):
-        place = place_of(fix, self.calibration)[:2]
+        position = world_position(fix, self.calibration)[:2]
         variance = np.nan_to_num(fix.covariance.diagonal()[:2], nan=1e4).clip(0.05, 1e4)
         if self.particles is None:
-            places = place + np.sqrt(variance) * self.random.standard_normal((self.count, 2))
-            self.particles = np.column_stack([places, np.linspace(-np.pi, np.pi, self.count)])
+            positions = position + np.sqrt(variance) * self.random.standard_normal((self.count, 2))
+            self.particles = np.column_stack([positions, np.linspace(-np.pi, np.pi, self.count)])
         elif self.speed:  # Resampling at a standstill would only thin out the headings.
-            misfits = ((self.particles[:, :2] - place) ** 2 / variance).sum(axis=1)
-            sums = np.cumsum(np.exp((misfits.min() - misfits) / 2))
+            chi2 = ((self.particles[:, :2] - position) ** 2 / variance).sum(axis=1)
+            sums = np.cumsum(np.exp((chi2.min() - chi2) / 2))
             picks = (np.arange(self.count) + self.random.random()) / self.count * sums[-1]
             self.particles = self.particles[np.searchsorted(sums, picks)]
 
     def estimate(self):
         direction = np.exp(1j * self.particles[:, 2]).mean()
-        self.found = self.found or abs(direction) > 0.98
-        if not self.found:
+        self.initialized = self.initialized or abs(direction) > 0.98
+        if not self.initialized:
             return Estimate(self.stamp, None, status=Status.INITIALIZING)
         mean = np.array([*self.particles[:, :2].mean(axis=0), np.angle(direction)])
         offsets = self.particles - mean

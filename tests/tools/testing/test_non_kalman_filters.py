@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.tools.testing.unlike_filters import DeadReckoning, GpsOnly, ParticleFilter
+from tests.tools.testing.non_kalman_filters import DeadReckoning, GpsOnly, ParticleFilter
 from trailbed.core.pose import Pose
 from trailbed.core.rotations import rotation_from_rpy
 from trailbed.tools.testing import FilterContract, Tolerances, motions, rigs
@@ -54,7 +54,7 @@ SKIPPED = {
 
 @pytest.mark.parametrize("examples", [3, pytest.param(30, marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("contract", SKIPPED)
-def test_a_correct_filter_keeps_every_law_that_applies(contract, examples):
+def test_a_correct_filter_satisfies_every_law_that_applies(contract, examples):
     tests, skipped = type("Tests", (contract,), {"examples": examples})(), set()
     for law in LAWS:
         try:
@@ -66,15 +66,19 @@ def test_a_correct_filter_keeps_every_law_that_applies(contract, examples):
 
 class EastForNorth(GpsOnly):
     def update(self, fix):
-        said = super().update(fix)
-        return said and replace(said, pose=Pose.from_rpy(said.pose.translation[[1, 0, 2]]))
+        estimate = super().update(fix)
+        return estimate and replace(
+            estimate, pose=Pose.from_rpy(estimate.pose.translation[[1, 0, 2]])
+        )
 
 
 class MeanOfAngles(ParticleFilter):
     def estimate(self):
-        said, yaws = super().estimate(), np.angle(np.exp(1j * self.particles[:, 2]))
-        pose = said.pose and Pose(rotation_from_rpy(0.0, 0.0, yaws.mean()), said.pose.translation)
-        return replace(said, pose=pose)
+        estimate, yaws = super().estimate(), np.angle(np.exp(1j * self.particles[:, 2]))
+        pose = estimate.pose and Pose(
+            rotation_from_rpy(0.0, 0.0, yaws.mean()), estimate.pose.translation
+        )
+        return replace(estimate, pose=pose)
 
 
 class NewSeedEachTime(ParticleFilter):

@@ -20,22 +20,22 @@ from trailbed.tools.bench.orb_slam3.vocabulary import train_vocabulary
 
 _TRAINING_IMAGES = 100
 _VIEWER_KEYS = "KeyFrameSize KeyFrameLineWidth GraphLineWidth PointSize CameraSize CameraLineWidth"
-_QUIET_TIME, _QUIET_LOAD = 0.5, 0.2
-"""Seconds, and the share of a core below which its threads only poll."""
+_IDLE_TIME = 0.5  # s
+_IDLE_LOAD = 0.2  # the share of a core below which its threads only poll
 
 
 def track(sequence: Path, out: Path, folder: Path | None = None) -> None:
-    """Write the left camera's pose, as it was given at the time, for each pair that is tracked."""
+    """Write the left camera's online pose for each pair that is tracked."""
     times = np.loadtxt(sequence / "times.txt")
     lefts, rights = (sorted((sequence / name).iterdir()) for name in ("image_0", "image_1"))
     with scratch_folder() as scratch:
-        words, settings = Path(folder or scratch, "words.txt"), Path(scratch, "settings.yaml")
-        if not words.exists():
+        vocabulary, settings = (folder or scratch) / "words.txt", scratch / "settings.yaml"
+        if not vocabulary.exists():
             stride = max(len(lefts) // _TRAINING_IMAGES, 1)
-            words.write_text(train_vocabulary(map(_grey, lefts[::stride])))
+            vocabulary.write_text(train_vocabulary(map(_grey, lefts[::stride])))
         rate = float(round(1 / np.median(np.diff(times))))
         settings.write_text(_settings(sequence, _grey(lefts[0]).shape, rate))
-        slam = Slam(words, settings, Sensor.STEREO)
+        slam = Slam(vocabulary, settings, Sensor.STEREO)
 
     cv2.setNumThreads(1)
     rows, started, reading = [], time.process_time(), 0.0
@@ -59,12 +59,12 @@ def track(sequence: Path, out: Path, folder: Path | None = None) -> None:
 
 
 def _save_final(slam: Any, path: Path) -> None:
-    """The frames of its largest map, stamped in nanoseconds, once any loop has been closed."""
+    """Wait for loop closing, and save the poses of its largest map, stamped in nanoseconds."""
     load = 1.0
-    while load > _QUIET_LOAD:
+    while load > _IDLE_LOAD:
         before = time.process_time()
-        time.sleep(_QUIET_TIME)
-        load = (time.process_time() - before) / _QUIET_TIME
+        time.sleep(_IDLE_TIME)
+        load = (time.process_time() - before) / _IDLE_TIME
     slam.save_trajectory_euroc(str(path))
 
 

@@ -103,7 +103,7 @@ def _outlier_rejection(name: str, recording: Recording, view: View) -> Iterator[
         both = first, int(np.searchsorted(travelled, travelled[first] + _SPACING))
         earlier, later = (find_keypoints(view.grey(stream.read(i)), settings) for i in both)
         pairs = match(earlier, later)
-        matched.append((earlier.pixels[pairs.sought], later.pixels[pairs.found]))
+        matched.append((earlier.pixels[pairs.points], later.pixels[pairs.features]))
     for rejection, (milliseconds, inliers) in _TABLE_2.items():
         started = time.perf_counter()
         shares = [epipolar_inliers(*pixels, camera, rejection).mean() for pixels in matched]

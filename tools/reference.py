@@ -13,7 +13,7 @@ from trailbed.scenarios.engine.config.external_settings import (
     CommandSettings,
     TrajectorySettings,
 )
-from trailbed.scenarios.engine.config.scenario import Scenario
+from trailbed.scenarios.engine.config.scenario import ScenarioFile
 from trailbed.sim.events.event_types import EVENT_TYPES
 from trailbed.sim.events.triggers import Event
 from trailbed.system.registry import ESTIMATORS
@@ -42,7 +42,7 @@ _UNBOUNDED = 1e15  # A larger limit is not shown.
 def markdown() -> str:
     """Return the page, with a table for every settings model that a scenario can hold."""
     page = _Page()
-    page.add("Scenario", Scenario)
+    page.add("Scenario", ScenarioFile)
     for name, event in EVENT_TYPES.items():
         page.add(f"Event {name}", event)
     for name, estimator in ESTIMATORS.items():
@@ -69,7 +69,7 @@ class _Page:
             name, field, default = key
             for section in _nested_models(field.annotation):
                 if section not in self._titles:
-                    heading = name if model is Scenario else f"{title}.{name}"
+                    heading = name if model is ScenarioFile else f"{title}.{name}"
                     self.add(_HEADINGS.get(name, heading), section, default)
             if not field.exclude:
                 written = "required" if key.written_default is None else f"`{key.written_default}`"

@@ -21,7 +21,7 @@ from trailbed.core.calibration import Pinhole
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.scenarios import load, run
-from trailbed.sim.conditions import Conditions
+from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.render.renderer import Renderer
 from trailbed.tools.bench import fusion, mapping, runner, runs, simulator_speed, slam, timing
 from trailbed.tools.bench.figure import BenchmarkError, Figure

@@ -15,8 +15,8 @@ from trailbed.core.pose import Pose
 from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.system.estimator import Estimator
 from trailbed.system.filters.generalized.estimators import LocalEkf
-from trailbed.system.filters.generalized.kinds import VARIABLES
 from trailbed.system.filters.generalized.settings import EkfSettings
+from trailbed.system.filters.generalized.state import VARIABLES
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.runs import NO_CAMERAS, recording_of
 from trailbed.tools.bench.timing import feed, interleaved

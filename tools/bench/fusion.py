@@ -10,7 +10,7 @@ import numpy as np
 
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.scenarios import Scenario, load
-from trailbed.scenarios.library import bundled
+from trailbed.scenarios.engine.config.library import bundled
 from trailbed.system.estimator import Frame
 from trailbed.system.fusion.estimator import Fusion
 from trailbed.system.fusion.settings import FusionSettings

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.scenarios import Scenario
 from trailbed.tools.bench import runs
 from trailbed.tools.bench.figure import Figure

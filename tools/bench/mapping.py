@@ -15,7 +15,7 @@ from trailbed.core.formats.recordings import open_recording
 from trailbed.core.measurements import Estimate, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
-from trailbed.core.threads import thread_count
+from trailbed.core.runtime.threads import thread_count
 from trailbed.system.mapping import OccupancyMap, OccupancySettings
 from trailbed.system.mapping.octomap import OctoMapper, OctoMapperSettings
 from trailbed.system.stereo import disparity

@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 
 from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.recordings import open_recording
-from trailbed.core.threads import library_threads, thread_count
+from trailbed.core.runtime.threads import library_threads, thread_count
 from trailbed.tools.bench.elas_vs_libelas import read_pair
 from trailbed.tools.bench.figure import BenchmarkError, Figure
 from trailbed.tools.bench.registry import BENCHMARKS, PAPERS, QUICK

@@ -10,14 +10,15 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.recording import Recording
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.core.time import NANOSECONDS
 from trailbed.scenarios import Result, Scenario, load, run
-from trailbed.scenarios.outcome import Outcome
-from trailbed.scenarios.teaching import Teaching
-from trailbed.sim.simulate import Simulation, simulate
-from trailbed.tools.batch.batch import Batch
+from trailbed.scenarios.engine.runner.results import Outcome
+from trailbed.scenarios.engine.runner.teach_pass import TeachPass
+from trailbed.sim.config import SimConfig
+from trailbed.sim.simulation import Simulation, simulate
 from trailbed.tools.bench.figure import BenchmarkError
+from trailbed.tools.experiments.batch.batch import Batch
 
 Keys = Mapping[str, Any]  # of a scenario or of an estimator, as in a scenario file
 Variants = Mapping[str, Keys]  # by label
@@ -47,7 +48,7 @@ def labelled(name: str, variants: Variants) -> list[dict[str, Any]]:
 
 def simulation_of(scenario: Scenario) -> Simulation:
     """Simulate a scenario's drive without running its estimators."""
-    return simulate(scenario)
+    return simulate(SimConfig.of(scenario))
 
 
 def recording_of(seed: int = COST_SEED, **keys: Any) -> Recording:
@@ -64,7 +65,7 @@ def taught_maps(scenario: Scenario, cache: Path) -> dict[str, bytes | None]:
 
     They stay in `cache`, so that runs which start together do not each repeat that drive.
     """
-    taught = Teaching(scenario).lessons(cache, lambda _: None)
+    taught = TeachPass(scenario).build_maps(cache, lambda _: None)
     return {label: each.saved_map for label, each in taught.items()}
 
 

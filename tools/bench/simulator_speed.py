@@ -14,11 +14,11 @@ from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.calibration import Pinhole, StereoCalibration
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording
-from trailbed.core.threads import thread_count
-from trailbed.sim.render.ground_mesh import ground_mesh
-from trailbed.sim.render.mesh import Mesh, X, Z
-from trailbed.sim.render.prop_mesh import PropMeshes
-from trailbed.sim.render.view import NEAR, perspective
+from trailbed.core.runtime.threads import thread_count
+from trailbed.sim.render.mesh import InstancedMesh, X, Z
+from trailbed.sim.render.projection import NEAR, perspective
+from trailbed.sim.render.prop_instancing import PropInstancer
+from trailbed.sim.render.terrain_mesh import terrain_mesh
 from trailbed.sim.vehicle.chassis import import_pybullet
 from trailbed.tools.bench import runs
 from trailbed.tools.bench.figure import BenchmarkError, Figure
@@ -116,10 +116,10 @@ class BulletScene:
         self._bullet = import_pybullet()
         self._client = self._bullet.connect(self._bullet.DIRECT)
         self._camera, self._rotation = camera, world_from_camera.rotation
-        eye, sides = world_from_camera.translation, perspective(camera, world_from_camera).sides()
-        props = PropMeshes(world.props).for_camera(eye, sides, camera.fx)
+        eye, sides = world_from_camera.translation, perspective(camera, world_from_camera).frustum()
+        props = PropInstancer(world.props).for_camera(eye, sides, camera.fx)
         self.triangles = 0
-        for mesh in (ground_mesh(world, eye, sides), props):
+        for mesh in (terrain_mesh(world, eye, sides), props):
             for vertices, faces in _batches(mesh):
                 self._add(vertices - eye, faces)
 
@@ -156,7 +156,7 @@ class BulletScene:
         self.triangles += len(faces)
 
 
-def _batches(mesh: Mesh) -> Iterator[tuple[Points, Ints]]:
+def _batches(mesh: InstancedMesh) -> Iterator[tuple[Points, Ints]]:
     """Yield world-frame vertices and triangles, in pieces that pybullet accepts."""
     vertices: list[Points] = [np.empty((0, 3))]
     triangles, count = [np.empty((0, 3), np.int64)], 0

@@ -9,9 +9,8 @@ import numpy as np
 
 from trailbed.core.measurements import StereoFrame
 from trailbed.scenarios import load
-from trailbed.system.slam.features import FeatureSettings, extract_features
-from trailbed.system.slam.settings import StereoSlamSettings
-from trailbed.system.slam.stereo_slam import StereoSlam
+from trailbed.system.slam.stereo_slam import StereoSlam, StereoSlamSettings
+from trailbed.system.vision.orb import FeatureSettings, extract_features
 from trailbed.tools.bench import runs
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.runs import SEED, Keys

@@ -12,21 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from trailbed.core.calibration import StereoCalibration
-from trailbed.core.child import Child
-from trailbed.core.formats.kitti.odometry import read_sequence
-from trailbed.core.formats.kitti.writing import write_sequence
+from trailbed.core.formats.kitti.odometry import read_sequence, write_sequence
 from trailbed.core.formats.recordings import open_recording
 from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.core.metrics.accuracy import absolute_error, drift
 from trailbed.core.metrics.alignment import Alignment, aligned, pair_interpolated, pair_nearest
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.recording import Recording
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.child_process import Child
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import load
-from trailbed.system.slam.settings import StereoSlamSettings
-from trailbed.system.slam.stereo_slam import StereoSlam
+from trailbed.system.slam.stereo_slam import StereoSlam, StereoSlamSettings
 from trailbed.tools.bench import orb_slam3
 from trailbed.tools.bench.figure import BenchmarkError, Figure
 from trailbed.tools.bench.runs import SEED, open_route, recording_of, simulation_of
@@ -143,7 +141,9 @@ def _run_peer(folder: Path, pairs: int) -> _CameraPoses:
     online, final = folder / "online.tum", folder / "final.tum"
     child = Child([sys.executable, "-m", orb_slam3.__name__, *map(str, (folder, online, folder))])
     try:
-        fault = child.fault if child.wait(_START_TIMEOUT + _PAIR_TIMEOUT * pairs) else "hung"
+        fault = (
+            child.exit_description if child.wait(_START_TIMEOUT + _PAIR_TIMEOUT * pairs) else "hung"
+        )
     finally:
         log = child.close()
     if fault is not None:

@@ -11,12 +11,12 @@ from importlib import import_module
 from pathlib import Path
 from statistics import median
 
-from trailbed.core.scratch import scratch_folder
-from trailbed.tools.batch.batch import Batch
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.tools.bench import runs
 from trailbed.tools.bench.figure import BenchmarkError, Figure
 from trailbed.tools.bench.runs import Keys, scenario_of
 from trailbed.tools.bench.timing import in_fresh_process, interleaved, peak_bytes, seconds_for
+from trailbed.tools.experiments.batch.batch import Batch
 
 _FULL_SIZE = {"scale": 1.0, "rate": 15}
 _HALF_SIZE = {"scale": 0.5, "rate": 10}

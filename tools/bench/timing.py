@@ -17,7 +17,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats
 from trailbed.core.measurements import Estimate, Measurement
-from trailbed.core.threads import library_threads, thread_count
+from trailbed.core.runtime.threads import library_threads, thread_count
 from trailbed.system.estimator import Estimator
 
 Item = TypeVar("Item")

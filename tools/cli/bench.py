@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from trailbed.tools.bench.names import LONG, ON_REAL_DRIVES, PAPERS, QUICK
+from trailbed.tools.bench.registry import LONG, ON_REAL_DRIVES, PAPERS, QUICK
 from trailbed.tools.cli import options
 from trailbed.tools.folders import DEFAULT_PARENT
 
@@ -32,6 +32,6 @@ def bench(
     as_json: options.AsJson = False,
 ) -> None:
     """Measure speed, memory, image statistics and accuracy on this machine, against targets."""
-    from trailbed.tools.commands.bench import run_benchmarks
+    from trailbed.tools.bench.runner import run_benchmarks
 
     raise typer.Exit(run_benchmarks(names or [], real or [], pairs or [], out, as_json))

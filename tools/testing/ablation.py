@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trailbed.core.rotations import yaw_of
+from trailbed.core.lie import yaw_of
 from trailbed.tools.testing import stream_faults
 from trailbed.tools.testing.case import Case
 from trailbed.tools.testing.filter_run import Inconclusive, Violation

@@ -11,9 +11,9 @@ import hypothesis
 import numpy as np
 
 from trailbed.core.arrays import Floats
+from trailbed.core.lie import rpy_from_rotation
 from trailbed.core.measurements import GpsFix, ImuSample, WheelSample
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rpy_from_rotation
 from trailbed.core.time import NANOSECONDS
 from trailbed.tools.testing.ablation import likely_causes, necessary_conditions
 from trailbed.tools.testing.case import Case

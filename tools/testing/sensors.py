@@ -17,9 +17,9 @@ from trailbed.core.arrays import Floats, read_only
 from trailbed.core.calibration import Calibration, GnssCalibration, ImuCalibration, WheelCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.geodesy import GeodeticOrigin
+from trailbed.core.lie import rotation_from_rpy, rpy_from_rotation
 from trailbed.core.measurements import GpsFix, ImuSample, Measurement, WheelSample
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy, rpy_from_rotation
 from trailbed.sim.motion import GRAVITY
 from trailbed.tools.testing.code_repr import CodeRepr
 from trailbed.tools.testing.motion import KinematicStates

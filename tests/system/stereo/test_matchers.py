@@ -11,7 +11,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.runtime.threads import library_threads
 from trailbed.system.stereo import DisparitySettings, disparity
 from trailbed.system.stereo.cloud import point_cloud
-from trailbed.tools.bench.elas import libelas, read_pair
+from trailbed.tools.bench.elas_vs_libelas import libelas, read_pair
 
 
 def shifted_pair(width, height, shift):

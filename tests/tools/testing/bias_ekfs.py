@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trailbed.core.calibration import ImuCalibration
+from trailbed.core.lie import rotation_from_rpy
 from trailbed.core.measurements import Estimate, ImuSample
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy
 from trailbed.sim.motion import GRAVITY
 from trailbed.system.estimator import Estimator
 

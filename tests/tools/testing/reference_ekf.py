@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trailbed.core.lie import rotation_from_rpy
 from trailbed.core.measurements import Estimate, GpsFix, ImuSample, Status, WheelSample
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy
 from trailbed.system.estimator import Estimator, Frame
 
 PROCESS_NOISE = np.diag([1e-2, 1e-2, 1e-4, 1e-8])

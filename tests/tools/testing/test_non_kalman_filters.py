@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from tests.tools.testing.non_kalman_filters import DeadReckoning, GpsOnly, ParticleFilter
+from trailbed.core.lie import rotation_from_rpy
 from trailbed.core.pose import Pose
-from trailbed.core.rotations import rotation_from_rpy
 from trailbed.tools.testing import FilterContract, Tolerances, motions, rigs
 from trailbed.tools.testing.laws import LAWS
 

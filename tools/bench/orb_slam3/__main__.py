@@ -15,7 +15,7 @@ import numpy as np
 from pyorbslam3 import Sensor, Slam, TrackingState
 from scipy.spatial.transform import Rotation
 
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.tools.bench.orb_slam3.vocabulary import train_vocabulary
 
 _TRAINING_IMAGES = 100

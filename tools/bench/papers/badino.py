@@ -16,7 +16,7 @@ from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.metrics.accuracy import position_errors
 from trailbed.core.randomness import random_stream
 from trailbed.core.recording import Recording
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.scenarios import Scenario

@@ -7,14 +7,14 @@ import cv2
 import numpy as np
 
 from trailbed.core.arrays import Image, Points
-from trailbed.core.formats.output_files import write_files
+from trailbed.core.runtime.atomic_output import write_files
 from trailbed.scenarios import Result
-from trailbed.scenarios.outcome import Outcome
+from trailbed.scenarios.engine.runner.results import Outcome
 from trailbed.tools.bench import runs
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.papers.presets import default_and_preset, median_row, paper_label
-from trailbed.tools.preview.lettering import PAPER, write
-from trailbed.tools.report.pictures import colour_scale
+from trailbed.tools.preview.labels import PAPER, draw_label
+from trailbed.tools.report.images import colour_scale
 
 # His t_rel, r_rel and t_abs, in the order of the published values below. His drifts are root mean
 # squares over segments of up to 1,600 m, and ours are means up to 800 m.
@@ -104,5 +104,5 @@ def _top_down(voxels: Points, drive: Points, caption: str) -> Image:
     shares = np.interp(voxels[inside, 2], (low[2] + _LOWEST, high[2] + _HIGHEST), (0.0, 1.0))
     picture = np.full((_CAPTION + _SIDE, _SIDE, 3), PAPER, np.uint8)
     picture[_CAPTION + pixels[inside, 1], pixels[inside, 0]] = colour_scale(shares)
-    write(picture, caption, (_SIDE / 2, _CAPTION / 2))
+    draw_label(picture, caption, (_SIDE / 2, _CAPTION / 2))
     return picture

@@ -14,11 +14,12 @@ from trailbed.core.metrics.recovery import recoveries
 from trailbed.core.metrics.repeatability import displacement, localization_noise
 from trailbed.core.metrics.scores import UndefinedError
 from trailbed.core.randomness import random_stream
-from trailbed.core.scratch import scratch_folder
-from trailbed.core.threads import parallel_map, thread_count
+from trailbed.core.runtime.scratch import scratch_folder
+from trailbed.core.runtime.threads import parallel_map, thread_count
 from trailbed.scenarios import Result, Scenario
-from trailbed.system.localization.vibml.neurons import WORD, recall
-from trailbed.system.localization.vibml.settings import VibglSettings
+from trailbed.scenarios.engine.config.drives import SimulatedDrive
+from trailbed.system.localization.vibml.vg_ram import WORD_BITS, recall
+from trailbed.system.localization.vibml.vibgl import VibglSettings
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.papers import replay
 from trailbed.tools.bench.papers.presets import default_and_preset, row, with_presets
@@ -139,7 +140,9 @@ def _search_bandwidth(result: Result) -> Iterator[Figure]:
     settings, recognition = VibglSettings(), result.estimators["vibgl-1"].recognition
     assert recognition is not None
     rng, neurons = np.random.default_rng(0), settings.rows * settings.columns
-    words = settings.channels * (settings.uniform_synapses + settings.gaussian_synapses) // WORD
+    words = (
+        settings.channels * (settings.uniform_synapses + settings.gaussian_synapses) // WORD_BITS
+    )
     shape = neurons, len(recognition.places.poses), words
     memories = rng.integers(2**64, size=shape, dtype=np.uint64)
     for glances in sorted({1, settings.glances}):
@@ -211,7 +214,9 @@ def _repeatability(
 ) -> Iterator[Figure]:
     """Run the trackers with several seeds on the teach drive itself, as in the dissertation."""
     assert result.scenario.teach is not None
-    keys = result.scenario.teach.plan(result.scenario).model_dump(mode="json")
+    source = result.scenario.teach_source
+    assert isinstance(source, SimulatedDrive)
+    keys = source.config.model_dump(mode="json")
     keys["estimators"] = [
         {**each, "label": f"{each['label']}-{seed}", "seed": seed}
         for each in trackers

@@ -13,9 +13,14 @@ import numpy as np
 from trailbed.core.calibration import CameraCalibration
 from trailbed.core.recording import Recording
 from trailbed.scenarios import Result, Scenario, load
-from trailbed.system.localization.pnp.keypoints import KeypointSettings, find_keypoints
-from trailbed.system.localization.pnp.matching import Rejection, epipolar_inliers, match
-from trailbed.system.views import View
+from trailbed.system.localization.pnp.features import (
+    EpipolarRansac,
+    FreakSettings,
+    epipolar_inliers,
+    extract_freak,
+    match_features,
+)
+from trailbed.system.localization.sensor_selection import CameraSelector
 from trailbed.tools.bench import runs
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.papers.presets import row, with_presets
@@ -27,7 +32,10 @@ _OWN_RULE = "own-rule"  # the label of the localizer that selects its own keyfra
 _SPACING = 3.2  # m, published for the paper's own keyframe selection
 _ERROR = 0.17  # m, likewise
 _COMPRESSION = 1126 / 26  # the size of its images over that of its map
-_TABLE_2 = {Rejection.EIGHT_POINT: (11.0, 0.55), Rejection.FIVE_POINT: (52.0, 0.59)}  # ms, inliers
+_TABLE_2 = {
+    EpipolarRansac.EIGHT_POINT: (11.0, 0.55),
+    EpipolarRansac.FIVE_POINT: (52.0, 0.59),
+}  # ms, inliers
 _TABLE_3 = {_SPACING: _ERROR, 6.1: 0.23, 9.6: 0.36}  # m, the mean error by keyframe spacing
 _SAMPLES = 20
 _TIMED_FRAMES = 200
@@ -37,12 +45,12 @@ def measure_ouerghi(real: Sequence[Path], length: float = 300.0) -> Iterator[Fig
     # A keyframe is the first frame past the spacing, which is half a frame's travel further.
     spaced = {f"every-{index}": {"spacing": each - 0.13} for index, each in enumerate(_TABLE_3)}
     result = runs.run_to_end(repeat(length, with_presets({_OWN_RULE: {}, **spaced})))
-    yield from _tables("forest", result, View("front"))
+    yield from _tables("forest", result, CameraSelector("front"))
     for label, (spacing, error) in zip(spaced, _TABLE_3.items(), strict=True):
         yield from _errors(f"table 3, forest, every {spacing} m", result, label, error)
     for path in real:
         result = runs.run_to_end(_teach_left_repeat_right(path))
-        yield from _tables(path.resolve().name, result, View("stereo"))
+        yield from _tables(path.resolve().name, result, CameraSelector("stereo"))
 
 
 def repeat(length: float, variants: runs.Variants, overrides: runs.Keys | None = None) -> Scenario:
@@ -64,7 +72,7 @@ def _teach_left_repeat_right(path: Path) -> Scenario:
     return load(path, teach=path, overrides={"estimators": estimators})
 
 
-def _tables(name: str, result: Result, view: View) -> Iterator[Figure]:
+def _tables(name: str, result: Result, view: CameraSelector) -> Iterator[Figure]:
     """Yield tables 1 and 2. The repeat's frames stand in for the teach's, which are no fewer."""
     stream, png = result.recording.streams[view.stream], [cv2.IMWRITE_PNG_COMPRESSION, 9]
     images = (view.grey(stream.read(index)) for index in _sampled(len(stream)))
@@ -93,16 +101,16 @@ def _errors(name: str, result: Result, label: str, published: float) -> Iterator
     yield row("  coverage", coverage, label, at_least=0.95)
 
 
-def _outlier_rejection(name: str, recording: Recording, view: View) -> Iterator[Figure]:
+def _outlier_rejection(name: str, recording: Recording, view: CameraSelector) -> Iterator[Figure]:
     """Yield table 2, from pairs of frames that are one keyframe spacing apart."""
-    stream, truth, settings = recording.streams[view.stream], recording.truth, KeypointSettings()
+    stream, truth, settings = recording.streams[view.stream], recording.truth, FreakSettings()
     assert truth is not None
     camera = recording.calibration.sensor(view.stream, CameraCalibration).camera.matrix()
     travelled, matched = truth.at(stream.stamps).distances(), []
     for first in _sampled(int(np.searchsorted(travelled, travelled[-1] - _SPACING))):
         both = first, int(np.searchsorted(travelled, travelled[first] + _SPACING))
-        earlier, later = (find_keypoints(view.grey(stream.read(i)), settings) for i in both)
-        pairs = match(earlier, later)
+        earlier, later = (extract_freak(view.grey(stream.read(i)), settings) for i in both)
+        pairs = match_features(earlier, later)
         matched.append((earlier.pixels[pairs.points], later.pixels[pairs.features]))
     for rejection, (milliseconds, inliers) in _TABLE_2.items():
         started = time.perf_counter()

@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from statistics import median
 from typing import Any
 
-from trailbed.scenarios.metrics import unit_of
-from trailbed.scenarios.outcome import Outcome
+from trailbed.scenarios.engine.runner.results import Outcome
+from trailbed.scenarios.engine.scoring.metric_registry import (
+    METRICS,
+)
 from trailbed.tools.bench.figure import Figure
 from trailbed.tools.bench.runs import Variants, labelled, over_seeds
 
@@ -41,4 +43,4 @@ def median_row(
     def measure(label: str) -> float:
         return float(median(over_seeds(outcomes, metric, label)))
 
-    return row(f"{name}: {metric}", measure, label, unit_of(metric), published=published)
+    return row(f"{name}: {metric}", measure, label, METRICS[metric].unit, published=published)

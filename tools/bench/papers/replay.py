@@ -6,7 +6,7 @@ from trailbed.core.jit.kernel import clock_without_compilation
 from trailbed.core.measurements import Estimate, Measurement
 from trailbed.core.metrics.alignment import Pairs, pair_interpolated
 from trailbed.core.recording import Recording
-from trailbed.core.scratch import scratch_folder
+from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.scenarios import Result, Scenario
 from trailbed.system.estimator import Estimator
 from trailbed.system.localizer import with_map

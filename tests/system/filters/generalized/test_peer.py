@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from trailbed.system.filters.generalized.estimators import GlobalEkf, LocalEkf
-from trailbed.tools.bench.filter import measure_filter, ordered_log
-from trailbed.tools.bench.filterpy_ekf import FilterpyEkf
+from trailbed.tools.bench.ekf_vs_filterpy import FilterpyEkf, measure_filter, ordered_log
 
 ROUTE = {"shape": "open", "length": 40}
 PLAIN = {"search_heading": False, "inputs": {"gps": {"gate": None}}}

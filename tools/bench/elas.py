@@ -1,1 +1,0 @@
-from trailbed.tools.bench.elas_vs_libelas import libelas, read_pair  # noqa  # fmt: skip  # FORWARD

@@ -1,1 +1,0 @@
-from trailbed.tools.bench.runner import run_benchmarks  # noqa  # fmt: skip  # FORWARD

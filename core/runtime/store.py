@@ -70,15 +70,16 @@ class Store:
         entries = []
         for path in self._folder.glob(f"*{self._suffix}"):
             with suppress(OSError):  # Another process has evicted it.
-                if _KEY.fullmatch(path.name.removesuffix(self._suffix)) and _has_header(path):
-                    status = path.stat()
+                if _KEY.fullmatch(path.name.removesuffix(self._suffix)):
+                    status = path.lstat()
                     entries.append((status.st_mtime_ns, status.st_size, path))
-        self._bytes_until_eviction = int(self._max_bytes * _HEADROOM)
-        total = self._bytes_until_eviction
+        total = self._bytes_until_eviction = int(self._max_bytes * _HEADROOM)
+        if total + sum(size for _, size, _ in entries) <= self._max_bytes:
+            return  # Most of the cost is in reading the headers.
         for _, size, path in sorted(entries, reverse=True):
-            total += size
-            if total > self._max_bytes:
-                path.unlink(missing_ok=True)
+            with suppress(OSError):  # It is gone, or another user's.
+                if _has_header(path) and (total := total + size) > self._max_bytes:
+                    path.unlink()
 
 
 def _header(key: str, data: bytes) -> bytes:

@@ -54,6 +54,20 @@ def test_the_least_recently_used_entry_is_evicted_and_no_foreign_file(tmp_path):
     assert all(path.exists() for path in foreign)
 
 
+def test_an_entry_that_cannot_be_deleted_does_not_stop_the_eviction(tmp_path, monkeypatch):
+    def unlink(path):
+        if path.name == "b.map":
+            raise PermissionError
+        os.unlink(path)  # noqa: PTH108
+
+    for age, key in enumerate("abc", 1):
+        Store(tmp_path, "map", 10_000).put(key, DATA)
+        os.utime(tmp_path / f"{key}.map", (age, age))
+    monkeypatch.setattr(Path, "unlink", unlink)
+    Store(tmp_path, "map", 3_000).put("d", DATA)
+    assert sorted(path.stem for path in tmp_path.glob("*.map")) == ["b", "c", "d"]
+
+
 def test_a_full_store_stays_within_its_capacity_and_is_seldom_listed(tmp_path, monkeypatch):
     listed, glob = [], Path.glob
     monkeypatch.setattr(Path, "glob", lambda path, name: listed.append(path) or glob(path, name))

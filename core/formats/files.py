@@ -1,5 +1,6 @@
 """Reads files within size limits, decodes text, and identifies file versions for caches."""
 
+import json
 import logging
 import os
 import re
@@ -10,11 +11,11 @@ from typing import NamedTuple
 from trailbed.core.errors import InputError
 
 MEGABYTE = 1_000_000
-# Tried in turn if there is no byte-order mark. Latin-1 fits any bytes, so the library never resorts
-# to a statistical guess, which misreads short files: "5°" in Windows-1252 passes for UTF-16.
-_ENCODINGS = ["utf-8", "windows-1252", "latin-1"]
+# Latin-1 fits any bytes, so the library never resorts to a statistical guess, which misreads short
+# files: "5°" in Windows-1252 passes for UTF-16.
+_WESTERN_ENCODINGS = ["windows-1252", "latin-1"]
 
-# Without a handler, it prints a warning for an empty file.
+# Without a handler, it prints a warning for a file that holds only a byte-order mark.
 logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())
 
 
@@ -58,10 +59,16 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def decode_text(content: bytes) -> str:
-    """Decode UTF-8, Windows-1252, or UTF-16 or UTF-32 with a byte-order mark."""
-    from bs4 import UnicodeDammit  # A process that reads no text is spared the import.
+    """Decode UTF-8, UTF-16 or UTF-32, or else the encoding that XML declares, or Windows-1252."""
+    if content.isascii() and b"\0" not in content:
+        return content.decode()  # Most runs are spared the slow import.
+    from bs4.dammit import EncodingDetector, UnicodeDammit
 
-    return UnicodeDammit(content, user_encodings=_ENCODINGS).unicode_markup or ""
+    # JSON's rule tells UTF-16 without a byte-order mark by its zeros, in any text that starts with
+    # ASCII. A declaration comes second, because editors change the encoding and leave that.
+    stated = [json.detect_encoding(content), EncodingDetector.find_declared_encoding(content)]
+    encodings = [*filter(None, stated), *_WESTERN_ENCODINGS]
+    return UnicodeDammit(content, user_encodings=encodings).unicode_markup or ""
 
 
 def read_text(path: Path, max_bytes: int) -> str:

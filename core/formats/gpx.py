@@ -1,7 +1,8 @@
 """Reads the tracks and routes of GPX 1.0 and 1.1, and writes a trajectory as a track.
 
 This uses expat and not gpxpy. gpxpy 1.6 names no line for a wrong value, refuses a whole file over
-an unused field such as <fix>3D</fix>, expands XML entities, and takes twice as long.
+an unused field such as <fix>3D</fix>, expands XML entities, ignores a declared encoding, and takes
+twice as long.
 """
 
 import math
@@ -42,6 +43,7 @@ class GpxTrack(NamedTuple):
 
 def read_gpx(path: Path) -> list[GpxTrack]:
     """Return a file's tracks, or else its routes, or else its waypoints as one track."""
+    # Given bytes, expat would refuse Shift JIS, and a file that was saved in another encoding.
     if not (text := read_text(path, MAX_BYTES)).strip():
         raise InputError("is empty", path)
     # Expat refuses a declaration that follows a blank line.

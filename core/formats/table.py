@@ -26,7 +26,7 @@ MAX_DENSE_BYTES = 200 * MEGABYTE
 _MAX_TITLE_LINES = 200
 _MAX_LINE_LENGTH = 100_000
 _SAMPLED_ROWS = 9
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 # A spreadsheet's #N/A or #DIV/0!, and Windows' 1.#QNAN, must not pass for comments and hide a row.
 _COMMENT = re.compile(r"(?<!\d\.)#(?!N/A|[A-Z/0]+[!?]).*")
 _COMMENT_LINE = re.compile(rf"\s*({_COMMENT.pattern}|%|//)")
@@ -216,7 +216,8 @@ class TextTable:
     def _cells(self, line: str) -> list[str]:
         bare = _COMMENT.sub("", line) if "#" in line else line
         cells = self._split(bare, self._separator)
-        if len(cells) >= self.width:
+        # A lone "11,5" is the start of a row with decimal commas, and not two cells.
+        if len(cells) >= self.width or _NUMBER.fullmatch(bare.strip()):
             return cells
         # The row may have been typed with another separator, or have a "#" in a cell of text.
         retyped = self._split(bare, self._separator_of(bare))

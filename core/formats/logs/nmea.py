@@ -16,7 +16,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.errors import InputError
-from trailbed.core.formats.files import decode_text, read_bytes, read_start
+from trailbed.core.formats.files import read_bytes, read_start
 from trailbed.core.formats.logs import rows
 from trailbed.core.formats.rig_file import GpsSource
 from trailbed.core.formats.table import MAX_BYTES
@@ -54,7 +54,7 @@ class _NmeaEpoch:
 
 def is_nmea(path: Path) -> bool:
     try:
-        return _SENTENCE.search(decode_text(read_start(path, _SNIFFED_BYTES))) is not None
+        return _SENTENCE.search(_as_ascii(read_start(path, _SNIFFED_BYTES))) is not None
     except InputError:
         return False
 
@@ -64,7 +64,7 @@ def read_nmea(path: Path, source: GpsSource, notes: list[str]) -> tuple[Stamps, 
     # A run without NMEA is spared the import.
     import pynmea2  # type: ignore[import-untyped]
 
-    texts = _SENTENCE.findall(decode_text(read_bytes(path, MAX_BYTES)))
+    texts = _SENTENCE.findall(_as_ascii(read_bytes(path, MAX_BYTES)))
     needs_checksum = 2 * sum("*" in text for text in texts) > len(texts)
     epochs, damaged = list[_NmeaEpoch](), 0
     for text in texts:
@@ -89,6 +89,11 @@ def read_nmea(path: Path, source: GpsSource, notes: list[str]) -> tuple[Stamps, 
     geodetic, statuses = np.array([f.geodetic for f in fixes]), np.array([f.status for f in fixes])
     stamps = _stamps(epochs, path, notes)[[each.geodetic is not None for each in epochs]]
     return stamps, rows.fix_rows(geodetic, sigmas, statuses)
+
+
+def _as_ascii(content: bytes) -> str:
+    """Drop the zeros of UTF-16. A receiver's binary messages would mislead `decode_text`."""
+    return content.replace(b"\0", b"").decode("latin-1")
 
 
 def _add_sentence(

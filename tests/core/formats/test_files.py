@@ -13,9 +13,14 @@ def test_short_text_is_decoded_exactly(tmp_path, text, encoding):
     assert read_text(path, 100) == text
 
 
-def test_big_endian_utf_16_needs_its_byte_order_mark(tmp_path):
-    (path := tmp_path / "a.txt").write_bytes("\ufeff森".encode("utf-16-be"))
-    assert read_text(path, 100) == "森"
-    path.write_bytes("seed: 1".encode("utf-16-be"))
+@pytest.mark.parametrize("text", ["\ufeff森", "seed: 1", "name: 森"])
+@pytest.mark.parametrize("encoding", ["utf-16-be", "utf-16-le"])
+def test_utf_16_that_starts_with_ascii_needs_no_byte_order_mark(tmp_path, text, encoding):
+    (path := tmp_path / "a.txt").write_bytes(text.encode(encoding))
+    assert read_text(path, 100) == text.removeprefix("\ufeff")
+
+
+def test_a_binary_file_is_refused(tmp_path):
+    (path := tmp_path / "a.txt").write_bytes(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
     with pytest.raises(InputError, match="save it as UTF-8"):
         read_text(path, 100)

@@ -31,9 +31,6 @@ def test_the_real_track_has_its_published_length(real_data):
     [
         TRACK.encode("utf-16"),
         TRACK.encode("utf-8-sig"),
-        TRACK.replace("UTF-8", "windows-1251")
-        .replace("day", "\u0414\u0435\u043d\u044c")
-        .encode("cp1251"),
         ("\n\n" + TRACK.replace("\n", "\r\n")).encode(),
         TRACK.replace("/>\n", "/></trkseg><trkseg>", 1).encode(),
         TRACK.replace("<trk>", '<wpt lat="1" lon="2"/><trk/><trk>').encode(),
@@ -41,13 +38,30 @@ def test_the_real_track_has_its_published_length(real_data):
         f"<gpx><rte>{BARE.replace('trkpt', 'rtept')}</rte></gpx>".encode(),
         f"<g:gpx xmlns:g='urn:g'>{BARE.replace('trkpt', 'g:wpt')}</g:gpx>".encode(),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_it_reads_the_same_however_it_is_written(path, content):
     path.write_bytes(content)
     (track,) = read_gpx(path)
     assert track.points[:, :2].tolist() == PLACES
     assert np.isnan(track.points[:, 2]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "declared", "saved_as"),
+    [
+        ("Лес", "windows-1251", "cp1251"),
+        ("Łódź", "ISO-8859-2", "iso8859-2"),
+        ("森", "Shift_JIS", "shift_jis"),
+        ("Лес", "windows-1251", "utf-8"),
+        ("Лес", "UTF-8", "utf-16"),
+        ("Forêt", "UTF-8", "cp1252"),
+        ("Forêt", "windows-9999", "cp1252"),
+    ],
+)
+def test_a_name_is_decoded_as_declared_or_as_an_editor_saved_it(path, name, declared, saved_as):
+    path.write_bytes(TRACK.replace("UTF-8", declared).replace("day", name).encode(saved_as))
+    assert read_gpx(path)[0].name == f"{name} 1"
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,13 @@ def test_a_lone_comma_is_a_decimal_mark_only_in_a_dense_table(tmp_path):
     assert TextTable(path).read([], [1]).numbers.tolist() == [[1], [2]]
 
 
+def test_a_row_that_is_cut_after_a_decimal_comma_is_not_two_cells(tmp_path):
+    (path := tmp_path / "a.csv").write_text("t;v\n0,1;5\n0,2;6\n0,3")
+    read = TextTable(path).read([], [0, 1])
+    assert read.numbers.tolist() == [[0.1, 5], [0.2, 6]]
+    assert read.notes == ["The last row of a.csv is cut short, and is left out."]
+
+
 def test_a_hash_in_a_cell_is_no_comment(tmp_path):
     (path := tmp_path / "a.csv").write_text("t,name,v\n0,run #1,5\n1,run #2,6\n")
     assert TextTable(path).read([], [2]).numbers.tolist() == [[5], [6]]

@@ -258,6 +258,13 @@ def test_a_fix_comes_back(latitude, longitude, side):
     assert (fix.latitude, fix.longitude, fix.altitude) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.parametrize("start", [b"\0", b"\xfe\xff\x01"])
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16-le"])
+def test_sentences_are_found_after_any_bytes(start, encoding):
+    (fix,) = opened({"a.log": start + nmea(gga("120000")).encode(encoding)}).streams["gps"]
+    assert (fix.latitude, fix.longitude) == (-33.5, -70.25)
+
+
 def test_dates_errors_and_damage_among_the_sentences():
     text = nmea(
         gga("235959.5"),

@@ -40,13 +40,9 @@ class MapFormat:
             if array.ndim != len(shape):
                 array = array.reshape([-1 if isinstance(axis, str) else axis for axis in shape])
             arrays[name] = array
-        # Unlike `np.savez`, this leaves out the time of writing, so one map gives the same bytes.
-        with zipfile.ZipFile(path, "w") as archive:
-            for name, array in arrays.items():
-                member = zipfile.ZipInfo(f"{name}.npy")
-                member.compress_type = zipfile.ZIP_DEFLATED * self.compressed
-                with archive.open(member, "w", force_zip64=True) as file:
-                    npy.write_array(file, array, allow_pickle=False)
+        save = np.savez_compressed if self.compressed else np.savez
+        with path.open("wb") as file:  # Given a path, NumPy would append ".npz" to it.
+            save(file, allow_pickle=False, **arrays)
 
     def recognize(self, path: Path) -> None:
         """Refuse a file of another kind or version, without reading all of it."""

@@ -1,7 +1,7 @@
 """Metric values, each either a number or the reason why there is none."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from trailbed.core.errors import TrailbedError
@@ -39,14 +39,3 @@ class Scores:
         """Record these metrics as undefined."""
         for name in names:
             self.values[name], self.reasons[name] = None, reason
-
-    def take(self, other: "Scores", names: Collection[str]) -> None:
-        """Copy these metrics from `other`."""
-        self.values |= {name: value for name, value in other.values.items() if name in names}
-        self.reasons |= {name: reason for name, reason in other.reasons.items() if name in names}
-
-    def repeat(self, name: str, under: str) -> None:
-        """Copy a metric to a second name."""
-        self.values[under] = self.values[name]
-        if name in self.reasons:
-            self.reasons[under] = self.reasons[name]

@@ -21,13 +21,13 @@ class Lens(NamedTuple):
     is_fisheye: bool = False  # The equidistant model, instead of the radial-tangential one
 
     @property
-    def is_sound(self) -> bool:
+    def is_valid(self) -> bool:
         """True if all parameters are finite and of a plausible size."""
         parameters = np.abs([*self.camera.matrix().ravel(), *self.distortion])
         return bool((parameters < 1e6).all()) and min(self.camera.fx, self.camera.fy) >= 1.0
 
     @property
-    def plain_distortion(self) -> tuple[float, float, float, float] | None:
+    def radial_tangential(self) -> tuple[float, float, float, float] | None:
         """The k1, k2, p1 and p2 of a `CameraCalibration`, or None if the model needs more."""
         k1, k2, p1, p2, *others = (*self.distortion, 0.0, 0.0, 0.0, 0.0)
         return None if self.is_fisheye or any(others) else (k1, k2, p1, p2)

@@ -61,9 +61,9 @@ def camera_stream(name: str, images: ImageSequence) -> Stream[CameraFrame]:
         body_from_sensor=images.body_from_camera,
         rate=median_rate(stamps),
         camera=lens.camera,
-        distortion=lens.plain_distortion or (0.0,) * 4,
+        distortion=lens.radial_tangential or (0.0,) * 4,
     )
-    remap = None if lens.plain_distortion else image_rectifier(lens, np.eye(3), lens.camera)
+    remap = None if lens.radial_tangential else image_rectifier(lens, np.eye(3), lens.camera)
 
     def read(index: int) -> CameraFrame:
         image = images.read_checked(index, lens.camera)
@@ -91,7 +91,7 @@ def stereo_stream(
     )
     ideal = np.eye(4) + baseline * np.eye(4, k=3)
     is_parallel = np.abs(left_from_right.matrix() - ideal).max() < _RECTIFIED_TOLERANCE
-    if is_parallel and left.lens == right.lens and (distortion := left.lens.plain_distortion):
+    if is_parallel and left.lens == right.lens and (distortion := left.lens.radial_tangential):
         calibration, remaps = replace(calibration, distortion=distortion), []
     else:
         calibration, rotations = _rectify(calibration, right.lens.camera, left_from_right)

@@ -29,7 +29,7 @@ _BY_NAME = BeforeValidator(lambda given: by_stream_name(given, _SINGLE))
 
 
 class RigError(InputError):
-    """The rig's value at the key path `place` does not fit the log."""
+    """The rig's value at `key_path` does not fit the log."""
 
     def __init__(self, problem: str, log: Path, keys: KeyPath) -> None:
         super().__init__(problem, log)

@@ -19,10 +19,8 @@ from trailbed.core.runtime.scratch import scratch_folder
 MANIFEST = ".trailbed-files.json"
 _FORMAT = 1
 
-Files = Iterable[tuple[str, str | bytes]]
-"""The relative path and the content of each file of a folder."""
-Digests = dict[str, list[str]]
-"""SHA-256 digests by relative path. A file has two while it is being replaced."""
+Files = Iterable[tuple[str, str | bytes]]  # The relative path and the content of each file
+Digests = dict[str, list[str]]  # SHA-256 by relative path. A file has two while it is replaced.
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:

@@ -61,7 +61,7 @@ def cross_sensor_warnings(recording: Recording) -> Iterator[str]:
     for name, (stamps, positions) in tracks.items():
         speeds[name], yaw_rates[name] = _speed_and_yaw_rate(stamps - start, positions)
     yield from _compare("speed", speeds)
-    yield from _compare("rate of turn", yaw_rates)
+    yield from _compare("yaw rate", yaw_rates)
     for name, stream in streams.items():
         if isinstance(stream.calibration, sensors.StereoCalibration) and len(stream):
             yield from _check_rectification(name, stream.read(len(stream) // 2))

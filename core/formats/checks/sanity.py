@@ -17,7 +17,7 @@ from trailbed.core.trajectory import Trajectory
 # All of these limits are chosen.
 _SAMPLES = 500  # of each stream, evenly spread
 _MAX_TILT = np.radians(35.0)  # no ground vehicle leans this far for most of a drive
-_MAX_TURN_RATE = 5.0  # rad/s, beyond any ground vehicle
+_MAX_ANGULAR_RATE = 5.0  # rad/s, beyond any ground vehicle
 _MAX_STEERING_ANGLE = 1.6  # rad, likewise
 _MAX_SPEED = 1e4  # m/s, likewise
 _MAX_FIX_OFFSET = 10.0  # m: fixes that are usually farther from the truth are in another frame
@@ -80,7 +80,7 @@ def _check_imu(name: str, samples: Sequence[ImuSample], body_from_imu: Floats) -
     if finite := [force for force in forces if np.isfinite(force).all()]:
         yield from _check_gravity(name, body_from_imu @ np.median(finite, axis=0))
     rates = [np.abs(each.angular_velocity).max() for each in samples]
-    yield from _check_radians(name, "gyro", rates, _MAX_TURN_RATE, "deg/s")
+    yield from _check_radians(name, "gyro", rates, _MAX_ANGULAR_RATE, "deg/s")
 
 
 def _check_gravity(name: str, up: Floats) -> Iterator[str]:
@@ -107,7 +107,7 @@ def _check_gravity(name: str, up: Floats) -> Iterator[str]:
 
 def _check_wheels(name: str, samples: Sequence[WheelSample]) -> Iterator[str]:
     rates = [abs(each.yaw_rate or 0.0) for each in samples]
-    yield from _check_radians(name, "yaw_rate", rates, _MAX_TURN_RATE, "deg/s")
+    yield from _check_radians(name, "yaw_rate", rates, _MAX_ANGULAR_RATE, "deg/s")
     angles = [abs(each.steering_angle or 0.0) for each in samples]
     yield from _check_radians(name, "steering_angle", angles, _MAX_STEERING_ANGLE, "deg")
 

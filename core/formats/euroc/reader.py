@@ -208,9 +208,8 @@ _READERS = {
 
 def _images(sensor: SensorFolder) -> ImageSequence:
     stamps, files = _listed_files(sensor.folder)
-    images = ImageSequence.from_files(
-        files or [sensor.path], stamps, sensor.body_from_sensor, sensor.lens()
-    )
+    files = files or [sensor.path]  # An error about the camera names its first file.
+    images = ImageSequence.from_files(files, stamps, sensor.body_from_sensor, sensor.lens())
     return images._replace(delays=_delays(sensor.folder, stamps))
 
 

@@ -82,7 +82,7 @@ class SensorFolder:
         width, height = self._numbers("resolution", 2).astype(np.int64).tolist()
         camera = sensors.Pinhole(width, height, *self._numbers("intrinsics", 4).tolist())
         distortion = [] if model == "none" else self._numbers("distortion_coefficients").tolist()
-        if not (lens := Lens(camera, tuple(distortion), model == "equidistant")).is_sound:
+        if not (lens := Lens(camera, tuple(distortion), model == "equidistant")).is_valid:
             raise self._document.error(("intrinsics",), "are not those of a camera")
         return lens
 

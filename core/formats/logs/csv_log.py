@@ -67,6 +67,7 @@ def read_csv_log(
             if unit := units.get(quantity) or _header_unit(header, quantity, found[0], key):
                 units[quantity] = unit
     time = tuple(columns.pop("time"))
+    # The header's time unit stays out of the returned source, which only repeats the rig's.
     stated = units.get("time") if "time" in source.units else units.pop("time", None)
     stated = "s" if len(time) == 2 else stated or time_units.get((path, time[0]))
     wanted = tuple(column for found in columns.values() for column in found)

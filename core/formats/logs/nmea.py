@@ -17,7 +17,7 @@ import numpy as np
 from trailbed.core.arrays import Floats, Stamps
 from trailbed.core.errors import InputError
 from trailbed.core.formats.files import read_bytes, read_start
-from trailbed.core.formats.logs import rows
+from trailbed.core.formats.logs import rows as layout
 from trailbed.core.formats.rig_file import GpsSource
 from trailbed.core.formats.table import MAX_BYTES
 from trailbed.core.formats.timestamps import DAY, unwrap_midnight
@@ -31,12 +31,12 @@ _SNIFFED_BYTES = 20_000
 # By GGA's quality: the status, and a typical sigma in metres at an HDOP of 1 (chosen). The other
 # qualities are no fix, or one that was dead-reckoned, typed in or simulated.
 _QUALITIES = {
-    "1": (rows.AUTONOMOUS, None),
-    "2": (rows.AUGMENTED, 0.8),
-    "3": (rows.AUTONOMOUS, None),
-    "4": (rows.RTK_FIXED, 0.02),
-    "5": (rows.RTK_FLOAT, 0.3),
-    "9": (rows.AUGMENTED, 0.8),
+    "1": (layout.AUTONOMOUS, None),
+    "2": (layout.AUGMENTED, 0.8),
+    "3": (layout.AUTONOMOUS, None),
+    "4": (layout.RTK_FIXED, 0.02),
+    "5": (layout.RTK_FLOAT, 0.3),
+    "9": (layout.AUGMENTED, 0.8),
 }
 
 
@@ -47,7 +47,7 @@ class _NmeaEpoch:
     time_of_day: int
     day: int | None = None  # since 1970
     geodetic: tuple[float, float, float] | None = None
-    status: int = rows.NO_FIX
+    status: int = layout.NO_FIX
     hdop_sigma: float = math.nan
     sigmas: tuple[float, ...] | None = None  # east, north and up
 
@@ -88,7 +88,7 @@ def read_nmea(path: Path, source: GpsSource, notes: list[str]) -> tuple[Stamps, 
     sigmas = np.array([each.sigmas or ratios * each.hdop_sigma for each in fixes])
     geodetic, statuses = np.array([f.geodetic for f in fixes]), np.array([f.status for f in fixes])
     stamps = _stamps(epochs, path, notes)[[each.geodetic is not None for each in epochs]]
-    return stamps, rows.fix_rows(geodetic, sigmas, statuses)
+    return stamps, layout.fix_rows(geodetic, sigmas, statuses)
 
 
 def _as_ascii(content: bytes) -> str:
@@ -100,7 +100,7 @@ def _add_sentence(
     epoch: _NmeaEpoch, kind: str, fields: Mapping[str, str], source: GpsSource
 ) -> None:
     if kind == "GGA":
-        epoch.status, sigma = _QUALITIES.get(fields["gps_qual"], (rows.NO_FIX, None))
+        epoch.status, sigma = _QUALITIES.get(fields["gps_qual"], (layout.NO_FIX, None))
         hdop = _positive(fields["horizontal_dil"], 1.0)
         epoch.hdop_sigma = (sigma or source.horizontal_error) * hdop
         if fields["lat"]:
@@ -113,7 +113,7 @@ def _add_sentence(
             epoch.day = _day(year, int(written[2:4]), int(written[:2]))
         is_measured = fields.get("mode_indicator") not in ("E", "M", "S")
         if epoch.geodetic is None and fields["status"] == "A" and is_measured:
-            epoch.geodetic, epoch.status = (*_position(fields), math.nan), rows.AUTONOMOUS
+            epoch.geodetic, epoch.status = (*_position(fields), math.nan), layout.AUTONOMOUS
     elif kind == "ZDA" and fields["day"]:
         epoch.day = _day(int(fields["year"]), int(fields["month"]), int(fields["day"]))
     elif kind == "GST" and fields["std_dev_latitude"]:
@@ -127,7 +127,7 @@ def _stamps(epochs: list[_NmeaEpoch], path: Path, notes: list[str]) -> Stamps:
     starts = {
         index: epoch.day * DAY + epoch.time_of_day - int(running[index])
         for index, epoch in enumerate(epochs)
-        if epoch.day is not None and epoch.status != rows.NO_FIX
+        if epoch.day is not None and epoch.status != layout.NO_FIX
     }
     if not starts:
         notes.append(f"{path.name} has no date, so its times count from midnight, UTC.")

@@ -13,7 +13,7 @@ from trailbed.core import calibration as sensors
 from trailbed.core.arrays import Floats, Mask, Stamps, read_only
 from trailbed.core.errors import InputError
 from trailbed.core.formats import rig_file
-from trailbed.core.formats.logs import rows as columns
+from trailbed.core.formats.logs import rows as layout
 from trailbed.core.formats.rig_file import LogSource, RecordedRig
 from trailbed.core.formats.yaml_document import KeyPath
 from trailbed.core.geodesy import GeodeticOrigin
@@ -23,7 +23,7 @@ from trailbed.core.pose import Pose
 from trailbed.core.recording import Recording, Stream, median_rate
 from trailbed.core.trajectory import Trajectory
 
-_RTK_FIX_TYPES = {columns.RTK_FIXED: FixType.RTK_FIXED, columns.RTK_FLOAT: FixType.RTK_FLOAT}
+_RTK_FIX_TYPES = {layout.RTK_FIXED: FixType.RTK_FIXED, layout.RTK_FLOAT: FixType.RTK_FLOAT}
 _UNKNOWN_HEIGHT_VARIANCE = 1e6  # m^2
 _MIN_GYRO_SAMPLES = 100  # of which one would show some noise
 _MAX_SLIDING_SHARE = 0.05  # of a drive, chosen
@@ -107,33 +107,33 @@ def first_fix(streams: Mapping[str, Stream[Any]]) -> GeodeticOrigin | None:
 def _imu_stream(samples: _LogSamples, source: rig_file.ImuSource) -> Stream[ImuSample]:
     """A quantity that is flagged as not measured is NaN, and such an attitude is None."""
     parts = {
-        "angular velocity": (columns.GYRO, columns.GYRO_VARIANCE),
-        "acceleration": (columns.ACCELEROMETER, columns.ACCELEROMETER_VARIANCE),
+        "angular velocity": (layout.GYRO, layout.GYRO_VARIANCE),
+        "acceleration": (layout.ACCELEROMETER, layout.ACCELEROMETER_VARIANCE),
     }
     is_invalid = np.zeros(len(samples.rows), bool)
     for values, variance in parts.values():
-        is_measured = samples.rows[:, variance] != columns.NOT_MEASURED
+        is_measured = samples.rows[:, variance] != layout.NOT_MEASURED
         is_invalid |= is_measured & ~_are_numbers(samples.rows[:, values])
     stamps, rows = samples.drop(is_invalid, "hold values that are not numbers")
     for quantity, (values, variance) in parts.items():
-        is_absent = rows[:, variance] == columns.NOT_MEASURED
+        is_absent = rows[:, variance] == layout.NOT_MEASURED
         samples.note(is_absent, f"have no {quantity}")
         rows[is_absent, values] = np.nan
-    rates = read_only(rows[:, columns.GYRO] * source.scale("gyro"))
-    forces = read_only(rows[:, columns.ACCELEROMETER] * source.scale("accelerometer"))
+    rates = read_only(rows[:, layout.GYRO] * source.scale("gyro"))
+    forces = read_only(rows[:, layout.ACCELEROMETER] * source.scale("accelerometer"))
     if len(rates) >= _MIN_GYRO_SAMPLES and not rates.any():
         samples.notes.append(
             f"The angular velocity on {source.where} is always zero. If the gyro has a topic of "
             "its own, the driver must unite the two."
         )
 
-    has_attitude = _are_rotations(rows[:, columns.ORIENTATION])
-    has_attitude &= rows[:, columns.ORIENTATION_VARIANCE] != columns.NOT_MEASURED
+    has_attitude = _are_rotations(rows[:, layout.ORIENTATION])
+    has_attitude &= rows[:, layout.ORIENTATION_VARIANCE] != layout.NOT_MEASURED
     attitudes, name = np.zeros((len(rows), 3)), samples.name
     if has_attitude.any():
         # In gimbal lock the angles are not unique, but they still give the right rotation.
         with warnings.catch_warnings(action="ignore"):
-            rotations = Rotation.from_quat(rows[has_attitude, columns.ORIENTATION])
+            rotations = Rotation.from_quat(rows[has_attitude, layout.ORIENTATION])
             attitudes[has_attitude] = rotations.as_euler("xyz")
     read_only(attitudes)
 
@@ -147,13 +147,13 @@ def _imu_stream(samples: _LogSamples, source: rig_file.ImuSource) -> Stream[ImuS
 
 
 def _wheel_stream(samples: _LogSamples, source: rig_file.WheelSource) -> Stream[WheelSample]:
-    is_invalid, name = ~_are_numbers(samples.rows[:, [columns.SPEED]]), samples.name
+    is_invalid, name = ~_are_numbers(samples.rows[:, [layout.SPEED]]), samples.name
     stamps, rows = samples.drop(is_invalid, "have a speed that is not a number")
     scales = [source.scale(each) for each in ("speed", "yaw_rate", "steering_angle")]
-    twists = rows[:, [columns.SPEED, columns.YAW_RATE, columns.STEERING_ANGLE]] * scales
+    twists = rows[:, [layout.SPEED, layout.YAW_RATE, layout.STEERING_ANGLE]] * scales
     if len(twists) and not twists[:, 0].any():
         samples.notes.append(f"The speed on {source.where} is always zero.")
-    is_sliding = np.abs(rows[:, columns.LATERAL_SPEED]) > np.abs(twists[:, 0]) + 0.1
+    is_sliding = np.abs(rows[:, layout.LATERAL_SPEED]) > np.abs(twists[:, 0]) + 0.1
     if is_sliding.sum() > _MAX_SLIDING_SHARE * len(twists):
         samples.note(is_sliding, "go more sideways than ahead, so they may be in the world's axes")
     # A twist has no flag for a missing component, so a speedometer leaves the yaw rate at zero.
@@ -173,15 +173,15 @@ def _wheel_stream(samples: _LogSamples, source: rig_file.WheelSource) -> Stream[
 
 def _gnss_stream(samples: _LogSamples, source: rig_file.GpsSource) -> Stream[GpsFix]:
     scales = [source.scale(each) for each in ("latitude", "longitude", "altitude")]
-    samples.rows[:, columns.GEODETIC] *= scales
-    latitudes, longitudes, _ = samples.rows[:, columns.GEODETIC].T
+    samples.rows[:, layout.GEODETIC] *= scales
+    latitudes, longitudes, _ = samples.rows[:, layout.GEODETIC].T
     has_fix = (np.abs(latitudes) <= 90.0) & (longitudes >= -180.0) & (longitudes <= 360.0)
     has_fix &= (latitudes != 0.0) | (longitudes != 0.0)
-    has_fix &= samples.rows[:, columns.FIX_STATUS] != columns.NO_FIX
+    has_fix &= samples.rows[:, layout.FIX_STATUS] != layout.NO_FIX
     advice = 'may need "units: {latitude: 1e-7deg, longitude: 1e-7deg}"'
     samples.note(np.abs(latitudes) > 1e5, advice)
     (stamps, rows), name = samples.drop(~has_fix, "have no fix"), samples.name
-    geodetic, covariances = rows[:, columns.GEODETIC], _fix_covariances(samples, source)
+    geodetic, covariances = rows[:, layout.GEODETIC], _fix_covariances(samples, source)
     geodetic[geodetic[:, 1] > 180.0, 1] -= 360.0
 
     has_height = (geodetic[:, 2] >= -1e4) & (geodetic[:, 2] <= 1e5)
@@ -193,8 +193,8 @@ def _gnss_stream(samples: _LogSamples, source: rig_file.GpsSource) -> Stream[Gps
 
     def read(i: int) -> GpsFix:
         latitude, longitude, altitude = geodetic[i].tolist()
-        stamp, status = int(stamps[i]), rows[i, columns.FIX_STATUS]
-        without_rtk = FixType.DIFFERENTIAL if status >= columns.AUGMENTED else FixType.AUTONOMOUS
+        stamp, status = int(stamps[i]), rows[i, layout.FIX_STATUS]
+        without_rtk = FixType.DIFFERENTIAL if status >= layout.AUGMENTED else FixType.AUTONOMOUS
         fix = _RTK_FIX_TYPES.get(status, without_rtk)
         return GpsFix(stamp, latitude, longitude, altitude, covariances[i], fix, stream=name)
 
@@ -202,8 +202,8 @@ def _gnss_stream(samples: _LogSamples, source: rig_file.GpsSource) -> Stream[Gps
 
 
 def _fix_covariances(samples: _LogSamples, source: rig_file.GpsSource) -> Floats:
-    covariances = samples.rows[:, columns.FIX_COVARIANCE].reshape(-1, 3, 3).copy()
-    is_known = samples.rows[:, columns.FIX_COVARIANCE_TYPE] != columns.UNKNOWN_COVARIANCE
+    covariances = samples.rows[:, layout.FIX_COVARIANCE].reshape(-1, 3, 3).copy()
+    is_known = samples.rows[:, layout.FIX_COVARIANCE_TYPE] != layout.UNKNOWN_COVARIANCE
     is_known &= np.isfinite(covariances[:, :2, :2]).all(axis=(1, 2))
     is_known &= (covariances[:, 0, 0] > 0.0) & (covariances[:, 1, 1] > 0.0)
     sigma, vertical = source.horizontal_error, source.vertical_error
@@ -216,16 +216,16 @@ def _fix_covariances(samples: _LogSamples, source: rig_file.GpsSource) -> Floats
 
 def _pose_stream(samples: _LogSamples) -> Stream[Estimate]:
     """Move the poses of the measured frame to the body, within the topic's own fixed frame."""
-    is_pose = _are_numbers(samples.rows[:, columns.POSITION])
-    is_pose &= _are_rotations(samples.rows[:, columns.QUATERNION])
+    is_pose = _are_numbers(samples.rows[:, layout.POSITION])
+    is_pose &= _are_rotations(samples.rows[:, layout.QUATERNION])
     (stamps, rows), name = samples.drop(~is_pose, "hold no valid pose"), samples.name
     sensor_from_body = samples.source.body_from_sensor.inverse()
 
     def read(i: int) -> Estimate:
-        rotation = Rotation.from_quat(rows[i, columns.QUATERNION]).as_matrix()
-        pose = Pose(rotation, rows[i, columns.POSITION]) @ sensor_from_body
+        rotation = Rotation.from_quat(rows[i, layout.QUATERNION]).as_matrix()
+        pose = Pose(rotation, rows[i, layout.POSITION]) @ sensor_from_body
         lever_arm = rotation @ sensor_from_body.translation
-        covariance = _covariance_at(lever_arm, rows[i, columns.POSE_COVARIANCE])
+        covariance = _covariance_at(lever_arm, rows[i, layout.POSE_COVARIANCE])
         return Estimate(int(stamps[i]), pose, covariance, stream=name)
 
     calibration = sensors.PoseCalibration(
@@ -236,7 +236,7 @@ def _pose_stream(samples: _LogSamples) -> Stream[Estimate]:
 
 def _covariance_at(lever_arm: Floats, entries: Floats) -> Floats | None:
     """Propagate a pose covariance along a lever arm. It is None if the message states none."""
-    if not entries.any() or entries[0] == columns.NOT_MEASURED:
+    if not entries.any() or entries[0] == layout.NOT_MEASURED:
         return None
     if not lever_arm.any():
         return entries.reshape(6, 6).copy()

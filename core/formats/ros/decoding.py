@@ -134,7 +134,7 @@ def camera_info_of(row: Floats, is_rectified: bool, topic: str, bag: Path) -> Ca
     lens = Lens(Pinhole(width, height, *intrinsics.tolist()))
     if not is_rectified:
         lens = Lens(lens.camera, tuple(distortion.tolist()), bool(model >= _FIRST_FISHEYE_MODEL))
-    if not lens.is_sound:
+    if not lens.is_valid:
         return None
     # A single camera may leave the rectifying rotation at zero.
     is_rotation = (np.abs(rotation) <= 1.01).all() and np.linalg.det(rotation) > 0.9

@@ -41,9 +41,8 @@ def read_bag(path: Path, rig: RecordedRig) -> tuple[Recording, RecordedRig]:
         offsets |= dict.fromkeys(TRUE_BIAS_TOPICS, sources["truth",].clock_offset)
     bag.decode([*offsets, *bag.transform_topics("tf_static")])
     sources = _with_extrinsics(bag, sources, rig.body_frame, notes)
-    timed = {
-        t: offset for t, offset in offsets.items() if t not in bag.topics_of_type("CameraInfo")
-    }
+    infos = bag.topics_of_type("CameraInfo")
+    timed = {topic: offset for topic, offset in offsets.items() if topic not in infos}
     streams = _BagStreams(bag, synchronize(bag.logs, timed, notes), notes)
     found = {keys: streams.stream(str(keys[-1]), source) for keys, source in sources.items()}
     recording, rig = assemble_recording(path, rig, found, notes)

@@ -62,8 +62,8 @@ def choose_topics(
             chosen[keys] = _with_companions(bag, keys, source, free[0])
             taken.update(chosen[keys].topics)
         elif source.model_fields_set:
-            offer = _offer(bag, _MESSAGE_TYPES[type(source)], source.label)
-            raise RigError(f"no topic is left for it. {offer}", bag.path, keys)
+            hint = _topic_hint(bag, _MESSAGE_TYPES[type(source)], source.label)
+            raise RigError(f"no topic is left for it. {hint}", bag.path, keys)
     if ambiguous:
         raise InputError(_explain_ambiguity(bag, ambiguous), bag.path)
     if not chosen:
@@ -75,7 +75,7 @@ def choose_topics(
 def _candidates(bag: Bag, keys: KeyPath, source: LogSource, taken: set[str]) -> list[str]:
     types = _MESSAGE_TYPES[type(source)]
     if len(keys) > 1 or isinstance(source, rig_file.PoseSource):
-        raise RigError(f'needs a "topic". {_offer(bag, types, source.label)}', bag.path, keys)
+        raise RigError(f'needs a "topic". {_topic_hint(bag, types, source.label)}', bag.path, keys)
     excluded = re.compile(_EXCLUDED.get(type(source), "^$"), re.IGNORECASE)
     free = [t for t in bag.topics_of_type(*types) if t not in taken and not excluded.search(t)]
     if isinstance(source, StereoSource):
@@ -92,10 +92,9 @@ def _is_camera(bag: Bag, topic: str) -> bool:
 
 
 def _is_calibrated_pair(bag: Bag, left: str) -> bool:
-    right = _right_topic(bag, left)
-    return (
-        right is not None and len({_info_topic(bag, each) for each in (left, right)} - {None}) == 2
-    )
+    if (right := _right_topic(bag, left)) is None:
+        return False
+    return len({_info_topic(bag, left), _info_topic(bag, right)} - {None}) == 2
 
 
 def _right_topic(bag: Bag, left: str) -> str | None:
@@ -128,8 +127,8 @@ def _with_companions(bag: Bag, keys: KeyPath, source: LogSource, topic: str) -> 
         found["right_info"] = source.right_info or (right and _info_topic(bag, right))
         for key in ("right", "info", "right_info"):
             if found[key] is None:
-                offer = _offer(bag, _COMPANIONS[key], "that")
-                raise RigError(f'needs a topic as its "{key}". {offer}', bag.path, keys)
+                hint = _topic_hint(bag, _COMPANIONS[key], "that")
+                raise RigError(f'needs a topic as its "{key}". {hint}', bag.path, keys)
     return source.model_copy(update=found)
 
 
@@ -148,18 +147,18 @@ def _with_exact_names(bag: Bag, keys: KeyPath, source: LogSource) -> LogSource:
 
 def _exact_name(bag: Bag, keys: KeyPath, written: str, types: Sequence[str], label: str) -> str:
     topic, fitting = absolute_topic(written), bag.topics_of_type(*types)
-    alike, offer = [t for t in fitting if t.lower() == topic.lower()], _offer(bag, types, label)
+    alike, hint = [t for t in fitting if t.lower() == topic.lower()], _topic_hint(bag, types, label)
     if topic in fitting:
         return topic
     if topic in bag.topics:
-        raise RigError(f"{topic} holds {bag.topics[topic].message_type}. {offer}", bag.path, keys)
+        raise RigError(f"{topic} holds {bag.topics[topic].message_type}. {hint}", bag.path, keys)
     if len(alike) == 1:
         return alike[0]
-    problem = unknown("topic", written, fitting) + ("" if fitting else f" {offer}")
+    problem = unknown("topic", written, fitting) + ("" if fitting else f" {hint}")
     raise RigError(problem, bag.path, keys)
 
 
-def _offer(bag: Bag, types: Sequence[str], label: str) -> str:
+def _topic_hint(bag: Bag, types: Sequence[str], label: str) -> str:
     if fitting := bag.topics_of_type(*types):
         return f"For {label}, the bag has {', '.join(fitting[:_MAX_LISTED])}."
     return f"The bag has no messages of type {' or '.join(types)}."

@@ -36,7 +36,7 @@ def test_the_husky_has_its_known_rates_and_length(husky):
 def test_the_huskys_gyro_turns_with_its_wheels_once_it_is_mounted(husky):
     gyro, wheels = husky.recording.streams["imu"], husky.recording.streams["wheels"]
     up = gyro.calibration.body_from_sensor.rotation[2]
-    # The wheels' rate of turn is a running mean, which trails the gyro's by about 0.4 s.
+    # The wheels' yaw rate is a running mean, which trails the gyro's by about 0.4 s.
     earlier = wheels.stamps - 400_000_000
     turning = np.interp(earlier, gyro.stamps, [up @ s.angular_velocity for s in gyro])
     assert np.corrcoef(turning, [sample.yaw_rate for sample in wheels])[0, 1] > 0.9

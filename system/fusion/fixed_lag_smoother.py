@@ -92,7 +92,8 @@ class PendingUpdate:
         self.keys, self.earlier = NodeKeys.of(number), NodeKeys.of(max(number - 1, 0))
         self.values, self.biases = gtsam.Values(window.values), dict(biases)
         self.factors: list[gtsam.NonlinearFactor] = []
-        self.batch_factors: dict[int, gtsam.NonlinearFactor] = {}  # for the batch, by index
+        # By index in `factors`: what the batch smoother gets in place of that factor.
+        self.batch_factors: dict[int, gtsam.NonlinearFactor] = {}
         self.gate_results: list[GateResult] = []
         self.new_keys: list[int] = []
         self.covariance, self._nodes = window.covariance, window.nodes

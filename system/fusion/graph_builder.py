@@ -8,10 +8,9 @@ from operator import attrgetter
 import numpy as np
 
 from trailbed.core.calibration import Calibration
-from trailbed.core.time import NANOSECONDS
 from trailbed.system.estimation.validation import Warn, usable_covariance
 from trailbed.system.fusion.extrinsics import extrinsics_key
-from trailbed.system.fusion.factors import NodeKeys, value_of
+from trailbed.system.fusion.factors import value_of
 from trailbed.system.fusion.fixed_lag_smoother import PendingUpdate, SlidingWindow
 from trailbed.system.fusion.gnss_and_localizers import AbsoluteUpdater
 from trailbed.system.fusion.imu_fault_detection import suspect_bias_jump
@@ -23,7 +22,7 @@ from trailbed.system.fusion.initialization import (
     initial_state,
 )
 from trailbed.system.fusion.kidnap_detection import detect_kidnapping, track_odometry_gap
-from trailbed.system.fusion.loop_closures import PastNode, add_loop_closure
+from trailbed.system.fusion.loop_closures import add_loop_closure
 from trailbed.system.fusion.measurement_buffer import NodeInterval
 from trailbed.system.fusion.node import FrameAnchor, GraphNode, NodeRecord, SourceStates
 from trailbed.system.fusion.nonholonomic_zupt import add_nonholonomic
@@ -137,6 +136,7 @@ class GraphBuilder:
             odometry = self._odometry.add(update, context, odometry)
         if self._wheels is not None:
             slip = self._wheels.add(update, context, slip)
+        # So far only the odometry and the wheels can have left a gate result.
         is_constrained = update.gate_results or (self._odometry and context.propagation.is_inertial)
         if not is_constrained and not context.is_start:
             add_nonholonomic(update, context, self.body_from_imu.inverse())
@@ -156,7 +156,7 @@ class GraphBuilder:
             for stamp, fix in zip(*interval.new_samples(settings.gps), strict=True):
                 updater.add_fix(settings.gps, stamp, fix, lever_arm)
         if settings.odometry is not None:
-            add_loop_closure(updater, settings.odometry, partial(self._find_past, nodes))
+            add_loop_closure(updater, settings.odometry, partial(self._record_at, nodes))
 
     def _optimize(
         self, updater: AbsoluteUpdater, sources: SourceStates, bias_inflation: float
@@ -173,19 +173,19 @@ class GraphBuilder:
             anchor = None if self._settings.is_global else FrameAnchor(keys.pose, pose)
             sources = sources._replace(has_tracked=True, anchor=anchor)
         record = NodeRecord(
-            update.number,
-            interval.start,
-            interval.end,
-            context.propagation.path,
-            pose,
-            window.covariance.of(keys.pose),
-            [update.batch_factors.get(*each) for each in enumerate(update.factors)],
-            {key: value_of(values, key) for key in update.new_keys},
-            update.gate_results,
-            context.is_start,
-            context.is_initialized,
-            bias_inflation,
-            is_speed_known,
+            number=update.number,
+            start=interval.start,
+            stamp=interval.end,
+            path=context.propagation.path,
+            pose=pose,
+            covariance=window.covariance.of(keys.pose),
+            factors=[update.batch_factors.get(i, each) for i, each in enumerate(update.factors)],
+            values={key: value_of(values, key) for key in update.new_keys},
+            gate_results=update.gate_results,
+            is_start=context.is_start,
+            is_initialized=context.is_initialized,
+            bias_inflation=bias_inflation,
+            is_speed_known=is_speed_known,
         )
         measurements = updater.measurements
         return GraphNode(record, interval, state, window, sources, measurements, speed_sigma)
@@ -211,7 +211,8 @@ class GraphBuilder:
             rebuilt, start = (*rebuilt, self.build_node(rebuilt, old.interval, start, kept)), None
         return rebuilt
 
-    def _find_past(self, nodes: RecentNodes, stamp: int) -> PastNode | None:
+    def _record_at(self, nodes: RecentNodes, stamp: int) -> NodeRecord | None:
+        """Find the node whose interval holds a stamp, if a loop closure can rely on its pose."""
         if not nodes or stamp > nodes[-1].record.stamp:
             return None
         if stamp > nodes[0].record.start or not (archived := nodes[0].record.number):
@@ -220,12 +221,10 @@ class GraphBuilder:
             index = bisect_left(self._archive, stamp, hi=archived, key=attrgetter("stamp"))
             record = self._archive[index]
         is_valid = record.is_initialized and not nodes[-1].sources.is_in_kidnapping(record)
-        if not is_valid or stamp <= record.start:
-            return None
-        key, seconds = NodeKeys.of(record.number).pose, (stamp - record.start) / NANOSECONDS
-        return PastNode(key, record.pose, record.covariance, record.path.end_from(seconds))
+        return record if is_valid and stamp > record.start else None
 
 
 def _last_start(nodes: RecentNodes) -> int:
+    """Return the index of the latest start, or else of the first node that can be rebuilt."""
     starts = (index for index in range(len(nodes) - 1, -1, -1) if nodes[index].record.is_start)
     return max(next(starts, 0), 1 if nodes[0].record.number else 0)

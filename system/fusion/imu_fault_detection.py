@@ -27,9 +27,9 @@ class _Trigger(NamedTuple):
 
 
 # The error from a wrong bias keeps growing, which that from slip or multipath seldom does.
-_FOR_OTHERS = _Trigger((1.5, 3.0, 5.0, 8.0, 12.0), 40.0, 1.5, 5.0, 1.0)
+_DEFAULT = _Trigger((1.5, 3.0, 5.0, 8.0, 12.0), min_nis=40.0, growth=1.5, lead=5.0, inflation=1.0)
 # An odometry notices at once, and is precise enough to replace the gyros meanwhile.
-_FOR_ODOMETRY = _Trigger((0.3, 1.5, 5.0), 0.0, 0.0, 1.0, 10.0)
+_ODOMETRY = _Trigger((0.3, 1.5, 5.0), min_nis=0.0, growth=0.0, lead=1.0, inflation=10.0)
 
 
 class BiasJumpHypothesis(NamedTuple):
@@ -54,7 +54,7 @@ def suspect_bias_jump(
         # Mud that deepens would pass the test too, and is far more common than a broken IMU.
         if source == settings.wheels and nodes[-1].sources.slip.is_wheel_spin:
             continue
-        trigger = _FOR_ODOMETRY if source == settings.odometry else _FOR_OTHERS
+        trigger = _ODOMETRY if source == settings.odometry else _DEFAULT
         is_gross = not latest.is_accepted and latest.nis >= trigger.min_nis
         if is_gross and (hypothesis := _hypothesis(source, nodes, trigger)):
             return hypothesis
@@ -64,6 +64,7 @@ def suspect_bias_jump(
 def _hypothesis(
     source: str, nodes: Sequence[GraphNode], trigger: _Trigger
 ) -> BiasJumpHypothesis | None:
+    # The latest rejections in a row, newest first.
     run = list(takewhile(lambda each: not each.is_accepted, reversed(_results(nodes, source))))
     if len(run) < 3 or run[0].nis < trigger.growth * max(e.nis for e in run[len(run) // 2 :]):
         return None

@@ -86,21 +86,21 @@ def marginal_covariances(
     order = {family[0]: index for index, family in enumerate(families)}
     for key, *parents in list(families):
         families[order[key]] += [e for e in last if order[e] > order[key] and e not in parents]
-    # The first of a variable's parents has all the others among its own.
-    firsts = [min(each[1:], key=order.__getitem__, default=None) for each in families]
-    children, known, found = Counter(firsts), dict[int, JointCovariance](), {}
-    steps = list(zip(conditionals, families, firsts, strict=True))
-    for conditional, (key, *others), first in reversed(steps):
+    # A variable's parent in the elimination tree is conditioned on all of its other parents.
+    tree_parents = [min(each[1:], key=order.__getitem__, default=None) for each in families]
+    children, known, found = Counter(tree_parents), dict[int, JointCovariance](), {}
+    steps = list(zip(conditionals, families, tree_parents, strict=True))
+    for conditional, (key, *others), parent in reversed(steps):
         root = np.linalg.inv(conditional.R())
         covariance = root @ root.T
-        if first is not None:
-            of_others, gain = known[first].of(*others), -root @ conditional.S()
+        if parent is not None:
+            of_others, gain = known[parent].of(*others), -root @ conditional.S()
             cross = gain @ of_others[: gain.shape[1]]
             own = covariance + cross[:, : gain.shape[1]] @ gain.T
             covariance = np.block([[(own + own.T) / 2.0, cross], [cross.T, of_others]])
-            children[first] -= 1
-            if not children[first]:
-                del known[first]
+            children[parent] -= 1
+            if not children[parent]:
+                del known[parent]
         joint = JointCovariance(slices_of([key, *others], values), covariance)
         if children[key]:
             known[key] = joint

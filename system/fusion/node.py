@@ -1,4 +1,4 @@
-"""What is kept of a node: for a while all that a rebuild needs, and for good the batch's part."""
+"""A node of the graph: its full state for rollbacks, and its record for the batch smoother."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -42,7 +42,7 @@ class NodeRecord(NamedTuple):
     factors: Sequence[gtsam.NonlinearFactor]
     values: Mapping[int, Value]
     gate_results: Sequence[GateResult]
-    is_start: bool
+    is_start: bool  # at an initialization, where no factor ties its pose to the one before
     is_initialized: bool
     bias_inflation: float  # of the IMU's bias noise. It is zero except after an IMU fault.
     is_speed_known: bool  # well enough to output poses

@@ -43,6 +43,7 @@ class NodeScheduler:
         self._period = to_stamp(node_period(calibration, settings))
         self._horizon = to_stamp(settings.max_delay)
         self._relative = tuple(filter(None, (settings.imu, settings.odometry, settings.wheels)))
+        # The first of these that is live sets the stamps of the nodes and of the outputs.
         self._ranking = *self._relative, *settings.pose_sources, *filter(None, [settings.gps])
         rates = {name: sensor.rate for name, sensor in calibration.sensors.items()}
         self._dropouts = {

@@ -25,8 +25,12 @@ from trailbed.system.fusion.propagation import NodeContext, PropagationSource
 from trailbed.system.fusion.settings import FusionSettings
 
 _BIAS_PERIOD = 0.9  # s, for which one variable holds the wheels' biases
-_UNSEEN_CREEP = 0.015  # of the speed, with an odometry but no IMU to measure the traction
-_UNSEEN_SLIP = 0.05  # of the speed, with neither
+_UNMODELLED_SLIP = {  # as a share of the speed
+    PropagationSource.IMU: 0.0,
+    PropagationSource.ODOMETRY: 0.015,  # the creep, for want of an IMU to measure the traction
+    PropagationSource.WHEELS: 0.05,  # No other source can detect slip.
+    PropagationSource.SPEED: 0.05,
+}
 _FIRM_CREEP = 0.02  # per m/s^2. More than this is due to soft ground, and comes and goes with it.
 _SHEAR_NOISE = 0.05  # m/s/sqrt(Hz) for each m/s^2 of traction, when pulling away
 _SHEAR_SPEED = 1.0  # m/s, at which that has faded
@@ -88,11 +92,11 @@ class WheelFactors:
         innovation = update.innovation(model)
 
         speed = abs(float(np.mean(velocities[:, 0]) + (offset[0] + innovation.residual[0]) / dt))
-        traction, unseen = float(np.mean(forces[:, 0])), _unseen_share(source)
-        slip = _track_slip(slip, innovation, speeds, excess[:, 0], speed, traction, unseen, dt)
+        traction, unmodelled = float(np.mean(forces[:, 0])), _UNMODELLED_SLIP[source]
+        slip = _track_slip(slip, innovation, speeds, excess, speed, traction, unmodelled, dt)
 
         _, creep, *_ = update.values.atVector(biases)
-        ratio = slip.ratio + unseen + max(creep - _FIRM_CREEP, 0.0)
+        ratio = slip.ratio + unmodelled + max(creep - _FIRM_CREEP, 0.0)
         densities = wheel_noise(speed, float(rates[:, 2].mean()), (*slip[:2], float(ratio)))
         covered, shear = min(len(speeds) / self._rate, dt), _shear_noise(speeds, speed, traction)
         variances = (ZUPT_NOISE**2 + np.array(densities)) / covered
@@ -124,12 +128,6 @@ class WheelFactors:
         return [part @ axle.rotation for part in np.hsplit(found, 3)]
 
 
-def _unseen_share(source: PropagationSource) -> float:
-    if source == PropagationSource.IMU:
-        return 0.0
-    return _UNSEEN_CREEP if source == PropagationSource.ODOMETRY else _UNSEEN_SLIP
-
-
 def _bias_jacobian(speeds: Floats, rates: Floats, forces: Floats) -> Floats:
     """Return the (3, 8) Jacobian of the axle's apparent velocity by the `wheel_biases`."""
     speed, (roll, pitch, _) = speeds.mean(), rates.mean(axis=0)
@@ -146,17 +144,17 @@ def _track_slip(
     excess: Floats,
     speed: float,
     traction: float,
-    unseen: float,
+    unmodelled: float,
     dt: float,
 ) -> SlipState:
     """Update the speed's noise from its `excess` over the path's, and detect slip."""
     speed_noise, wheel_speed = slip.speed_noise, float(speeds.mean())
     if len(speeds) > 1:
-        variance = float(np.mean(np.diff(excess) ** 2)) / 2.0
+        variance = float(np.mean(np.diff(excess[:, 0]) ** 2)) / 2.0
         speed_noise += min(dt / slip_detection.SPEED_NOISE_TIME, 1.0) * (variance - speed_noise)
     residual = tuple((-innovation.residual[:2] / dt).tolist())
     predicted = tuple((innovation.predicted_covariance.diagonal()[:2] / dt**2).tolist())
-    noise = speed_noise / len(speeds) + (unseen * speed) ** 2
+    noise = speed_noise / len(speeds) + (unmodelled * speed) ** 2
     found = detect_slip(
         slip[:3], residual, predicted, noise, speed, wheel_speed, traction, SLIP_GATE, dt
     )

@@ -78,10 +78,10 @@ POSE_INPUT = InputType(
 _RESERVED = {"imu": IMU_INPUT, "wheels": WHEEL_INPUT, "gps": GNSS_INPUT, "rtk": POSE_INPUT}
 
 
-def _variable(spelling: object, *place: str | int) -> str:
+def _variable(spelling: object, *key_path: str | int) -> str:
     name = _NAMES_IN_ROS.get(tidy_key(spelling), tidy_key(spelling))
     if name not in VARIABLES:
-        raise SettingError(unknown("variable", spelling, VARIABLES), *place)
+        raise SettingError(unknown("variable", spelling, VARIABLES), *key_path)
     return name
 
 
@@ -113,7 +113,7 @@ class InputSettings(Settings):
     )
     variances: dict[str, Variance | None] = Field(
         default_factory=dict,
-        description="Variances by variable, in place of the reported or default ones.",
+        description="Variances by variable, in key_path of the reported or default ones.",
     )
     mode: InputMode | None = Field(
         None, description="How its poses are tied to the filter's frame."
@@ -122,15 +122,15 @@ class InputSettings(Settings):
         None, gt=0.0, description="Mahalanobis distance beyond which a measurement is rejected."
     )
 
-    def check_against(self, kind: InputType, *place: str) -> None:
+    def check_against(self, kind: InputType, *key_path: str) -> None:
         """Raise a `SettingError` if an input of this type cannot give what is asked for."""
         for key, names in (("variables", self.variables or ()), ("variances", self.variances)):
             for name in names:
                 if name not in kind.offers:
                     problem = f'{kind.label} cannot measure "{name}", only {", ".join(kind.offers)}'
-                    raise SettingError(problem, *place, key)
+                    raise SettingError(problem, *key_path, key)
         if self.mode is not None and self.mode not in kind.modes:
-            raise SettingError(f"{kind.label} cannot be {self.mode}", *place, "mode")
+            raise SettingError(f"{kind.label} cannot be {self.mode}", *key_path, "mode")
 
     @field_validator("variables", mode="before")
     @classmethod

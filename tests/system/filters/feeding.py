@@ -23,7 +23,7 @@ BENDS = Case(Motion(SEGMENTS), RIG)
 
 class Fed(NamedTuple):
     estimator: Estimator
-    said: list[Estimate]
+    estimates: list[Estimate]
     online: Trajectory
     final: Trajectory | None
 
@@ -38,15 +38,15 @@ def feed(name, case=BENDS, settings=None, *, measurements=None, calibration=None
     if measurements is None:
         measurements = case.measurements()
     given = [each for each in measurements if each.stream in kind.inputs(settings)]
-    said = list(filter(None, map(estimator.update, given)))
-    tracked = {each.stamp: each for each in said if each.tracked_pose is not None}
+    estimates = list(filter(None, map(estimator.update, given)))
+    tracked = {each.stamp: each for each in estimates if each.tracked_pose is not None}
     online = Trajectory(
         np.array(list(tracked), np.int64),
         np.array([each.pose.translation for each in tracked.values()]).reshape(-1, 3),
         np.array([each.pose.rotation for each in tracked.values()]).reshape(-1, 3, 3),
         np.array([each.covariance for each in tracked.values()]).reshape(-1, 6, 6),
     )
-    return Fed(estimator, said, online, estimator.finish())
+    return Fed(estimator, estimates, online, estimator.finish())
 
 
 def in_order(*streams):

@@ -1,4 +1,4 @@
-"""`fusion` on drives whose truth has a closed form, with faults laid in by hand."""
+"""`fusion` on drives whose truth has a closed form, with injected faults."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -68,11 +68,11 @@ def accepted_share(fed, stream, start, end=np.inf):
 
 
 def shifted(offset):
-    return lambda said: replace(said, pose=Pose.from_rpy(offset) @ said.pose)
+    return lambda estimate: replace(estimate, pose=Pose.from_rpy(offset) @ estimate.pose)
 
 
-def lost(said):
-    return Estimate(said.stamp, None, status=Status.LOST, stream=said.stream)
+def lost(estimate):
+    return Estimate(estimate.stamp, None, status=Status.LOST, stream=estimate.stream)
 
 
 def kidnapped(at=9.0):
@@ -117,7 +117,7 @@ def test_it_runs_on_whatever_sources_there_are(sources, limit):
 
 def test_it_answers_every_sample_of_the_imu():
     samples = [each.stamp for each in DRIVE.measurements(["imu"])]
-    assert [each.stamp for each in fused("imu wheels odometry").said] == samples
+    assert [each.stamp for each in fused("imu wheels odometry").estimates] == samples
 
 
 def test_slipping_wheels_are_rejected_and_then_accepted_again():
@@ -192,11 +192,11 @@ def test_an_odometry_with_a_short_outage_or_a_low_rate_still_rules_out_a_false_m
 
 
 def test_a_coarse_localizer_that_misses_a_skid_causes_no_restart():
-    def turned(said):
-        return replace(said, pose=said.pose @ Pose.from_rpy((0, 0, 0), (0, 0, 0.3)))
+    def turned(estimate):
+        return replace(estimate, pose=estimate.pose @ Pose.from_rpy((0, 0, 0), (0, 0, 0.3)))
 
     coarse = changed(
-        everything(), "map", 0, 99, lambda said: replace(said, covariance=64 * PRECISE)
+        everything(), "map", 0, 99, lambda estimate: replace(estimate, covariance=64 * PRECISE)
     )
     fed = fused("imu wheels localizers", changed(coarse, "map", 8, 9.5, turned))
     assert not fed.estimator.warnings
@@ -204,9 +204,9 @@ def test_a_coarse_localizer_that_misses_a_skid_causes_no_restart():
 
 
 def test_a_flickering_covariance_does_not_make_a_maps_offset_seem_known():
-    def flickering(said):
-        size = 1.0 + 0.18 * (-1) ** (said.stamp // (SECOND // 5))
-        return replace(said, covariance=size**2 * PRECISE)
+    def flickering(estimate):
+        size = 1.0 + 0.18 * (-1) ** (estimate.stamp // (SECOND // 5))
+        return replace(estimate, covariance=size**2 * PRECISE)
 
     steady, flickered = (
         fused("imu wheels localizers", changed(everything(), "map", 0, end, flickering)).online
@@ -221,9 +221,9 @@ def test_a_localizer_without_height_and_tilt_or_heading_still_holds_the_position
     variances, rng = PRECISE.diagonal().copy(), np.random.default_rng(0)
     variances[unknown] = np.nan
 
-    def partly(said):
-        rocked = said.pose @ Pose.from_rpy((0, 0, 0), (*rng.normal(0, 0.004, 2), 0))
-        return replace(said, pose=rocked, covariance=np.diag(variances))
+    def partly(estimate):
+        rocked = estimate.pose @ Pose.from_rpy((0, 0, 0), (*rng.normal(0, 0.004, 2), 0))
+        return replace(estimate, pose=rocked, covariance=np.diag(variances))
 
     late = during(
         fused("imu wheels localizers", changed(everything(), "map", 0, 99, partly)).online, 6
@@ -272,10 +272,10 @@ def test_a_loop_closure_takes_the_drift_out_of_the_whole_loop():
         drifting.append(replace(after, pose=drifting[-1].pose @ step))
     earlier = true[12]
     closed = [
-        replace(said, revisit=Revisit(earlier.stamp, earlier.pose.inverse() @ real.pose))
-        if said.stamp > 17 * SECOND
-        else said
-        for said, real in zip(drifting, true, strict=True)
+        replace(estimate, revisit=Revisit(earlier.stamp, earlier.pose.inverse() @ real.pose))
+        if estimate.stamp > 17 * SECOND
+        else estimate
+        for estimate, real in zip(drifting, true, strict=True)
     ]
     open_, shut = (fused("odometry", each) for each in (drifting, closed))
     assert distances(open_.online, loop)[-1] > 0.3
@@ -284,10 +284,10 @@ def test_a_loop_closure_takes_the_drift_out_of_the_whole_loop():
 
 
 def test_a_loop_closure_alone_recovers_from_a_kidnapping():
-    def carried_back(said):
+    def carried_back(estimate):
         """From 11 s on it drives over the ground of 6 s earlier, as far as the odometry sees."""
-        same_place = Revisit(said.stamp - 6 * SECOND, Pose.identity())
-        return replace(shifted((-24, 0, 0))(said), revisit=same_place)
+        same_place = Revisit(estimate.stamp - 6 * SECOND, Pose.identity())
+        return replace(shifted((-24, 0, 0))(estimate), revisit=same_place)
 
     straight = Case(Motion((Segment(), Segment(2, 4), Segment(12, 4))), RIG, noise_seed=1)
     given = in_order(straight.measurements(), true_poses(straight, "seen"))
@@ -313,4 +313,4 @@ def test_it_bridges_a_silent_imu_and_invents_no_pose_once_all_else_is_silent_too
 
     blind = fused("odometry", changed(everything(), "seen", 6, 99, lost))
     assert blind.online.stamps[-1] < 11 * SECOND
-    assert blind.said[-1].status == Status.LOST
+    assert blind.estimates[-1].status == Status.LOST

@@ -39,7 +39,7 @@ def errors(kind, truth=CIRCLE, mount=UPRIGHT, gps=None, settings=None, has_attit
     fixes = ORIGIN.to_geodetic((gps or truth).of_attached(ANTENNA).positions)
     attitudes = Rotation.from_matrix(CIRCLE.rotations @ mount.rotation).as_euler("xyz")
     rates, force = np.array([[0, 0, TURN_RATE], [0, SPEED * TURN_RATE, 9.81]]) @ mount.rotation
-    said = {}
+    poses = {}
     for i, stamp in enumerate(truth.stamps.tolist()):
         imu = ImuSample(stamp, rates, force, attitudes[i] if has_attitude else None)
         samples = [imu, WheelSample(stamp, SPEED - 0.7 * TURN_RATE)]
@@ -47,8 +47,8 @@ def errors(kind, truth=CIRCLE, mount=UPRIGHT, gps=None, settings=None, has_attit
             samples.append(GpsFix(stamp, *fixes[i], np.eye(3)))
         for estimate in filter(None, map(ekf.update, samples)):
             if estimate.tracked_pose is not None:
-                said[estimate.stamp] = estimate.pose
-    pairs = pair_interpolated(truth, Trajectory.from_poses(list(said), list(said.values())))
+                poses[estimate.stamp] = estimate.pose
+    pairs = pair_interpolated(truth, Trajectory.from_poses(list(poses), list(poses.values())))
     return pairs.truth.stamps / 1e9, position_errors(pairs)
 
 

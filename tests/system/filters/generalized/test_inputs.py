@@ -142,7 +142,7 @@ def test_a_receiver_that_jumps_is_rejected_while_another_confirms_the_estimate()
 
 @pytest.mark.parametrize(("rate", "count"), [(10, 231), (None, 2301 + 1151 - 1)])
 def test_the_rate_of_the_poses(rate, count):
-    assert len(feed("ekf-local", BENDS, {"rate": rate}).said) == pytest.approx(count, abs=1)
+    assert len(feed("ekf-local", BENDS, {"rate": rate}).estimates) == pytest.approx(count, abs=1)
 
 
 def test_a_reading_that_is_not_a_number_is_passed_over():

@@ -26,7 +26,7 @@ def test_every_pose_and_covariance_is_filterpys(kind, given):
     pairs = [(ours.update(each), peer.update(each)) for each in log]
     pairs = [pair for pair in pairs if pair[0] is not None and pair[0].tracked_pose is not None]
     assert len(pairs) > 0.9 * len(log) > 1000
-    for part in (lambda said: said.pose.matrix(), lambda said: said.covariance):
+    for part in (lambda each: each.pose.matrix(), lambda each: each.covariance):
         assert max(np.abs(part(one) - part(other)).max() for one, other in pairs) < 1e-9
 
 

@@ -58,7 +58,7 @@ def test_a_standstill_makes_the_yaw_gyros_bias_observable():
 
 def test_the_gps_makes_the_wheels_scale_observable():
     fed = feed(NAME, LAPS, measurements=with_speeds(LAPS, lambda speed, _: 1.03 * speed))
-    assert fed.said[-1].diagnostics["wheel_scale"] == pytest.approx(0.03, abs=0.005)
+    assert fed.estimates[-1].diagnostics["wheel_scale"] == pytest.approx(0.03, abs=0.005)
 
 
 def test_wheel_spin_is_detected_and_adds_no_distance():
@@ -67,7 +67,9 @@ def test_wheel_spin_is_detected_and_adds_no_distance():
         feed(NAME, BENDS, NO_GPS | settings, measurements=measurements)
         for settings in ({}, {"slip_gate": None})
     )
-    slips = {each.stamp: each.diagnostics["slip"] for each in detecting.said if each.diagnostics}
+    slips = {
+        each.stamp: each.diagnostics["slip"] for each in detecting.estimates if each.diagnostics
+    }
     assert [slips[time * SECOND] for time in (9, 12, 22)] == pytest.approx([0, 1.5, 0], abs=0.1)
     assert distances(detecting.online)[-1] < 0.5 < 3.0 < distances(ignoring.online)[-1]
 
@@ -99,7 +101,7 @@ def test_after_a_kidnapping_it_reports_lost_and_reinitializes():
     fixes = without(moved.measurements(["gps"]), "gps", 0, 12)
     fed = feed(NAME, measurements=in_order(without(BENDS.measurements(), "gps", 12, 99), fixes))
     assert distances(fed.online, moved)[fed.online.stamps > 14 * SECOND].max() < 0.2
-    assert fed.said[-1].status == Status.TRACKING
+    assert fed.estimates[-1].status == Status.TRACKING
     # The smoother knows better from the first fix that showed the jump.
     assert distances(fed.final, moved)[fed.final.stamps >= 12 * SECOND].max() < 0.2
     assert distances(fed.final)[fed.final.stamps < 11.5 * SECOND].max() < 0.2

@@ -11,7 +11,7 @@ from trailbed.core.calibration import (
     WheelCalibration,
 )
 from trailbed.core.errors import unknown
-from trailbed.core.settings import SettingError
+from trailbed.core.settings import SettingError, under_key
 from trailbed.sim.events.event_types import CameraEvent, Kidnap, SensorEvent, Slip, WeatherEvent
 from trailbed.sim.events.triggers import Event, Trigger
 from trailbed.sim.rig import BUILT_IN_SENSORS, RigSettings
@@ -20,7 +20,10 @@ from trailbed.sim.rig import BUILT_IN_SENSORS, RigSettings
 _USE_LIGHT = 'Use "light", the share of the recorded light that is left, as in "light: 0.02".'
 _SIMULATION_ONLY = {
     ("deflation", "type"): 'Use "slip" with an "overrun", which makes the wheels overcount.',
-    ("fog", "type"): 'It needs each pixel\'s depth. Use "blur", "lens-dirt" or "lighting".',
+    (
+        "fog",
+        "type",
+    ): 'It needs each pixel\'s depth. Use "blur", "lens-dirt" or "lighting".',
     ("camera-bump", "type"): 'It needs a view that was not recorded. Use "blur" or "lens-dirt".',
     ("slip", "friction"): 'Use "surface" or "overrun", as in "overrun: 0.3" for 30 % too fast.',
     ("lighting", "time_of_day"): _USE_LIGHT,
@@ -36,18 +39,19 @@ _RECORDING_ONLY = {
 def check_events_for_rig(events: Sequence[Event], rig: RigSettings) -> None:
     """Raise `SettingError` for the first event that a simulated drive with `rig` cannot have."""
     for index, event in enumerate(events):
-        unsupported = "applies to a recording, not to a simulated drive"
-        _check_keys(event, index, _RECORDING_ONLY, unsupported)
-        _check_sensors(event, index, rig.kinds, "rig")
+        with under_key("events", index):
+            _check_keys(event, _RECORDING_ONLY, "applies to a recording, not to a simulated drive")
+            _check_sensors(event, rig.kinds, "rig")
 
 
 def check_events_for_recording(events: Sequence[Event], sensors: SensorKinds) -> None:
     """Raise `SettingError` for the first event that cannot be injected into these streams."""
     for index, event in enumerate(events):
-        _check_keys(event, index, _SIMULATION_ONLY, "cannot be injected into a recording")
-        if isinstance(event, Slip):
-            _check_has(WheelCalibration, "wheel odometry", event, index, sensors, "recording")
-        _check_sensors(event, index, sensors, "recording")
+        with under_key("events", index):
+            _check_keys(event, _SIMULATION_ONLY, "cannot be injected into a recording")
+            if isinstance(event, Slip):
+                _check_has(WheelCalibration, "wheel odometry", event, sensors, "recording")
+            _check_sensors(event, sensors, "recording")
 
 
 def check_triggers_before(events: Sequence[Event], end: Trigger, margin: float = 0.0) -> None:
@@ -79,35 +83,31 @@ def check_no_distance_triggers(events: Sequence[Event]) -> None:
                 raise SettingError(f"{problem} {advice}", "events", index, key)
 
 
-def _check_keys(
-    event: Event, index: int, unsupported: Mapping[tuple[str, str], str], problem: str
-) -> None:
+def _check_keys(event: Event, unsupported: Mapping[tuple[str, str], str], problem: str) -> None:
     for (event_type, key), advice in unsupported.items():
         if event.type == event_type and getattr(event, key) is not None:
             subject = f"{event_type} " if key == "type" else ""
-            raise SettingError(f"{subject}{problem}. {advice}", "events", index, key)
+            raise SettingError(f"{subject}{problem}. {advice}", key)
 
 
-def _check_has(
-    kind: type, noun: str, event: Event, index: int, sensors: SensorKinds, owner: str
-) -> None:
+def _check_has(kind: type, noun: str, event: Event, sensors: SensorKinds, owner: str) -> None:
     """Require a sensor of the `kind` on which an event acts without naming one."""
     if not any(issubclass(each, kind) for each in sensors.values()):
         present = f"Its sensors are: {', '.join(sensors) or 'none'}."
-        problem = f"{event.type} needs {noun}, but the {owner} has none. {present}"
-        raise SettingError(problem, "events", index, "type")
+        advice = f" Give it {noun}, or leave the event out." if owner == "rig" else ""
+        problem = f"{event.type} needs {noun}, but the {owner} has none. {present}{advice}"
+        raise SettingError(problem, "type")
 
 
-def _check_sensors(event: Event, index: int, sensors: SensorKinds, owner: str) -> None:
+def _check_sensors(event: Event, sensors: SensorKinds, owner: str) -> None:
     if isinstance(event, WeatherEvent):
-        _check_has(CameraCalibration, "a camera", event, index, sensors, owner)
+        _check_has(CameraCalibration, "a camera", event, sensors, owner)
     if isinstance(event, SensorEvent) and (problem := _sensor_problem(event, sensors, owner)):
-        raise SettingError(problem, "events", index, "sensor")
+        raise SettingError(problem, "sensor")
     if not isinstance(event, CameraEvent) or event.side == "both":
         return
     if not issubclass(sensors[event.sensor], StereoCalibration):
-        problem = f'"{event.sensor}" is a single camera. Leave "side" out.'
-        raise SettingError(problem, "events", index, "side")
+        raise SettingError(f'"{event.sensor}" is a single camera. Leave "side" out.', "side")
 
 
 def _sensor_problem(event: SensorEvent, sensors: SensorKinds, owner: str) -> str | None:
@@ -117,11 +117,11 @@ def _sensor_problem(event: SensorEvent, sensors: SensorKinds, owner: str) -> str
     fitting = [each for each in sensors if issubclass(sensors[each], kind)]
     if name in fitting:
         return None
-    choices = f"Choose from {', '.join(fitting)}." if fitting else f"The {owner} has no {noun}."
+    choices = f" Choose from {', '.join(fitting)}." if fitting else ""
     named_kind = sensors.get(name, BUILT_IN_SENSORS.get(name))
     if named_kind is None:
         return unknown(noun, name, fitting)
     if not issubclass(named_kind, kind):
-        return f'{event.type} needs a camera, which "{name}" is not. {choices}'
+        return f'{event.type} needs a camera, which "{name}" is not.{choices}'
     advice = f' Give it one under "rig.{name}".' if owner == "rig" else ""
-    return f'the {owner} has no "{name}".{advice} {choices}'
+    return f'the {owner} has no "{name}".{advice}{choices}'

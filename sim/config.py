@@ -45,7 +45,7 @@ Events = tuple[Annotated[SerializeAsAny[Event], BeforeValidator(_parse_event)], 
 
 
 class DriveKeys(Settings):
-    """The keys that describe a drive, in a scenario or on their own."""
+    """The keys of a drive, which a scenario and a `SimConfig` share."""
 
     seed: Seed = Field(0, description="Seed of the world, the route's bends and all noise.")
     world: WorldSettings = Field(default_factory=lambda: WorldSettings.model_validate("forest"))
@@ -57,10 +57,11 @@ class DriveKeys(Settings):
 
 
 class SimConfig(DriveKeys):
-    """Everything that determines a simulated drive."""
+    """Everything that determines a simulated drive. Only `checked` tests that it can be driven."""
 
     @classmethod
     def of(cls, keys: DriveKeys) -> "SimConfig":
+        """Take a scenario's drive, without validating it again."""
         return cls.model_construct(**{name: getattr(keys, name) for name in cls.model_fields})
 
     @property
@@ -76,49 +77,50 @@ class SimConfig(DriveKeys):
         return Site(self.world, self.route, self.world_seed)
 
     def course(self) -> ReferencePath:
+        """Build the reference path that the driver follows."""
         return ReferencePath(self.site().route, self.drive)
 
-    def expected_duration(self, course: ReferencePath) -> float:
+    def expected_duration(self, path: ReferencePath) -> float:
         """Estimate the seconds until the finish, with stops and kidnappings."""
         kidnaps = [event for event in self.events if isinstance(event, Kidnap)]
         pending: list[Stop | Kidnap] = [*self.drive.stops, *kidnaps]
-        # A leg of the drive began at `station`, and passes a later one at `offset + time_to` it.
-        station, began, offset = 0.0, 0.0, course.start_time
+        # Each starts a leg at `station`, which reaches a later station at `offset + time_to` it.
+        station, leg_start, offset = 0.0, 0.0, path.start_time
 
-        def due(halt: Stop | Kidnap) -> float:
-            mark = Trigger(halt.at, "m") if isinstance(halt, Stop) else halt.at
-            if mark.unit == "s":
-                return max(mark.value, began)
-            return offset + course.time_to(mark.value) if mark.value >= station else math.inf
+        def due(cause: Stop | Kidnap) -> float:
+            trigger = Trigger(cause.at, "m") if isinstance(cause, Stop) else cause.at
+            if trigger.unit == "s":
+                return max(trigger.value, leg_start)
+            return offset + path.time_to(trigger.value) if trigger.value >= station else math.inf
 
-        whole = course.time_to(course.finish)
-        while pending and due(first := min(pending, key=due)) < offset + whole:
+        to_finish = path.time_to(path.finish)
+        while pending and due(first := min(pending, key=due)) < offset + to_finish:
             pending.remove(first)
-            began = due(first)
+            leg_start = due(first)
             if isinstance(first, Stop):
                 station = first.at - first.reverse
-                began += stop_delay(first, self.drive, course)
+                leg_start += stop_delay(first, self.drive, path)
             else:
                 station = first.to.value
-            offset = began - course.time_to(station)
-        return offset + whole
+            offset = leg_start - path.time_to(station)
+        return offset + to_finish
 
     def checked(self) -> Self:
         """Read the site, raise `SettingError` if it cannot be driven, and fill in the origin."""
         if self.drive.laps > 1.0 and not self.route.closed:
             raise SettingError("an open route can be driven only once", "drive", "laps")
         site = self.site()
-        course = ReferencePath(site.route, self.drive)
-        site.require_drivable(course.finish)
+        path = ReferencePath(site.route, self.drive)
+        site.require_drivable(path.finish)
         check_props(self.world.meshes, site.route)
-        if course.finish < _MIN_DISTANCE:
+        if path.finish < _MIN_DISTANCE:
             raise SettingError(f"the drive must be at least {_MIN_DISTANCE:g} m long", "drive")
         for index, stop in enumerate(self.drive.stops):
-            if stop.at >= course.finish:
-                problem = f"must come before the end of the drive, which is at {course.finish:g} m"
+            if stop.at >= path.finish:
+                problem = f"must come before the end of the drive, which is at {path.finish:g} m"
                 raise SettingError(problem, "drive", "stops", index, "at")
-        check_triggers_before(self.events, Trigger(course.finish, "m"))
-        duration = self.expected_duration(course)
+        check_triggers_before(self.events, Trigger(path.finish, "m"))
+        duration = self.expected_duration(path)
         if duration > MAX_DURATION:
             raise SettingError(
                 f"would take {duration:.0f} s, and the limit is {MAX_DURATION:g} s. "

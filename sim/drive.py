@@ -19,22 +19,24 @@ from trailbed.sim.vehicle.reference_path import ReferencePath
 from trailbed.sim.vehicle.vehicle import Vehicle
 from trailbed.worlds.world import World
 
+_TIME_LIMIT = 1.5 * MAX_DURATION  # s, after which even a vehicle that still moves counts as stuck
+
 
 def drive(
-    plan: SimConfig,
+    config: SimConfig,
     path: ReferencePath,
     world: World,
     slips: SlipZones,
     progress: Callable[[float], None] | None = None,
 ) -> Motion:
     """Drive up to the finish or a mishap. `progress` gets the fraction that is done."""
-    settings = plan.rig.vehicle
-    wander = LateralOffset(plan.drive, world.settings.trail_width - settings.track, plan.seed)
-    driver, stops = Driver(plan.drive, settings, path, wander), StopSequencer(plan.drive)
-    kidnappings = _Kidnappings(plan.events, path)
-    monitor = TerminationMonitor(world, settings, time_limit=1.5 * MAX_DURATION)
-    deflations = [event for event in plan.events if isinstance(event, Deflation)]
-    duration = plan.expected_duration(path)
+    settings = config.rig.vehicle
+    wander = LateralOffset(config.drive, world.settings.trail_width - settings.track, config.seed)
+    driver, stops = Driver(config.drive, settings, path, wander), StopSequencer(config.drive)
+    kidnappings = _Kidnappings(config.events, path)
+    monitor = TerminationMonitor(world, settings, _TIME_LIMIT)
+    deflations = [event for event in config.events if isinstance(event, Deflation)]
+    duration = config.expected_duration(path)
     # `reached` follows the station only in the direction of travel, so that events do not flicker.
     station = reached = 0.0
     stations = []
@@ -92,8 +94,9 @@ class _Kidnappings:
             return None
         for index, kidnap in self._pending.items():
             at, target = kidnap.at.value, kidnap.to.value
-            has_passed = self._last_target <= at <= station
-            if tick / TICK_RATE >= at if kidnap.at.unit == "s" else has_passed:
+            is_timed = kidnap.at.unit == "s"
+            is_due = tick / TICK_RATE >= at if is_timed else self._last_target <= at <= station
+            if is_due:
                 del self._pending[index]
                 self._last_target = target
                 new_from_old = self._path.frame(target) @ self._path.frame(station).inverse()

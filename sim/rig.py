@@ -69,10 +69,6 @@ class RigSettings(Settings):
         return {**built_in, **self.cameras, **self.lidars}
 
     @property
-    def streams(self) -> tuple[str, ...]:
-        return tuple(self.sensors)
-
-    @property
     def kinds(self) -> SensorKinds:
         """The calibration type of each stream, as in `Recording.kinds`."""
         built_in = {name: kind for name, kind in BUILT_IN_SENSORS.items() if getattr(self, name)}

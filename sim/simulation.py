@@ -1,13 +1,13 @@
 """Simulates a drive: the vehicle first, and then each sensor along its true motion."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trailbed.core.arrays import read_only
+from trailbed.core.arrays import deep_read_only
 from trailbed.core.measurements import Measurement
-from trailbed.core.recording import EventInterval, Recording, Stream, TrueView
+from trailbed.core.recording import EventInterval, Recording, Stream
 from trailbed.core.time import to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.config import SimConfig
@@ -16,16 +16,19 @@ from trailbed.sim.events.image_faults import apply_image_faults
 from trailbed.sim.events.slip_zones import SlipZones
 from trailbed.sim.motion import Motion
 from trailbed.sim.render.renderer import Renderer
+from trailbed.sim.rig import RigSettings
 from trailbed.sim.sensors.camera.camera_rig import CameraRig
-from trailbed.sim.sensors.camera.settings import MonoSettings, MountedCameraSettings, StereoSettings
-from trailbed.sim.sensors.gnss import gps_stream, rtk_stream
-from trailbed.sim.sensors.imu import imu_stream, true_biases
+from trailbed.sim.sensors.camera.settings import MonoSettings, StereoSettings
+from trailbed.sim.sensors.gnss import GpsSettings, RtkSettings, gps_stream, rtk_stream
+from trailbed.sim.sensors.imu import ImuSettings, imu_stream, true_biases
 from trailbed.sim.sensors.latency_dropout import apply_timing
 from trailbed.sim.sensors.lidar.scanner import Lidar
+from trailbed.sim.sensors.lidar.settings import LidarSettings
 from trailbed.sim.sensors.sensor import ClockSettings
-from trailbed.sim.sensors.wheels import wheel_stream
-from trailbed.sim.timeline import Timeline, effect_notes, sample_effects
+from trailbed.sim.sensors.wheels import WheelSettings, wheel_stream
+from trailbed.sim.timeline import Timeline, sample_effects
 from trailbed.sim.vehicle.reference_path import ReferencePath
+from trailbed.worlds.sites.site import Site
 from trailbed.worlds.world import World
 
 _TRUTH_CLOCK = ClockSettings(rate=200.0)
@@ -33,115 +36,87 @@ _TRUTH_CLOCK = ClockSettings(rate=200.0)
 
 @dataclass(frozen=True)
 class Simulation:
+    """A simulated drive's recording, and the world in which it was made."""
+
     recording: Recording
     world: World
-    mishap: str | None = None
-    """What ended the drive early, where and when. The recording runs up to that moment."""
-    cameras: Mapping[str, CameraRig] = field(default_factory=dict)
-    """By stream name, for true depth and labels. They go by true time, without a clock's offset."""
+    mishap: str | None  # What ended the drive early. The recording runs up to that moment.
+    cameras: Mapping[str, CameraRig]  # By stream name, for true depth and labels in true time
 
 
 def simulate(config: SimConfig, progress: Callable[[float], None] | None = None) -> Simulation:
-    """Drive to the finish or a mishap. No image is rendered until it is read.
+    """Drive a `checked` configuration to its finish or a mishap. Images are rendered when read.
 
-    `progress` is told the share of the drive that is done.
+    `progress` gets the fraction of the drive that is done.
     """
-    rig, course = config.rig, config.course()
-    world, slips = world_of(config, course)
-    motion = drive(config, course, world, slips, progress)
+    site = config.site()
+    path = ReferencePath(site.route, config.drive)
+    world, slips = world_of(config, path, site)
+    motion = drive(config, path, world, slips, progress)
     jumps = {jump.event: jump.stamp for jump in motion.jumps}
     effects = sample_effects(config.events, motion.stations, jumps, slip_contact=slips.touches)
     timeline = Timeline(config.conditions, effects)
-    truth = _truth(config, motion)
+    recording, cameras = _record(config.rig, config.seed, world, motion, timeline)
 
-    cameras = _cameras(config, world, truth, timeline)
-    streams = _motion_streams(config, world, motion, timeline)
-    streams |= {name: camera.stream() for name, camera in cameras.items()}
-    lidars = {
-        name: Lidar(name, each, world, truth, config.seed) for name, each in rig.lidars.items()
-    }
-    streams |= {name: lidar.stream() for name, lidar in lidars.items()}
-    for name, sensor in rig.sensors.items():
-        if isinstance(sensor, MountedCameraSettings):
-            camera = sensor.binned_camera
-            streams[name] = apply_image_faults(
-                streams[name], name, camera, timeline, config.seed, is_rendered=True
-            )
-        streams[name] = apply_timing(streams[name], name, sensor, timeline, config.seed)
-
+    intervals = timeline.episodes()
+    if motion.mishap is not None:
+        intervals += (EventInterval("mishap", motion.end, motion.end),)
+    notes = (*site.notes(), *timeline.notes(slips.remark))
+    recording = replace(recording, episodes=intervals, notes=notes)
     if progress is not None:
         progress(1.0)
-    episodes, notes = (
-        timeline.episodes(),
-        (*world.site.notes(), *effect_notes(effects, slips.remark)),
-    )
-    if motion.mishap is not None:
-        episodes += (EventInterval("mishap", motion.end, motion.end),)
-    true_view = _true_view(config, cameras)
-    sweeps = {name: lidar.true_sweep for name, lidar in lidars.items()}
-    biases = None if rig.imu is None else true_biases(rig.imu, motion, timeline, config.seed)
-    recording = Recording(
-        streams, world.site.origin, truth, true_view, episodes, notes, sweeps, biases
-    )
     return Simulation(recording, world, motion.mishap, cameras)
 
 
-def world_of(config: SimConfig, course: ReferencePath) -> tuple[World, SlipZones]:
+def world_of(
+    config: SimConfig, path: ReferencePath, site: Site | None = None
+) -> tuple[World, SlipZones]:
     """Build the world, with the surface patches of the slip events."""
-    slips = SlipZones(config.events, course, config.rig.vehicle.wheelbase)
-    return World(config.world, config.route, config.seed, slips.patches, config.conditions), slips
+    slips = SlipZones(config.events, path, config.rig.vehicle.wheelbase)
+    world = World(config.world, config.route, config.seed, slips.patches, config.conditions, site)
+    return world, slips
 
 
-def _truth(config: SimConfig, motion: Motion) -> Trajectory:
+def _record(
+    rig: RigSettings, seed: int, world: World, motion: Motion, timeline: Timeline
+) -> tuple[Recording, dict[str, CameraRig]]:
+    """Run each sensor's model along the true motion."""
+    truth, origin, canopy = _truth(rig, motion), world.site.origin, world.props.canopy_at
+    renderer = Renderer(world, seed) if rig.camera_streams else None
+    streams, cameras, sweeps, biases = {}, {}, {}, None
+    stream: Stream[Measurement]
+    for name, sensor in rig.sensors.items():
+        match sensor:
+            case ImuSettings():
+                stream = imu_stream(sensor, motion, timeline, seed)
+                biases = true_biases(sensor, motion, timeline, seed)
+            case WheelSettings():
+                stream = wheel_stream(sensor, rig.vehicle, motion, seed)
+            case GpsSettings():
+                stream = gps_stream(sensor, origin, canopy, motion, timeline, seed)
+            case RtkSettings():
+                stream = rtk_stream(sensor, canopy, motion, timeline, seed)
+            case MonoSettings() | StereoSettings():
+                cameras[name] = CameraRig(name, sensor, world, truth, timeline, seed, renderer)
+                frames, camera = cameras[name].stream(), sensor.binned_camera
+                stream = apply_image_faults(frames, name, camera, timeline, seed, is_rendered=True)
+            case LidarSettings():
+                lidar = Lidar(name, sensor, world, truth, seed)
+                stream, sweeps[name] = lidar.stream(), lidar.true_sweep
+            case _:
+                raise NotImplementedError(f"{type(sensor).__name__} has no sensor model")
+        streams[name] = apply_timing(stream, name, sensor, timeline, seed)
+    view = None if rig.stereo is None else cameras["stereo"].true_view
+    recording = Recording(streams, origin, truth, view, true_sweeps=sweeps, true_imu_biases=biases)
+    return recording, cameras
+
+
+def _truth(rig: RigSettings, motion: Motion) -> Trajectory:
     """Sample the truth evenly, and at each image and scan by the true clock and the sensor's."""
-    rig, stamps = config.rig, _TRUTH_CLOCK.stamps(motion.end)
+    stamps = _TRUTH_CLOCK.stamps(motion.end)
     for name in (*rig.camera_streams, *rig.lidars):
         sensor = rig.sensors[name]
         instants = sensor.stamps(motion.end)
         stamped = np.clip(instants + to_stamp(sensor.clock_offset), 0, motion.end)
         stamps = np.unique(np.concatenate([stamps, instants, stamped]))
-    truth = motion.truth(stamps)
-    assert truth.velocities is not None
-    for values in (truth.stamps, truth.positions, truth.rotations, truth.velocities):
-        read_only(values)
-    return truth
-
-
-def _motion_streams(
-    config: SimConfig, world: World, motion: Motion, timeline: Timeline
-) -> dict[str, Stream[Measurement]]:
-    rig, seed, canopy = config.rig, config.seed, world.props.canopy_at
-    streams: dict[str, Stream[Measurement]] = {}
-    if rig.imu is not None:
-        streams["imu"] = imu_stream(rig.imu, motion, timeline, seed)
-    if rig.wheels is not None:
-        streams["wheels"] = wheel_stream(rig.wheels, rig.vehicle, motion, seed)
-    if rig.gps is not None:
-        streams["gps"] = gps_stream(rig.gps, world.site.origin, canopy, motion, timeline, seed)
-    if rig.rtk is not None:
-        streams["rtk"] = rtk_stream(rig.rtk, canopy, motion, timeline, seed)
-    return streams
-
-
-def _cameras(
-    config: SimConfig, world: World, truth: Trajectory, timeline: Timeline
-) -> dict[str, CameraRig]:
-    renderer = Renderer(world, config.seed) if config.rig.camera_streams else None
-    return {
-        name: CameraRig(name, sensor, world, truth, timeline, config.seed, renderer)
-        for name, sensor in config.rig.sensors.items()
-        if isinstance(sensor, MonoSettings | StereoSettings)
-    }
-
-
-def _true_view(
-    config: SimConfig, cameras: Mapping[str, CameraRig]
-) -> Callable[[int], TrueView] | None:
-    """Look up the left camera's true depth and pose by a stereo frame's stamp."""
-    if config.rig.stereo is None:
-        return None
-    camera, offset = cameras["stereo"], to_stamp(config.rig.stereo.clock_offset)
-    pinhole = config.rig.stereo.true_pinhole(config.seed, "stereo")
-    return lambda stamp: TrueView(
-        camera.true_depth(stamp - offset), pinhole, camera.true_pose(stamp - offset)
-    )
+    return deep_read_only(motion.truth(stamps))

@@ -1,6 +1,6 @@
 """The strength of each event over a drive. Sensor models look their faults up here."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar, cast
 
@@ -17,7 +17,7 @@ from trailbed.sim.motion import TICK, TICK_RATE
 
 Kind = TypeVar("Kind", bound=Event, covariant=True)
 Wanted = TypeVar("Wanted", bound=Event)
-NO_EFFECT = "never took effect: the drive did not reach its distance or time."
+_NO_EFFECT = "never took effect: the drive did not reach its distance or time."
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +39,6 @@ class Effect(Generic[Kind]):
     def random(self, seed: int, *names: str | int) -> np.random.Generator:
         """Return the event's random stream, which neither other events nor its severity change."""
         return random_stream(seed, "event", *self.identity, self.repeat, *names)
-
-    def named(self, index: int) -> str:
-        return f"The {self.event.type} in events[{index}]"
 
     def intervals(self) -> list[EventInterval]:
         changes = np.flatnonzero(np.diff(self.strengths > 0.0, prepend=False, append=False))
@@ -74,14 +71,6 @@ def sample_effects(
         elif index in jumps:
             strengths[index, (jumps[index] - origin) // TICK] = 1.0
     return [Effect(event, strengths[index], origin=origin) for index, event in enumerate(events)]
-
-
-def effect_notes(
-    effects: Sequence[Effect[Event]], remark: Callable[[Event], str | None]
-) -> list[str]:
-    """Return a note on each event that was never active, or on which `remark` has one."""
-    endings = [remark(each.event) if each.strengths.any() else NO_EFFECT for each in effects]
-    return [f"{effects[index].named(index)} {end}" for index, end in enumerate(endings) if end]
 
 
 class Timeline:
@@ -122,6 +111,12 @@ class Timeline:
 
     def are_cameras_covered(self, stamp: int) -> bool:
         return any(abs(stamp - jump) < half_width for jump, half_width in self._blackouts)
+
+    def notes(self, remark: Callable[[Event], str | None]) -> Iterator[str]:
+        """Yield a note on each event that was never active, or that `remark` has an ending for."""
+        for index, effect in enumerate(self._effects):
+            if ending := remark(effect.event) if effect.strengths.any() else _NO_EFFECT:
+                yield f"The {effect.event.type} in events[{index}] {ending}"
 
     def episodes(self) -> tuple[EventInterval, ...]:
         """Return the intervals of all events by their start, for `Recording.episodes`."""

@@ -48,7 +48,10 @@ class WorldSettings(PropSettings, SiteSettings):
 
 
 class World:
-    """A `route`, a `terrain` and `props`, as a pure function of the arguments."""
+    """A `route`, a `terrain` and `props`, as a pure function of the arguments.
+
+    A caller that already has the `Site` of these settings may pass it, so that it is built once.
+    """
 
     def __init__(
         self,
@@ -57,9 +60,10 @@ class World:
         seed: int,
         patches: Sequence[SurfacePatch] = (),
         visit: Visit | None = None,
+        site: Site | None = None,
     ) -> None:
         self.seed = seed = seed if settings.seed is None else settings.seed
-        self.site = site = Site(settings, route, seed)
+        self.site = site = site or Site(settings, route, seed)
         width, visit = route.width or settings.trail_width, visit or Visit()
         settings = settings.model_copy(update={"trail_width": width, "origin": site.origin})
         self.settings, self.visit, self.route = settings, visit, site.route

@@ -26,7 +26,7 @@ from trailbed.sim.events.triggers import Event, Trigger
 from trailbed.sim.motion import TICK
 from trailbed.sim.sensors.camera.settings import CameraSettings
 from trailbed.sim.sensors.latency_dropout import apply_delays_and_dropouts
-from trailbed.sim.timeline import Timeline, effect_notes, sample_effects
+from trailbed.sim.timeline import Timeline, sample_effects
 
 _MAX_HOURS = 24  # Each event's strength is stored for every tick.
 
@@ -57,13 +57,13 @@ def inject(recording: Recording, events: Sequence[Event], seed: int) -> Injectio
     # Distance triggers go by the recorded station, so each tick is shifted back to its source.
     shifts = np.array([each.shift for each in segments], dtype=np.int64)
     stations = distances.at(ticks - shifts[np.searchsorted([*jumps.values()], ticks, "right")])
-    effects = sample_effects(events, stations, jumps, origin=start)
+    timeline = Timeline(Conditions(), sample_effects(events, stations, jumps, origin=start))
 
     spliced = splice(recording, segments)
-    faulty = _apply_faults(spliced, Timeline(Conditions(), effects), seed)
+    faulty = _apply_faults(spliced, timeline, seed)
     if faulty.truth is None and not any(map(len, faulty.streams.values())):
         raise SettingError("leave nothing of the recording. Give the dropout an end.", "events")
-    notes = (*faulty.notes, *effect_notes(effects, _overrun_remark))
+    notes = (*faulty.notes, *timeline.notes(_overrun_remark))
     return Injection(replace(faulty, notes=notes), spliced)
 
 

@@ -39,7 +39,7 @@ class SlipZones:
         return [patch for patch in self._patches.values() if patch.end > patch.start]
 
     def remark(self, event: Event) -> str | None:
-        """Return the end of a note for `effect_notes`, if the event is a slip without a patch."""
+        """Return the end of a note for `Timeline.notes`, if the event is a slip without a patch."""
         is_unseen = isinstance(event, Slip) and event.unit == "m" and event not in self._patches
         return "reaches past the first lap, so cameras do not see it." if is_unseen else None
 

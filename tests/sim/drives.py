@@ -16,15 +16,14 @@ PERFECT = {"preset": "ideal", "stereo": None}
 SMOOTH = {**PERFECT, "vehicle": {"engine": None}}
 
 
-def plan(**changes):
-    """Plan a drive of about 18 s, round a loop of 60 m."""
-    return SimConfig.model_validate(
-        merged({"route": {"length": 60}, "rig": {"stereo": None}}, changes)
-    )
+def sim_config(**changes):
+    """Configure a drive of about 18 s, round a loop of 60 m."""
+    given = merged({"route": {"length": 60}, "rig": {"stereo": None}}, changes)
+    return SimConfig.model_validate(given).checked()
 
 
 def record(**changes):
-    return simulate(plan(**changes)).checked().recording
+    return simulate(sim_config(**changes)).recording
 
 
 def straight(length, heading=0.0):

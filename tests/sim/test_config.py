@@ -1,9 +1,10 @@
 import re
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
-from tests.sim.drives import plan
+from tests.sim.drives import sim_config
 from trailbed.core.errors import InputError
 from trailbed.core.formats.yaml_document import parse_yaml
 from trailbed.core.settings import reported_in, validated
@@ -12,14 +13,15 @@ from trailbed.sim.events.event_types import EVENT_TYPES, Kidnap, Slip
 from trailbed.sim.events.slip_zones import SlipZones
 from trailbed.sim.rig import RigSettings
 from trailbed.sim.simulation import simulate
+from trailbed.worlds.sites.site import Site
 
 
 def load(text):
-    with reported_in(document := parse_yaml(text, "plan.yaml")):
+    with reported_in(document := parse_yaml(text, "drive.yaml")):
         return validated(SimConfig, document).checked()
 
 
-def test_a_plan_survives_being_written_and_read():
+def test_a_config_survives_being_written_and_read():
     original = load("""
         rig: {rtk: null, stereo: {scale: 0.5}, cameras: {Side_View: badino-left}}
         drive: {stops: [{at: 20 m, duration: 2 s, reverse: 5 m}]}
@@ -46,7 +48,7 @@ def test_a_rig_without_a_preset_changes_the_utility_vehicle():
     assert SimConfig().rig == utv
     assert rig.stereo == utv.stereo.model_copy(update={"scale": 0.5})
     assert rig.imu == utv.imu
-    assert rig.streams == ("imu", "wheels", "rtk", "stereo")
+    assert tuple(rig.sensors) == ("imu", "wheels", "rtk", "stereo")
 
 
 @pytest.mark.parametrize("name", RigSettings.preset_names())
@@ -68,7 +70,7 @@ def test_named_sensors_can_be_changed_added_and_removed():
           cameras: {camera-left: {rate: 5}, camera_right: null}
           lidars: {Top: vlp-16}
     """).rig
-    assert rig.streams[4:] == ("camera-left", "lidar-left", "lidar-right", "top")
+    assert tuple(rig.sensors)[4:] == ("camera-left", "lidar-left", "lidar-right", "top")
     assert (rig.cameras["camera-left"].rate, rig.cameras["camera-left"].width) == (5, 256)
 
 
@@ -80,7 +82,7 @@ def test_another_imu_goes_on_the_same_mount():
 
 def test_a_vehicle_can_come_from_a_file(tmp_path):
     (tmp_path / "mine.yaml").write_text("preset: rover\nmass: 75\n")
-    vehicle = plan(rig={"vehicle": str(tmp_path / "mine.yaml")}).rig.vehicle
+    vehicle = sim_config(rig={"vehicle": str(tmp_path / "mine.yaml")}).rig.vehicle
     assert (vehicle.mass, vehicle.engine) == (75, None)
 
 
@@ -101,6 +103,10 @@ def test_a_vehicle_can_come_from_a_file(tmp_path):
         ),
         ("events: [{type: dropout, sensor: gsp}]", 'sensor: unknown sensor "gsp". Did you mean'),
         ("{rig: {gps: null}, events: [{type: dropout, sensor: gps}]}", 'the rig has no "gps"'),
+        (
+            "{rig: {stereo: null}, events: [{type: fog}]}",
+            "Give it a camera, or leave the event out",
+        ),
         ("{route: {shape: open}, drive: {laps: 2}}", "drive.laps: an open route"),
         ("{rig: {rtk: null}, events: [{type: gps-offset, sensor: rtk}]}", 'the rig has no "rtk"'),
         ("events: [{type: gps-offset, sensor: imu}]", "Choose from gps, rtk"),
@@ -119,8 +125,8 @@ def test_a_vehicle_can_come_from_a_file(tmp_path):
         ("drive: {laps: 200}", "the limit is 7200 s"),
     ],
 )
-def test_a_plan_that_cannot_be_driven_is_refused_with_its_place(text, message):
-    with pytest.raises(InputError, match=f"^plan.yaml:2: .*{re.escape(message)}"):
+def test_a_config_that_cannot_be_driven_is_refused_at_its_key(text, message):
+    with pytest.raises(InputError, match=f"^drive.yaml:2: .*{re.escape(message)}"):
         load(f"\n{text}")
 
 
@@ -134,7 +140,7 @@ def test_a_plan_that_cannot_be_driven_is_refused_with_its_place(text, message):
         "events: [{type: fog, ramp: 1000 s}]",
     ],
 )
-def test_laps_stops_and_kidnappings_make_room_for_later_marks(text):
+def test_laps_stops_and_kidnappings_make_room_for_later_triggers(text):
     load(text)
 
 
@@ -147,9 +153,9 @@ def test_laps_stops_and_kidnappings_make_room_for_later_marks(text):
     ],
 )
 def test_the_expected_duration_is_that_of_the_drive(changes):
-    planned = plan(**changes)
-    duration = simulate(planned).recording.span[1] / 1e9
-    assert planned.expected_duration(planned.course()) == pytest.approx(duration, rel=0.04)
+    config = sim_config(**changes)
+    duration = simulate(config).recording.span[1] / 1e9
+    assert config.expected_duration(config.course()) == pytest.approx(duration, rel=0.04)
 
 
 def test_a_sensor_that_a_preset_lacks_is_added_where_the_utv_has_it():
@@ -160,11 +166,11 @@ def test_a_sensor_that_a_preset_lacks_is_added_where_the_utv_has_it():
 
 
 def test_a_slip_that_ends_in_the_second_lap_does_not_outlast_its_end():
-    plan = SimConfig.model_validate(
+    config = SimConfig.model_validate(
         {"drive": {"laps": 2}, "events": [{"type": "slip", "to": "400 m"}]}
     )
-    slips, stations = SlipZones(plan.events, plan.course(), 2.0), np.array([50.0, 350.0, 450.0])
-    assert slips.touches(plan.events[0], 0.0 * stations, stations).tolist() == [True, True, False]
+    slips, stations = SlipZones(config.events, config.course(), 2.0), np.array([50.0, 350.0, 450.0])
+    assert slips.touches(config.events[0], 0.0 * stations, stations).tolist() == [True, True, False]
 
 
 _NEEDED_KEYS = {
@@ -180,9 +186,16 @@ _NEEDED_KEYS = {
 def test_an_event_that_can_reach_no_sensor_is_refused(kind):
     events = f"events: [{{type: {kind}{_NEEDED_KEYS.get(kind, '')}}}]"
     assert load(events).events[0].type == kind
-    with pytest.raises(InputError, match=r"^plan.yaml:2: events\[0\].*the rig has no"):
+    with pytest.raises(InputError, match=r"^drive.yaml:2: events\[0\].*the rig has no"):
         load(f"rig: {{stereo: null, gps: null, imu: null, lidars: {{top: vlp-16}}}}\n{events}")
 
 
 def test_a_single_camera_is_enough_for_fog():
     assert load("{rig: badino, events: [{type: fog}]}").rig.stereo is None
+
+
+def test_a_drive_builds_its_site_once():
+    config = sim_config(drive={"laps": 0.1})
+    with patch.object(Site, "__init__", autospec=True, side_effect=Site.__init__) as build:
+        simulate(config)
+    assert build.call_count == 1

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from tests.sim.drives import FLAT, PERFECT, SMOOTH, column, overrun, plan, record, straight
+from tests.sim.drives import FLAT, PERFECT, SMOOTH, column, overrun, record, sim_config, straight
 from trailbed.core.recording import EventInterval
 from trailbed.sim.motion import GRAVITY
 from trailbed.sim.simulation import simulate
@@ -21,7 +21,7 @@ RUN_INTO_TREES = {"world": {**FLAT, "trees": 2000}, "rig": {"vehicle": {"max_ste
 
 @pytest.fixture(scope="module")
 def loop():
-    return simulate(plan(route={"length": 150}, drive={"wander": 0}, rig=PERFECT))
+    return simulate(sim_config(route={"length": 150}, drive={"wander": 0}, rig=PERFECT))
 
 
 def distances_from_route(simulation):
@@ -70,7 +70,7 @@ def test_the_engine_starts_without_a_spike():
 
 def test_a_small_rover_with_light_wheels_is_stable():
     rig = {**PERFECT, "vehicle": "rover"}
-    rover = simulate(plan(rig=rig, drive={"speed": 1.5, "laps": 0.3, "wander": 0}))
+    rover = simulate(sim_config(rig=rig, drive={"speed": 1.5, "laps": 0.3, "wander": 0}))
     assert distances_from_route(rover).max() < 0.1
     assert np.abs(np.diff(column(rover.recording.streams["wheels"], "speed"))).max() < 0.1
 
@@ -101,7 +101,9 @@ def test_a_stop_is_made_at_its_station_for_its_time():
 def test_reversing_backs_along_the_trail_and_meets_its_events_again(vehicle):
     drive = {"stops": [{"at": 40, "duration": 12, "reverse": 20}], "wander": 0}
     events = [{"type": "dropout", "sensor": "gps", "from": "25 m", "to": "30 m"}]
-    simulation = simulate(plan(drive=drive, rig={**PERFECT, "vehicle": vehicle}, events=events))
+    simulation = simulate(
+        sim_config(drive=drive, rig={**PERFECT, "vehicle": vehicle}, events=events)
+    )
     recording = simulation.recording
     speeds = column(recording.streams["wheels"], "speed")
     assert simulation.mishap is None
@@ -128,7 +130,7 @@ def test_a_drive_equals_a_fresh_one_in_a_silent_process(tmp_path, pytestconfig):
 
 def test_progress_rises_to_one():
     shares = []
-    simulate(plan(drive={"laps": 0.3}), shares.append)
+    simulate(sim_config(drive={"laps": 0.3}), shares.append)
     assert shares == sorted(shares)
     assert len(shares) > 3
     assert shares[-1] == 1.0
@@ -151,7 +153,7 @@ def test_progress_rises_to_one():
     ],
 )
 def test_a_mishap_says_what_where_and_when(mishap, changes):
-    simulation = simulate(plan(**changes))
+    simulation = simulate(sim_config(**changes))
     assert re.search(rf"{mishap} \d+ m along the route, after \d", simulation.mishap)
     end = simulation.recording.truth.stamps[-1]
     assert simulation.recording.episodes == (EventInterval("mishap", end, end),)
@@ -159,7 +161,7 @@ def test_a_mishap_says_what_where_and_when(mishap, changes):
 
 
 def test_a_crash_ends_the_drive_as_the_chassis_touches_an_obstacle():
-    crash = simulate(plan(**RUN_INTO_TREES))
+    crash = simulate(sim_config(**RUN_INTO_TREES))
     body_from_world = crash.recording.truth.pose(-1).inverse()
     centres, radii, _ = crash.world.props.obstacles(-60, -60, 60, 60)
     obstacles = body_from_world.apply(centres)[:, :2]
@@ -177,8 +179,8 @@ def test_a_crash_ends_the_drive_as_the_chassis_touches_an_obstacle():
 def test_each_vehicle_gets_through_each_world(rig, world, season):
     for seed in range(10, 13):
         changes = {"route": {"length": 300}, "conditions": {"season": season}}
-        planned = plan(seed=seed, world=world, rig={"preset": rig, "stereo": None}, **changes)
-        assert simulate(planned).mishap is None
+        config = sim_config(seed=seed, world=world, rig={"preset": rig, "stereo": None}, **changes)
+        assert simulate(config).mishap is None
 
 
 @pytest.mark.regression

@@ -31,7 +31,7 @@ def test_named_routes_have_chous_relief(preset, route):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_preset_can_be_driven_to_the_end_even_on_snow(preset, route, season):
     given = {"world": preset, "route": route, "conditions": {"season": season}}
-    simulation = simulate(SimConfig.model_validate(given | {"rig": {"stereo": None}}))
+    simulation = simulate(SimConfig.model_validate(given | {"rig": {"stereo": None}}).checked())
     recording, trail = simulation.recording, simulation.world.route
     assert simulation.mishap is None
     assert recording.truth.positions[-1, :2] == pytest.approx(trail.point(trail.length), abs=3.0)

@@ -12,6 +12,8 @@ from trailbed.sim.config import SimConfig
 from trailbed.sim.events.event_types import WeatherEvent
 from trailbed.sim.sensors.camera.camera_rig import photograph
 from trailbed.sim.sensors.camera.settings import MonoSettings
+from trailbed.sim.timeline import Effect, Timeline
+from trailbed.sim.vehicle.reference_path import ReferencePath
 from trailbed.tools.preview.labels import draw_label
 from trailbed.worlds.world import World
 
@@ -26,9 +28,9 @@ def driver_views(config: SimConfig, world: World, stations: Sequence[float]) -> 
     """Tile a view from each station in a square grid, which their number must fill."""
     across = math.isqrt(len(stations))
     camera = MonoSettings(width=_WIDTH // across, height=_HEIGHT // across)
-    views = []
+    path, views = ReferencePath(world.route, config.drive), []
     for station in stations:
-        conditions = _conditions_at(config, station)
+        conditions = _conditions_at(config, path, station)
         views.append(photograph(world, _driver_pose(world, station), conditions, camera).copy())
         draw_label(views[-1], f"{station:.0f} m", (14, 18), centred=False)
     return np.vstack([np.hstack(views[i : i + across]) for i in range(0, len(views), across)])
@@ -42,11 +44,9 @@ def _driver_pose(world: World, station: float) -> Pose:
     return Pose.from_rpy([*points[0], heights[0]], [0.0, pitch, heading])
 
 
-def _conditions_at(config: SimConfig, station: float) -> Conditions:
+def _conditions_at(config: SimConfig, path: ReferencePath, station: float) -> Conditions:
     """Apply the weather events that are active at a station, assuming the planned speed."""
-    course, conditions = config.course(), config.conditions
-    when, where = np.array([course.start_time + course.time_to(station)]), np.array([station])
-    for event in config.events:
-        if isinstance(event, WeatherEvent) and (strength := event.strength(when, where)[0]) > 0.0:
-            conditions = event.applied_to(conditions, float(strength))
-    return conditions
+    time, where = np.array([path.start_time + path.time_to(station)]), np.array([station])
+    weather = [event for event in config.events if isinstance(event, WeatherEvent)]
+    effects = [Effect(event, event.strength(time, where)) for event in weather]
+    return Timeline(config.conditions, effects).conditions_at(0)

@@ -13,7 +13,7 @@ from trailbed.core.formats.terrain.settings import TerrainFile
 from trailbed.core.formats.yaml_document import read_yaml
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.core.randomness import random_stream
-from trailbed.core.settings import SettingError
+from trailbed.core.settings import SettingError, under_key
 from trailbed.worlds.materials.surfaces import TRACTION
 from trailbed.worlds.route_layout import RouteSettings, build_route
 from trailbed.worlds.routes.route import MIN_RADIUS, Route, to_complex, to_points
@@ -49,16 +49,14 @@ class SiteSettings(TerrainSettings):
 
 
 class Site:
-    """A world's `origin`, its DEM as `land` if it has one, and its `route` in the world frame.
+    """A world's `origin`, its DEM as `dem` if it has one, and its `route` in the world frame.
 
     It raises `SettingError` with a key path that starts at "world" or "route".
     """
 
     def __init__(self, world: SiteSettings, route: RouteSettings, seed: int) -> None:
-        try:
+        with under_key("route"):
             self._world, self._gpx = world, route.gpx_track()
-        except SettingError as error:
-            raise SettingError(str(error), "route", *error.key_path) from None
         is_explicit = _lat_lon(world.origin) not in _default_origins()
         self.origin = world.origin if is_explicit or self._gpx is None else self._gpx.start
         self.dem = None if world.terrain is None else self._load_dem(world.terrain, is_explicit)

@@ -27,33 +27,25 @@ _SHOULDER = 0.6  # m beside the trail that is kept free of obstacles
 _MAX_SLOPE = 0.7  # on which a loose object can rest
 _MOVE_RANGE = (1.0, 3.0)  # m by which a changed object moves
 
+_PerHectare = Annotated[float, Unit("1/ha")]
+
 
 class PropSettings(Settings):
     """Mean densities, chosen for open woodland. A noise field modulates that of each kind."""
 
-    trees: Annotated[float, Unit("1/ha")] = Field(
-        240.0, ge=0.0, le=2000.0, description="Density of trees."
-    )
+    trees: _PerHectare = Field(240.0, ge=0.0, le=2000.0, description="Density of trees.")
     conifer_share: float = Field(
         0.35, ge=0.0, le=1.0, description="Share of the trees that are conifers."
     )
     logs_per_tree: float = Field(0.15, ge=0.0, le=2.0, description="Fallen trees per standing one.")
     orchard_rows: int = Field(0, ge=0, le=12, description="Rows of fruit trees to each side.")
-    bushes: Annotated[float, Unit("1/ha")] = Field(
-        260.0, ge=0.0, le=3000.0, description="Density of bushes."
-    )
-    scrub: Annotated[float, Unit("1/ha")] = Field(
+    bushes: _PerHectare = Field(260.0, ge=0.0, le=3000.0, description="Density of bushes.")
+    scrub: _PerHectare = Field(
         0.0, ge=0.0, le=3000.0, description="Density of dry evergreen shrubs."
     )
-    rocks: Annotated[float, Unit("1/ha")] = Field(
-        200.0, ge=0.0, le=3000.0, description="Density of rocks."
-    )
-    boulders: Annotated[float, Unit("1/ha")] = Field(
-        0.0, ge=0.0, le=500.0, description="Density of boulders."
-    )
-    ferns: Annotated[float, Unit("1/ha")] = Field(
-        700.0, ge=0.0, le=10_000.0, description="Density of ferns."
-    )
+    rocks: _PerHectare = Field(200.0, ge=0.0, le=3000.0, description="Density of rocks.")
+    boulders: _PerHectare = Field(0.0, ge=0.0, le=500.0, description="Density of boulders.")
+    ferns: _PerHectare = Field(700.0, ge=0.0, le=10_000.0, description="Density of ferns.")
     grass_tufts: Annotated[float, Unit("1/m^2")] = Field(
         2.5, ge=0.0, le=10.0, description="Density of grass tufts at the trail's edge."
     )

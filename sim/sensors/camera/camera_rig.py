@@ -13,9 +13,9 @@ from trailbed.core.calibration import CameraCalibration, StereoCalibration
 from trailbed.core.measurements import CameraFrame, StereoFrame
 from trailbed.core.pose import LEVEL_FROM_OPTICAL, Pose
 from trailbed.core.randomness import random_stream
-from trailbed.core.recording import Stream
+from trailbed.core.recording import Stream, TrueView
 from trailbed.core.runtime.threads import parallel_map
-from trailbed.core.time import NANOSECONDS
+from trailbed.core.time import NANOSECONDS, to_stamp
 from trailbed.core.trajectory import Trajectory
 from trailbed.sim.atmosphere.conditions import Conditions
 from trailbed.sim.events.event_types import CameraBump
@@ -61,7 +61,8 @@ class CameraRig:
         self._bumps = timeline.effects(CameraBump, name)
         self._renderer = renderer or Renderer(world, seed)
         self._camera = camera = settings.binned_camera
-        self._distortion = Distortion(settings.true_pinhole(seed, name), camera.distortion)
+        self._true_pinhole = settings.true_pinhole(seed, name)
+        self._distortion = Distortion(self._true_pinhole, camera.distortion)
         self._meter_pinhole = meter_pinhole(settings.pinhole)
         self._meter_optics = Optics(self._meter_pinhole, 0.0, camera.flare, camera.vignetting)
         self.exposure = AutoExposure(camera, self._meter).at
@@ -98,6 +99,11 @@ class CameraRig:
             return pipelines[index](stamp, views[index], exposure, motion)
 
         return parallel_map(image, range(len(pipelines)))
+
+    def true_view(self, frame_stamp: int) -> TrueView:
+        """Return the first camera's truth for a frame, whose stamp has the clock offset."""
+        stamp = frame_stamp - to_stamp(self._settings.clock_offset)
+        return TrueView(self.true_depth(stamp), self._true_pinhole, self.true_pose(stamp))
 
     def true_pose(self, stamp: int) -> Pose:
         """Return the world from the first camera's optical frame."""

@@ -10,7 +10,9 @@ from pydantic import Field, model_validator
 from trailbed.core.calibration import LidarCalibration
 from trailbed.core.quantities import Elevation
 from trailbed.core.settings import SettingError, Unit
-from trailbed.sim.sensors.sensor import SensorSettings
+from trailbed.sim.sensors.sensor import Latency, SensorSettings
+
+_Range = Annotated[float, Unit("m")]
 
 
 class LidarSettings(SensorSettings):
@@ -21,9 +23,7 @@ class LidarSettings(SensorSettings):
     rate: Annotated[float, Unit("Hz")] = Field(
         75.0, gt=0.0, le=200.0, description="Turns of the head or mirror."
     )
-    latency: Annotated[float, Unit("s")] = Field(
-        0.015, ge=0.0, le=60.0, description="Latency after mid-sweep (chosen)."
-    )
+    latency: Latency = Field(0.015, description="Latency after mid-sweep (chosen).")
     field_of_view: Annotated[float, Unit("deg")] = Field(
         180.0, gt=0.0, le=360.0, description="Field of view, centred on the x axis."
     )
@@ -36,19 +36,13 @@ class LidarSettings(SensorSettings):
     elevations: Annotated[tuple[Elevation, ...], Unit("deg")] = Field(
         (0.0,), min_length=1, max_length=128, description="Elevation of each beam."
     )
-    min_range: Annotated[float, Unit("m")] = Field(
-        0.1, ge=0.0, le=50.0, description="Minimum range (chosen)."
-    )
-    max_range: Annotated[float, Unit("m")] = Field(
-        80.0, gt=0.0, le=200.0, description="Maximum range."
-    )
-    dark_range: Annotated[float, Unit("m")] = Field(
+    min_range: _Range = Field(0.1, ge=0.0, le=50.0, description="Minimum range (chosen).")
+    max_range: _Range = Field(80.0, gt=0.0, le=200.0, description="Maximum range.")
+    dark_range: _Range = Field(
         30.0, gt=0.0, le=1e6, description="Range at which a target of 10 % reflectance fades out."
     )
-    range_noise: Annotated[float, Unit("m")] = Field(
-        0.01, ge=0.0, le=1.0, description="Sigma of a range."
-    )
-    range_step: Annotated[float, Unit("m")] = Field(
+    range_noise: _Range = Field(0.01, ge=0.0, le=1.0, description="Sigma of a range.")
+    range_step: _Range = Field(
         0.01, ge=0.0, le=1.0, description="Step to which ranges are rounded."
     )
     missed_returns: float = Field(

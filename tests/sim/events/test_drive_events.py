@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.sim.drives import FLAT, PERFECT, column, overrun, plan, record, rpy, straight
+from tests.sim.drives import FLAT, PERFECT, column, overrun, record, rpy, sim_config, straight
 from trailbed.core.recording import EventInterval
 from trailbed.core.time import NANOSECONDS
 from trailbed.sim.simulation import simulate
@@ -41,7 +41,7 @@ def test_a_run_equals_the_fault_free_one_until_the_event(fault_free, event):
 
 
 def test_mud_is_visible_and_spins_the_wheels_where_it_lies():
-    muddy = simulate(plan(route=straight(70), world=FLAT, rig=PERFECT, events=[MUD]))
+    muddy = simulate(sim_config(route=straight(70), world=FLAT, rig=PERFECT, events=[MUD]))
     assert [surface_at(muddy.world, s) for s in (19, 21, 39, 41)] == ["dirt", "mud", "mud", "dirt"]
     assert overrun(muddy.recording, 22, 38) > 0.15
     assert 0.0 < overrun(muddy.recording, 50, 70) < 0.01
@@ -58,7 +58,7 @@ def test_mud_on_the_steepest_grade_is_passable():
 def test_little_grip_is_passable_on_the_level_but_not_uphill(grip):
     events = [{"type": "slip", "from": "10 m", **grip}]
     record(route=straight(40), world=FLAT, events=events)
-    assert "got stuck" in simulate(plan(**HILL, events=events)).mishap
+    assert "got stuck" in simulate(sim_config(**HILL, events=events)).mishap
 
 
 def test_a_patch_is_met_on_every_lap():
@@ -79,7 +79,7 @@ def test_a_slip_on_a_later_lap_leaves_the_first_alone():
 
 def test_a_slip_ramps_from_the_grounds_grip_to_its_own():
     events = [{**MUD, "from": "15 m", "to": "85 m", "ramp": "25 m"}]
-    muddy = simulate(plan(route=straight(100), world=FLAT, rig=PERFECT, events=events))
+    muddy = simulate(sim_config(route=straight(100), world=FLAT, rig=PERFECT, events=events))
     overruns = [overrun(muddy.recording, start, start + 5) for start in (16, 24, 32, 50, 68, 90)]
     assert overruns[0] < overruns[1] < overruns[2] < overruns[3] > overruns[4] > overruns[5]
     assert overruns[3] == pytest.approx(0.184, abs=0.02)
@@ -88,7 +88,7 @@ def test_a_slip_ramps_from_the_grounds_grip_to_its_own():
 
 def test_a_vehicle_that_is_kidnapped_at_a_stop_waits_on():
     drive = {"stops": [{"at": 10, "duration": 6}]}
-    simulation = simulate(plan(drive=drive, events=[{**KIDNAP, "at": "10 s"}]))
+    simulation = simulate(sim_config(drive=drive, events=[{**KIDNAP, "at": "10 s"}]))
     travelled = [distance_at(simulation.recording, seconds * 1e9) for seconds in (9, 13, 18)]
     assert simulation.mishap is None
     assert travelled[1] - travelled[0] < 0.5 < travelled[2] - travelled[1]
@@ -108,7 +108,9 @@ def test_a_dropout_removes_its_samples_and_changes_no_other(fault_free):
 
 def test_a_kidnapping_moves_the_truth_and_leaves_no_trace_in_the_imu():
     home = record(route={"length": 150}, drive={"laps": 0.3}, rig=PERFECT)
-    away = simulate(plan(route={"length": 150}, rig=PERFECT, events=[{**KIDNAP, "to": "120 m"}]))
+    away = simulate(
+        sim_config(route={"length": 150}, rig=PERFECT, events=[{**KIDNAP, "to": "120 m"}])
+    )
     truth, jump = away.recording.truth, 8 * 200
     assert truth.jumps == (8 * NANOSECONDS,)
     assert away.recording.episodes == (EventInterval("kidnap", *truth.jumps * 2),)

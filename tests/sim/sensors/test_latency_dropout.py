@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.sim.drives import column, plan, record
+from tests.sim.drives import column, record, sim_config
 from trailbed.core.time import NANOSECONDS
 from trailbed.sim.simulation import simulate
 
@@ -26,13 +26,13 @@ def test_every_sensor_has_a_clock_and_a_latency_and_can_be_delayed_or_lost():
         "cameras": {"side": {**SMALL_CAMERA, **clock}},
         "lidars": {"line": {"preset": "badino-left", **clock}},
     }
-    plain = simulate(plan(drive={"laps": 0.1}, rig=EVERY_SENSOR))
+    plain = simulate(sim_config(drive={"laps": 0.1}, rig=EVERY_SENSOR))
     events = [
         {"sensor": name, **event}
         for name in plain.recording.streams
         for event in ({"type": "dropout", "to": "1 s"}, {"type": "delay", "from": "2 s"})
     ]
-    skewed = simulate(plan(drive={"laps": 0.1}, rig=rig, events=events)).recording
+    skewed = simulate(sim_config(drive={"laps": 0.1}, rig=rig, events=events)).recording
 
     assert list(skewed.streams) == ["imu", "wheels", "gps", "rtk", "stereo", "side", "line"]
     assert list(plain.cameras) == ["stereo", "side"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from tests.sim.drives import FLAT, plan, straight
+from tests.sim.drives import FLAT, sim_config, straight
 from tests.sites import box
 from trailbed.core.calibration import Pinhole
 from trailbed.core.errors import InputError
@@ -34,7 +34,7 @@ def saved(tmp_path):
 
 
 def plan_with(*props, heading=0.0, **world):
-    return plan(world=FLAT | world | {"meshes": props}, route=straight(30, heading))
+    return sim_config(world=FLAT | world | {"meshes": props}, route=straight(30, heading))
 
 
 def world_with(*props, **changes):

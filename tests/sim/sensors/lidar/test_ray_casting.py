@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.sim.drives import plan
+from tests.sim.drives import sim_config
 from tests.sim.render.rides import BARE, on_trail
 from tests.sim.sensors.lidar.scans import EXACT, points, scans, standing, world_of
 from trailbed.core.pose import Pose
@@ -61,7 +61,7 @@ def test_lidar_depth_images_and_wheels_agree_on_the_grounds_height():
 
 
 def test_the_lidar_finds_the_ground_under_a_parked_vehicles_tyres():
-    drive = plan(world={"preset": "forest", **BARE}, drive={"laps": 0.05})
+    drive = sim_config(world={"preset": "forest", **BARE}, drive={"laps": 0.05})
     simulation, vehicle = simulate(drive), drive.rig.vehicle
     body = simulation.recording.truth.pose(0)
     hubs = [[x, y * vehicle.track, 0.0] for x in (0.0, vehicle.wheelbase) for y in (-0.5, 0.5)]

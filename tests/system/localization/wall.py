@@ -4,6 +4,7 @@ import tempfile
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import cv2
@@ -105,9 +106,15 @@ class Repeat(NamedTuple):
     """m, NaN where it did not track"""
 
 
+def fitted(recording, name, **settings):
+    """The estimator's spec, as if it ran alone on that recording."""
+    stack = SimpleNamespace(sensors=recording.kinds, localizers=())
+    return parse_spec({"name": name, **settings}).fitted(stack)
+
+
 def taught(teach, name="topometric", **settings):
     """The bytes of a map."""
-    entry = parse_spec({"name": name, **settings}).fitted(teach.kinds)
+    entry = fitted(teach, name, **settings)
     own = entry.teacher_settings(teach.kinds)
     teacher = entry.teacher(teach.calibration, own)
     with tempfile.TemporaryDirectory() as folder, library_threads():
@@ -119,7 +126,7 @@ def taught(teach, name="topometric", **settings):
 
 
 def repeated(saved, repeat, name="topometric", **settings):
-    entry = parse_spec({"name": name, **settings}).fitted(repeat.kinds)
+    entry = fitted(repeat, name, **settings)
     with tempfile.TemporaryDirectory() as folder, library_threads():
         (path := Path(folder, "map.npz")).write_bytes(saved)
         localizer = with_map(entry.kind, repeat.calibration, entry.settings, path)

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.system.localization.wall import PIXELS_PER_METRE, drive, repeated, taught, wall
+from tests.system.localization.wall import PIXELS_PER_METRE, drive, fitted, repeated, taught, wall
 from trailbed.core.calibration import CameraCalibration, Pinhole, StereoCalibration
 from trailbed.core.errors import InputError
 from trailbed.core.measurements import CameraFrame, Estimate, Status, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.core.recording import Stream
-from trailbed.scenarios.engine.config.estimator_spec import parse_spec
 from trailbed.system.localization.vibml.landmarks import LandmarkDetector
 from trailbed.system.localization.vibml.visual_search import SearchLayer
 from trailbed.system.localizer import with_map
@@ -50,7 +49,7 @@ def tracked(saved, tmp_path):
         The frames `stray` show another place. It slips at frame 15, and has `every` nth pose.
         """
         repeat, estimates = stereo_drive(stations), []
-        entry = parse_spec({"name": "vibpt", **settings}).fitted(repeat.kinds)
+        entry = fitted(repeat, "vibpt", **settings)
         (path := tmp_path / "map.npz").write_bytes(saved)
         localizer = with_map(entry.kind, repeat.calibration, entry.settings, path)
         steps = np.diff(repeat.truth.positions[:, 0], prepend=0)

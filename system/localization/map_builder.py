@@ -13,14 +13,7 @@ from scipy.spatial.transform import Rotation
 from trailbed.core.arrays import Floats, Mask, Points, Stamps
 from trailbed.core.calibration import Calibration, SensorCalibration, SensorKinds
 from trailbed.core.errors import InputError
-from trailbed.core.measurements import (
-    CameraFrame,
-    Estimate,
-    GpsFix,
-    LidarScan,
-    Measurement,
-    StereoFrame,
-)
+from trailbed.core.measurements import Estimate, GpsFix, ImageFrame, LidarScan, Measurement
 from trailbed.core.pose import Pose
 from trailbed.core.settings import Settings, StreamName, Unit
 from trailbed.core.trajectory import Trajectory, step_lengths
@@ -65,7 +58,7 @@ class MapBuilder(Estimator):
     """Processes the teach drive's frames as they come, and builds a map once poses are known."""
 
     map_file = MAP_FILE
-    write_map: ClassVar[Callable[..., None]]
+    write_map: ClassVar[Callable[..., None]]  # the function in the method's map_file.py
     sensor_setting: ClassVar[tuple[str, type[SensorCalibration]] | None] = None
     """If it maps with one sensor: the setting that names the stream, and the stream's kind."""
 
@@ -100,7 +93,7 @@ class MapBuilder(Estimator):
         """Build the map from the body's world poses. Kidnappings and outages are jumps in them."""
 
     def update(self, measurement: Measurement) -> None:
-        if isinstance(measurement, CameraFrame | StereoFrame | LidarScan):
+        if isinstance(measurement, ImageFrame | LidarScan):
             self.add_frame(measurement)
         elif isinstance(measurement, GpsFix):
             self._fixes[measurement.stamp] = measurement.geodetic

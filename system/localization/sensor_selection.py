@@ -16,7 +16,7 @@ from trailbed.core.calibration import (
     UncalibratedCamera,
 )
 from trailbed.core.formats.images import to_grey
-from trailbed.core.measurements import CameraFrame, Derived, Measurement, StereoFrame
+from trailbed.core.measurements import Derived, ImageFrame, Measurement
 from trailbed.core.pose import Pose
 from trailbed.core.settings import SettingError
 
@@ -33,10 +33,8 @@ class CameraSelector(NamedTuple):
     side: Side = Side.LEFT  # ignored for a monocular stream
 
     def image(self, frame: Measurement) -> Image:
-        if isinstance(frame, StereoFrame):
-            return frame.left if self.side == Side.LEFT else frame.right
-        assert isinstance(frame, CameraFrame)
-        return frame.image
+        assert isinstance(frame, ImageFrame)
+        return _image_on(self.side, frame.images)
 
     def grey(self, frame: Measurement) -> Image:
         return to_grey(self.image(frame))
@@ -45,10 +43,8 @@ class CameraSelector(NamedTuple):
         self, frame: Measurement, derive: Callable[..., Derived], *arguments: Hashable
     ) -> Derived:
         """Return `derive(grey image, *arguments)`, computed once however many estimators ask."""
-        if isinstance(frame, StereoFrame):
-            return frame.shared(_derive_from_pair, self.side, derive, arguments)
-        assert isinstance(frame, CameraFrame)
-        return frame.shared(_derive_from_image, derive, arguments)
+        assert isinstance(frame, ImageFrame)
+        return frame.shared(_derive_on_side, self.side, derive, arguments)
 
     def body_from_camera(self, calibration: Calibration) -> Pose:
         camera = calibration.sensor(self.stream, CameraCalibration)
@@ -57,14 +53,13 @@ class CameraSelector(NamedTuple):
         return camera.body_from_sensor
 
 
-def _derive_from_image(image: Image, derive: Callable[..., Derived], arguments: Any) -> Derived:
-    return derive(to_grey(image), *arguments)
+def _image_on(side: Side, images: Sequence[Image]) -> Image:
+    return images[0 if side == Side.LEFT else -1]  # A monocular frame's one image is on both.
 
 
-def _derive_from_pair(
-    left: Image, right: Image, side: Side, derive: Callable[..., Derived], arguments: Any
-) -> Derived:
-    return derive(left if side == Side.LEFT else right, *arguments)
+def _derive_on_side(*given: Any) -> Any:
+    *images, side, derive, arguments = given  # `ImageFrame.shared` passes the images first.
+    return derive(to_grey(_image_on(side, images)), *arguments)
 
 
 def is_image_folder(calibration: Calibration, stream: str) -> bool:

@@ -76,7 +76,7 @@ class OctoMapper(Mapper):
             case LidarCalibration() as lidar:
                 self._sensor = LidarPoints(lidar, settings)
             case _:
-                raise InputError(f'its sensor "{settings.sensor}" is no stereo pair and no lidar')
+                raise InputError(f'its sensor "{settings.sensor}" is not a stereo pair or a lidar')
         self.map = OccupancyMap(settings)
         self.scans = 0  # Frames that have been inserted.
         self._poses = PoseBuffer()
@@ -114,7 +114,7 @@ class OctoMapper(Mapper):
 
     def maps(self) -> Maps:
         if self._log is None or self._final_poses is None:
-            return Maps(self.map.octree(), None)
+            return Maps(self.map.octree())
         rebuilt = OccupancyMap(self.settings, self.map.origin)
         for stamp, scan in self._log:
             if pose := pose_on(self._final_poses, stamp, self.settings.interpolation):

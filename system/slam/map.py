@@ -9,7 +9,7 @@ import numpy as np
 
 from trailbed.core.arrays import Floats, Ints, Points
 from trailbed.core.pose import Pose
-from trailbed.system.slam.observations import ObservationIndex
+from trailbed.system.slam.observation_index import ObservationIndex
 from trailbed.system.vision.features import Descriptors, Features
 from trailbed.system.vision.matching import Matches
 
@@ -95,6 +95,7 @@ class Map:
 
     def merge_points(self, kept: Ints, dropped: Ints) -> None:
         """Merge duplicates pairwise. A keyframe that observes both keeps its view of the kept."""
+        # A role is the pair's number from 1: positive for the dropped point, negative for the kept.
         roles, numbers = self._roles, 1 + np.arange(len(kept))
         roles[dropped], roles[kept] = numbers, -numbers
         for keyframe in self.covisible(dropped):

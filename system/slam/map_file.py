@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trailbed.core.formats.images import MAX_SIDE
 from trailbed.core.formats.map_format import (
     ArrayLayout,
     Arrays,
@@ -95,8 +96,9 @@ def _joined(parts: list[Any]) -> Any:
 
 
 def _check(arrays: Arrays) -> None:
-    if np.isnan(arrays["pixels"][:, :2]).any():
-        raise ValueError('"pixels" is not finite')
+    # Matching allocates a grid that reaches to the furthest feature.
+    if not (np.abs(arrays["pixels"][:, :2]) < MAX_SIDE).all():
+        raise ValueError('"pixels" is not finite, or lies outside any image')
     require_rotations("cameras_from_map", arrays["cameras_from_map"][:, :, :3])
     submaps = arrays["regions"]
     if ((submaps < 0) | (submaps > np.arange(len(submaps)))).any():

@@ -12,7 +12,7 @@ from trailbed.core.errors import InputError
 from trailbed.core.measurements import Estimate, Measurement, Revisit, Status, StereoFrame
 from trailbed.core.pose import Pose
 from trailbed.system.estimator import Estimator
-from trailbed.system.slam.localization import Localization
+from trailbed.system.slam.localization_mode import Localization
 from trailbed.system.slam.tracking import TrackedFrame
 from trailbed.system.slam.visual_odometry import VisualOdometry, VisualOdometrySettings
 from trailbed.system.vision.camera import StereoCamera
@@ -68,6 +68,7 @@ class StereoEstimator(Estimator):
         self._status_without_pose = Status.LOST
         is_near = self.camera.is_near(frame.features.pixels[frame.matches.features])
         counts = {"near points": int(is_near.sum()), "far points": int((~is_near).sum())}
+        # The first pose is exactly the identity, which the product would miss by rounding.
         is_first = frame.camera_from_map is self.camera_from_body
         map_from_camera = frame.camera_from_map.inverse()
         map_from_body = Pose.identity() if is_first else map_from_camera @ self.camera_from_body

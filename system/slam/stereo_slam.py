@@ -15,7 +15,7 @@ from trailbed.core.time import NANOSECONDS
 from trailbed.core.trajectory import Trajectory
 from trailbed.system.estimator import Estimator, Frame, SparseMap
 from trailbed.system.localizer import MAP_FILE, Localizer, LocalizerSettings
-from trailbed.system.slam.localization import Localization, LocalizationSettings
+from trailbed.system.slam.localization_mode import Localization, LocalizationSettings
 from trailbed.system.slam.map_builder import SlamMapBuilder, SlamMapSettings
 from trailbed.system.slam.map_file import FORMAT, StoredMap, frame_of_map, read_map, write_map
 from trailbed.system.slam.stereo_odometry import StereoEstimator
@@ -100,7 +100,7 @@ class StereoSlam(StereoEstimator, Localizer):
         poses = [k.camera_from_map.inverse() @ extrinsics for k in slam_map.keyframes.values()]
         keyframes = np.reshape([pose.translation for pose in poses], (-1, 3))
         if isinstance(engine, Localization):
-            return SparseMap(points, keyframes, (), None)
+            return SparseMap(points, keyframes, ())
         closures = tuple(Closure(a, b, self._of_body(pose)) for a, b, pose in engine.closures)
         before = engine.before_closure
         before = None if before is None else before.of_attached(extrinsics)

@@ -13,7 +13,7 @@ _MAX_SIDE = 8192  # px
 def disparity(left: Image, right: Image, settings: DisparitySettings | None = None) -> Floats:
     """Return the left image's disparity in pixels: float32, and NaN where unknown."""
     # Imported on use, so that a run without dense stereo does not load the matchers.
-    from trailbed.system.stereo.elas.matching import match_elas
+    from trailbed.system.stereo.elas.pipeline import match_elas
     from trailbed.system.stereo.sgbm import match_sgbm
 
     if any(image.ndim != 2 or image.dtype != np.uint8 for image in (left, right)):

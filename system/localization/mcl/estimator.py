@@ -74,9 +74,9 @@ class LidarMcl(RouteLocalizer):
 
     def load_map(self, path: Path) -> None:
         grid_map, self._world_from_map = read_map(path, self.calibration.origin)
-        self._filter, places = ParticleFilter(grid_map, self.settings), grid_map.places
-        in_world = places._replace(poses=places.poses.moved(self._world_from_map))
-        self._log = RecognitionLog(in_world, None)
+        self._filter = ParticleFilter(grid_map, self.settings)
+        in_world = grid_map.places.poses.moved(self._world_from_map)
+        self._log = RecognitionLog(grid_map.places._replace(poses=in_world))
 
     def update(self, measurement: Measurement) -> Estimate | None:
         if isinstance(measurement, LidarScan):

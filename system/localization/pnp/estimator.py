@@ -14,7 +14,7 @@ from trailbed.core.calibration import (
     PoseCalibration,
     SensorKinds,
 )
-from trailbed.core.measurements import CameraFrame, Estimate, GpsFix, Measurement, StereoFrame
+from trailbed.core.measurements import Estimate, GpsFix, ImageFrame, Measurement
 from trailbed.core.pose import Pose
 from trailbed.core.settings import SettingError, StreamName, Unit
 from trailbed.core.trajectory import Trajectory
@@ -97,7 +97,7 @@ class KeyframePnp(RouteLocalizer):
                 self._set_prior(origin.to_world(geodetic))
             case Estimate(tracked_pose=Pose(translation=position)):
                 self._set_prior(position)
-            case CameraFrame() | StereoFrame() if self.is_in_order(measurement):
+            case ImageFrame() if self.is_in_order(measurement):
                 return self._localize(measurement)
         return None
 
@@ -113,14 +113,14 @@ class KeyframePnp(RouteLocalizer):
 
     def _localize(self, frame: Measurement) -> Estimate:
         """Track from the predicted pose, or else relocalize near the prior. Then refine."""
-        features, solution = self._camera.shared(frame, extract_freak, self._freak), None
-        is_guided = self.settings.guided_search
+        features = self._camera.shared(frame, extract_freak, self._freak)
+        solution, is_guided = None, self.settings.guided_search
         if is_guided and (position := self._smoother.predict(frame.stamp)) is not None:
             guess = Pose(next(reversed(self._poses.values())).rotation, position)
             solution = self._solver.solve_near(self._camera_from_body @ guess.inverse(), features)
         solution = solution or self._relocalize(features)
         if solution is None:
-            self._log.add(frame.stamp, NO_PLACE, np.zeros(len(self._map.keyframes)))
+            self._log.add(frame.stamp, NO_PLACE)
             return self._not_tracking(frame.stamp, {"confidence": 0.0, "inliers": 0})
         if is_guided:
             solution = self._solver.refine(solution, features)

@@ -145,12 +145,7 @@ class RouteBelief:
 
 @kernel
 def _shift_and_diffuse(
-    rows: Floats,
-    steps: Floats,
-    passes: int,
-    share: float,
-    ahead: _Edges,
-    behind: _Edges,
+    rows: Floats, steps: Floats, passes: int, share: float, ahead: _Edges, behind: _Edges
 ) -> None:
     moved = np.empty(rows.shape[1])
     for row in range(len(rows)):

@@ -42,6 +42,7 @@ class WheelMotionModel:
 
     def __init__(self, settings: RouteMotionSettings) -> None:
         self._noise = settings.speed_noise
+        # Each sample's stamp, the distance driven up to it, and its speed.
         self._history: deque[tuple[int, float, float]] = deque(maxlen=_WHEEL_HISTORY)
         self._distance: float | None = None
 

@@ -146,9 +146,5 @@ class RouteSurface:
 
 
 def _search_key(state: Floats) -> list[float]:
-    return [
-        state[0],
-        state[1],
-        HEADING_WEIGHT * math.cos(state[2]),
-        HEADING_WEIGHT * math.sin(state[2]),
-    ]
+    x, y, yaw = state
+    return [x, y, HEADING_WEIGHT * math.cos(yaw), HEADING_WEIGHT * math.sin(yaw)]

@@ -169,9 +169,9 @@ class LandmarkMapBuilder(_NeuralMapBuilder):
         return super().build_map(poses)
 
     def _select_pending_landmarks(self) -> None:
-        frame, self._pending, colour = self._pending, None, None
-        if frame is None:
+        if (frame := self._pending) is None:
             return
+        self._pending = colour = None
         nearest = min(self._colours, key=lambda each: abs(each.stamp - frame.stamp), default=None)
         if nearest is not None and abs(nearest.stamp - frame.stamp) <= _COLOUR_TOLERANCE:
             colour = nearest.image, self.calibration.sensor(nearest.stream, CameraCalibration)

@@ -166,7 +166,8 @@ class Vibpt(RouteLocalizer):
         if self._stamp is not None:
             self._predict(motion, (stamp - self._stamp) / NANOSECONDS)
         self._stamp, rng = stamp, random_stream(self.settings.seed, "ties", stamp)
-        vote, landmarks, is_confirmed = self._voter.vote(frame.left, rng), 0, False
+        vote = self._voter.vote(frame.left, rng)
+        landmarks, is_confirmed = 0, False
         if self._ekf is not None:
             place, vote_agrees = self._update_by_vote(self._ekf, vote)
             landmarks = self._update_by_landmarks(self._ekf, place, frame, rng)

@@ -32,7 +32,7 @@ class DisparityPrior(NamedTuple):
 
 
 def triangulate(support: Shorts, step: int) -> SupportMesh:
-    """SupportMesh the support points, of which there must be at least one."""
+    """Triangulate the support points, of which there must be at least one."""
     cells = _mesh_points(support)
     rows, columns = support.shape
     corners = np.array([(-1, -1), (columns, -1), (columns, rows), (-1, rows)])

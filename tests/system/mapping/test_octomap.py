@@ -175,10 +175,23 @@ def test_no_scan_goes_in_while_the_source_is_lost(frames):
     assert mapper.maps().final.bounds()[1, 0] < 13.0
 
 
-def test_poses_in_utm_coordinates_get_a_map_with_an_origin_nearby(frames, visible):
-    utm = Pose.from_rpy([585e3, 4477e3, 300.0])
-    mapper = mapped(frames, [utm @ pose for pose in POSES])
-    assert share_within_a_voxel(mapper.map.octree().occupied() - utm.translation, visible) > 0.9
+@pytest.mark.parametrize(
+    ("shift", "rpy"),
+    [
+        pytest.param([585e3, 4477e3, 300.0], [0.0, 0.0, 0.0], id="utm"),
+        pytest.param([60_585e3, 9_999e3, 300.0], [0.0, 0.0, 0.0], id="utm with the zone in front"),
+        pytest.param([4297e3, 1111e3, 4565e3], [0.77, 0.0, 1.82], id="ecef"),
+    ],
+)
+def test_poses_in_global_coordinates_give_the_same_maps_shifted(frames, shift, rpy):
+    near = mapped(frames, [Pose.from_rpy([0, 0, 0], rpy) @ pose for pose in POSES])
+    expected = near.map.octree().occupied()
+    poses = [Pose.from_rpy(shift, rpy) @ pose for pose in POSES]
+    mapper = on_slam(frames, [(pose, Status.TRACKING) for pose in poses], poses)
+    for tree in mapper.maps():
+        distances, _ = KDTree(tree.occupied() - shift).query(expected)
+        assert np.mean(distances < 1e-3) > 0.99
+        assert len(distances) == pytest.approx(len(tree.occupied()), rel=0.01)
     assert mapper.warnings == []
 
 

@@ -11,7 +11,7 @@ from tests.system.slam.test_visual_slam import LAP, assert_consistent, mapped
 from trailbed.core.errors import InputError
 from trailbed.core.geodesy import GeodeticOrigin
 from trailbed.system.estimator import Frame
-from trailbed.system.slam.localization import Localization, LocalizationSettings
+from trailbed.system.slam.localization_mode import Localization, LocalizationSettings
 from trailbed.system.slam.map import Map
 from trailbed.system.slam.map_file import StoredMap, read_map, write_map
 
@@ -57,6 +57,8 @@ def test_an_empty_map_opens_and_locates_nothing(tmp_path):
         ({"point_indices": lambda points: points + 1}, "an index outside"),
         ({"counts": lambda counts: counts + 1}, "does not add up"),
         ({"points": lambda positions: positions * np.nan}, "not finite"),
+        ({"pixels": lambda pixels: pixels * np.float32(1e9)}, "outside any image"),
+        ({"pixels": lambda pixels: pixels * np.float32(np.nan)}, "not finite"),
         ({"scales": lambda scales: scales[1:]}, '"scales" is float32 of shape'),
         ({"points": lambda positions: positions * 1e300}, "exceeds"),
         ({"cameras_from_map": lambda poses: 2 * poses}, "not orthonormal"),

@@ -7,7 +7,7 @@ from tests.system.slam import ring
 from trailbed.core.pose import Pose
 from trailbed.core.time import to_stamp
 from trailbed.system.estimator import Frame
-from trailbed.system.slam.localization import Localization, LocalizationSettings
+from trailbed.system.slam.localization_mode import Localization, LocalizationSettings
 from trailbed.system.slam.map import NO_POINT
 from trailbed.system.slam.map_file import StoredMap, read_map, write_map
 from trailbed.system.slam.visual_odometry import VisualOdometry

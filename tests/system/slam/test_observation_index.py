@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trailbed.system.slam.observations import ObservationIndex
+from trailbed.system.slam.observation_index import ObservationIndex
 
 POINTS = 6
 

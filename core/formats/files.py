@@ -1,10 +1,9 @@
 """Reads files within size limits, decodes text, and identifies file versions for caches."""
 
-import json
 import logging
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from trailbed.core.errors import InputError
 MEGABYTE = 1_000_000
 # Latin-1 fits any bytes, so the library never resorts to a statistical guess, which misreads short
 # files: "5°" in Windows-1252 passes for UTF-16.
-_WESTERN_ENCODINGS = ["windows-1252", "latin-1"]
+_ENCODINGS = ("utf-8", "windows-1252", "latin-1")
 
 # Without a handler, it prints a warning for a file that holds only a byte-order mark.
 logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())
@@ -58,22 +57,16 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return content
 
 
-def decode_text(content: bytes) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, or else the encoding that XML declares, or Windows-1252."""
-    if content.isascii() and b"\0" not in content:
-        return content.decode()  # Most runs are spared the slow import.
-    from bs4.dammit import EncodingDetector, UnicodeDammit
+def decode_text(content: bytes, encodings: Sequence[str] = _ENCODINGS) -> str:
+    """Decode by the byte-order mark, or the first of `encodings` that fits, or as XML declares."""
+    from bs4 import UnicodeDammit  # `trailbed --help` is spared the import.
 
-    # JSON's rule tells UTF-16 without a byte-order mark by its zeros, in any text that starts with
-    # ASCII. A declaration comes second, because editors change the encoding and leave that.
-    stated = [json.detect_encoding(content), EncodingDetector.find_declared_encoding(content)]
-    encodings = [*filter(None, stated), *_WESTERN_ENCODINGS]
     return UnicodeDammit(content, user_encodings=encodings).unicode_markup or ""
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_text(path: Path, max_bytes: int, encodings: Sequence[str] = _ENCODINGS) -> str:
     """Return a file's text, with "\\n" for every kind of line end."""
-    if "\0" in (text := decode_text(read_bytes(path, max_bytes))):
+    if "\0" in (text := decode_text(read_bytes(path, max_bytes), encodings)):
         raise InputError("is a binary file, not text. If it is text, save it as UTF-8.", path)
     return re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
 

@@ -44,7 +44,7 @@ class GpxTrack(NamedTuple):
 def read_gpx(path: Path) -> list[GpxTrack]:
     """Return a file's tracks, or else its routes, or else its waypoints as one track."""
     # Given bytes, expat would refuse Shift JIS, and a file that was saved in another encoding.
-    if not (text := read_text(path, MAX_BYTES)).strip():
+    if not (text := read_text(path, MAX_BYTES, ["utf-8"])).strip():
         raise InputError("is empty", path)
     # Expat refuses a declaration that follows a blank line.
     polylines = _GpxParser(path).parse(_DECLARATION.sub(r"\1", text))

@@ -24,7 +24,7 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = Fa
     """Compile a function on first use, keep it on disk, and let it run without the GIL.
 
     Division by zero gives inf or NaN, as in NumPy. Kernels are single-threaded: callers spread
-    them with `trailbed.core.threads.parallel_map`.
+    them with `trailbed.core.runtime.threads.parallel_map`.
     """
 
     def compile_lazily(python_function: Function) -> Function:

@@ -13,11 +13,10 @@ def test_short_text_is_decoded_exactly(tmp_path, text, encoding):
     assert read_text(path, 100) == text
 
 
-@pytest.mark.parametrize("text", ["\ufeff森", "seed: 1", "name: 森"])
 @pytest.mark.parametrize("encoding", ["utf-16-be", "utf-16-le"])
-def test_utf_16_that_starts_with_ascii_needs_no_byte_order_mark(tmp_path, text, encoding):
-    (path := tmp_path / "a.txt").write_bytes(text.encode(encoding))
-    assert read_text(path, 100) == text.removeprefix("\ufeff")
+def test_utf_16_is_told_by_its_byte_order_mark(tmp_path, encoding):
+    (path := tmp_path / "a.txt").write_bytes("\ufeffname: 森".encode(encoding))
+    assert read_text(path, 100) == "name: 森"
 
 
 def test_a_binary_file_is_refused(tmp_path):

@@ -10,7 +10,7 @@ CONTENT = {"name": "Böschung", "events": [{"at": "19:30", "size": 0.001}]}
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_any_encoding_and_line_end_reads_the_same(tmp_path, encoding, line_end):
     (tmp_path / "a.yaml").write_bytes(SAMPLE.replace("\n", line_end).encode(encoding))
     assert read_yaml(tmp_path / "a.yaml").content == CONTENT

@@ -27,7 +27,9 @@ from pydantic_core import ErrorDetails
 from trailbed.core.errors import unknown
 from trailbed.core.formats.yaml_document import KeyPath, YamlDocument, read_yaml, tidy_key
 
-_NUMBER_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)\s*([^\d\s.,:].*)", re.IGNORECASE)
+_NUMBER_WITH_UNIT = re.compile(
+    r"([-+]?[\d.]+(?:e[-+]?\d+)?)(\s*[^\d\s.,:].*|\s+1/.+)", re.IGNORECASE
+)
 _STREAM_NAME = re.compile(r"[a-z][a-z0-9-]{0,39}")
 _MAX_PRESET_DEPTH = 8
 _WORDS_FOR_ABSENT = ("false", "none", "no", "off")
@@ -233,9 +235,9 @@ def _tidy_number(key: str, value: Any, expected: str) -> Any:
     if isinstance(value, bool):
         raise SettingError(f"expected a number, not {str(value).lower()}", key)
     quantity = _NUMBER_WITH_UNIT.fullmatch(value.strip()) if isinstance(value, str) else None
-    if quantity is None or quantity[2].lower().startswith("e"):
+    if quantity is None or re.fullmatch(r"e[-+\d]*", quantity[2], re.IGNORECASE):
         return value
-    number, unit = quantity.groups()
+    number, unit = quantity[1], quantity[2].strip()
     if unit.lower() == expected.lower():
         return number
     advice = f"Give it in {expected}." if expected else "Give a plain number."

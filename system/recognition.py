@@ -34,6 +34,8 @@ class RecognitionLog:
     def __init__(
         self, places: Places, views: tuple[CameraSelector, CameraSelector] | None = None
     ) -> None:
+        if not len(places.poses):
+            raise ValueError("a RecognitionLog needs at least one place")
         self._places, self._views = places, views
         self._stretch = -(-len(places.poses) // _MAX_BINS)
         self._firsts = np.arange(0, len(places.poses), self._stretch)

@@ -96,7 +96,7 @@ class InProcessExecutor:
         self.record.final = validation.checked_final(estimator.finish())
         self.record.innovations = {
             str(stream): validation.checked_innovations(innovations)
-            for stream, innovations in estimator.innovations().items()
+            for stream, innovations in (estimator.innovations() or {}).items()
         }
         self.record.sparse_map = validation.checked_sparse_map(estimator.sparse_map())
         self.record.recognition = validation.checked_recognition(estimator.recognition())

@@ -92,10 +92,7 @@ def checked_sparse_map(sparse: object) -> SparseMap | None:
         p.size and (p.shape[1:] != (3,) or not np.isfinite(p).all()) for p in (points, keyframes)
     ):
         raise EstimatorError("the points and keyframes of its sparse map must be finite and (N, 3)")
-    closures = tuple(
-        Closure(None if earlier is None else int(earlier), int(later), _checked_pose(pose, later))
-        for earlier, later, pose in sparse.closures
-    )
+    closures = tuple(map(_checked_closure, sparse.closures or ()))
     before = checked_final(sparse.before_closure, "trajectory before the closure")
     if before is not None and (fault := implausibility(before)):
         raise EstimatorError(f"before the closure, {fault}")
@@ -156,6 +153,21 @@ def implausibility(trajectory: Trajectory) -> str | None:
         if where.any():
             return "its " + fault.format(format_seconds(int(trajectory.stamps[where.argmax()])))
     return None
+
+
+def _checked_closure(closure: Any) -> Closure:
+    if not isinstance(closure, tuple | list) or len(closure) != len(Closure._fields):
+        raise EstimatorError("each closure must be (earlier stamp, later stamp, pose)")
+    earlier, later = None if closure[0] is None else int(closure[0]), int(closure[1])
+    if not max(abs(earlier or 0), abs(later)) < _LATEST_STAMP:
+        raise EstimatorError("the stamps of its closures must be in nanoseconds")
+    if earlier is not None and earlier >= later:
+        stamps = " and ".join(map(format_seconds, (earlier, later)))
+        raise EstimatorError(f"the stamps of a closure must increase, unlike {stamps} s")
+    pose = _checked_pose(closure[2], later)
+    if fault := implausibility(Trajectory.from_poses([later], [pose])):
+        raise EstimatorError(f"in a closure, {fault}")
+    return Closure(earlier, later, pose)
 
 
 def _checked_pose(pose: object, stamp: int) -> Pose:

@@ -113,13 +113,14 @@ def belief_figure(recording: Recording, estimator: EstimatorResult) -> go.Figure
         return None
     stations, bin_size = recognition.places.stations, recognition.stretch
     bins = np.array_split(stations, range(bin_size, len(stations), bin_size))
-    decibels = 10.0 * np.log10(recognition.belief.clip(10.0 ** (_BELIEF_FLOOR / 10), 1.0))
+    stamps, rows = np.unique(recognition.belief_stamps, return_index=True)
+    belief = np.nan_to_num(recognition.belief[rows]).clip(10.0 ** (_BELIEF_FLOOR / 10), 1.0)
     ticks = np.arange(0, _BELIEF_FLOOR - 1, -20)
     figure = plotting.time_figure(recording, "along the taught route (m)", 440)
     figure.add_heatmap(
-        x=elapsed(recording, recognition.belief_stamps).astype(np.float32),
+        x=elapsed(recording, stamps).astype(np.float32),
         y=np.array([each.mean() for each in bins], np.float32),
-        z=np.rint(decibels.T).astype(np.int8),
+        z=np.rint(10.0 * np.log10(belief.T)).astype(np.int8),
         zmin=_BELIEF_FLOOR,
         zmax=0,
         colorscale=[[0.0, "white"], [1.0, plotting.BLUE]],
@@ -127,7 +128,7 @@ def belief_figure(recording: Recording, estimator: EstimatorResult) -> go.Figure
         hoverinfo="skip",
     )
     if recording.truth is not None:
-        truth = recording.truth.at(recognition.belief_stamps)
+        truth = recording.truth.at(stamps)
         times, along = elapsed(recording, truth.stamps), stations[recognition.places.nearest(truth)]
         jumps = np.abs(np.diff(along)) > _MAX_STEP
         dots = {"color": plotting.ORANGE, "width": 1, "dash": "dot"}

@@ -70,6 +70,8 @@ class EstimatorGraph:
         if spec.kind is not None and not spec.inputs:
             example = 'needs = ("imu", "wheels")'
             raise SettingError(f"{spec.label} would be fed nothing. Give its class {example}.")
+        if not issubclass(self.sensors.get(spec.pose_source, PoseCalibration), PoseCalibration):
+            raise SettingError(f'the sensor "{spec.pose_source}" gives {spec.label} no poses')
         found: dict[str, EstimatorSpec] = {}
         for stream in (*spec.inputs, *spec.required_sensors):
             if stream not in self.sensors:

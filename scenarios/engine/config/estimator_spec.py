@@ -124,6 +124,8 @@ class EstimatorSpec:
         if self.kind is None:
             return self
         settings = self.kind.fitted(self.kind.connected(self.settings, stack), stack.sensors)
+        if not isinstance(settings, Settings):
+            raise SettingError('must return its settings from both "connected" and "fitted"')
         return replace(self, settings=settings, sensors=stack.sensors)
 
     def teacher_settings(self, teach_sensors: SensorKinds) -> Settings:

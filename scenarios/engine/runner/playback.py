@@ -7,6 +7,8 @@ from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from trailbed.core.arrays import deep_read_only
 from trailbed.core.measurements import Estimate, LidarScan, Measurement, StereoFrame
 from trailbed.core.metrics.availability import Span
@@ -68,6 +70,7 @@ class EstimatorRun:
         fault = (
             stray_stamp(log.stamps, limits.span, may_run_on=is_file)
             or stray_stamp(final.stamps, limits.span, may_run_on=is_file)
+            or _stray_hook_stamp(record, limits.span)
             or implausibility(outputs.delivered)
             or implausibility(final)
         )
@@ -128,6 +131,19 @@ def play(
             run.finish(limits)
             _tell_subscribers(run, subscribers.get(run.spec.label, []), limits.span[1])
     progress(1.0)
+
+
+def _stray_hook_stamp(record: RunRecord, span: Span) -> str | None:
+    """A closure that is stamped in seconds or by index would otherwise never count as false."""
+    closures = record.sparse_map.closures if record.sparse_map else ()
+    stamps = {
+        "closures": [stamp for each in closures for stamp in each[:2] if stamp is not None],
+        "recognition": record.recognition.stamps if record.recognition else [],
+    }
+    for hook, own in stamps.items():
+        if fault := stray_stamp(np.array(own, np.int64), span, may_run_on=False):
+            return f"in its {hook}, {fault}"
+    return None
 
 
 def _tell_subscribers(run: EstimatorRun, subscribers: Sequence[EstimatorRun], now: int) -> None:

@@ -214,7 +214,8 @@ class PoseScorer:
         scores.set_fault([*names, "false_closures"], fault)
 
     def _places(self, found: Recognition) -> list[float]:
-        return place_accuracies(found.places, self._online.pairs, found.stamps, _PLACE_TOLERANCES)
+        queries = np.unique(found.stamps)  # Two cameras may each log a match at one stamp.
+        return place_accuracies(found.places, self._online.pairs, queries, _PLACE_TOLERANCES)
 
     def _fault(
         self, estimate: Trajectory, lost: Stamps | None, excused: Intervals | None = None

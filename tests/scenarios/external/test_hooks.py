@@ -20,7 +20,10 @@ ON_RTK = """
 
     class OnRtk(Estimator):
         needs, frame = ("rtk",), Frame.WORLD
-        stamps, poses = [], []
+
+        def __init__(self, calibration, settings):
+            super().__init__(calibration, settings)
+            self.stamps, self.poses = [], []
 
         def update(self, measurement):
             self.stamps.append(measurement.stamp)
@@ -61,6 +64,35 @@ ON_RTK = """
     class Broken(OnRtk):
         def sparse_map(self):
             return SparseMap([1, 2], [], [])
+
+    class Backwards(OnRtk):
+        def sparse_map(self):
+            return SparseMap([], [], [(self.stamps[-1], self.stamps[0], Pose.identity())])
+
+    class Singular(OnRtk):
+        def sparse_map(self):
+            pose = Pose(np.zeros((3, 3)), np.zeros(3))
+            return SparseMap([], [], [(self.stamps[0], self.stamps[-1], pose)])
+
+    class Stray(OnRtk):
+        def sparse_map(self):
+            return SparseMap([], [], [(self.stamps[0], 1000 * self.stamps[-1], Pose.identity())])
+
+    class Poseless(OnRtk):
+        def sparse_map(self):
+            return SparseMap([], [], [(self.stamps[0], self.stamps[-1])])
+
+    class Unordered(OnRtk):
+        def recognition(self):
+            log = RecognitionLog(Places(Trajectory.from_poses([0], self.poses[:1]), []))
+            for index in (9, 5, 5):
+                log.add(self.stamps[index], 0)
+            return log.recognition()
+
+    class Forgetful(OnRtk):
+        @classmethod
+        def fitted(cls, settings, sensors):
+            pass
 
     class Choices(Settings):
         sources: tuple[str, ...] = ()
@@ -111,6 +143,35 @@ def test_closures_places_and_final_poses(project, tmp_path):
         ("broken", False),
     ]
     save(result, tmp_path / "out")
+
+
+def test_an_invalid_closure_fails_its_estimator_alone(project, tmp_path):
+    failures = {
+        "backwards": "the stamps of a closure must increase",
+        "singular": "in a closure, its rotation at",
+        "stray": "in its closures, its stamp",
+        "poseless": "each closure must be (earlier stamp, later stamp, pose)",
+    }
+    names = [*map(str.capitalize, failures), "Unordered"]
+    listed = [{"name": f"it.py:{name}", "isolate": False} for name in names]
+    result = run(project(listed, {"it.py": ON_RTK}, overrides={"rig.stereo": None}))
+    for label, failure in failures.items():
+        assert result.estimators[label].failure.startswith(failure)
+    assert result.estimators["unordered"].metrics["within_1_place"] == 1
+    save(result, tmp_path / "out")
+    assert "Belief of unordered" in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("listed", "problem"),
+    [
+        ("['it.py:Forgetful']", "forgetful must return its settings"),
+        ("[{name: octomap, poses: gps}]", 'the sensor "gps" gives octomap no poses'),
+    ],
+)
+def test_unusable_settings_are_refused_before_the_drive(project, listed, problem):
+    with pytest.raises(InputError, match=rf"drive.yaml:3: estimators\[0\]: {problem}"):
+        project(listed, {"it.py": ON_RTK})
 
 
 def test_a_class_chooses_its_inputs_among_the_scenarios_localizers(project):

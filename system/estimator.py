@@ -19,7 +19,7 @@ from trailbed.system.recognition import Recognition
 
 
 class Frame(StrEnum):
-    """The frame that an estimator claims for its poses, which decides how it is scored."""
+    """The frame of an estimator's poses, which decides how it is scored."""
 
     WORLD = "world"
     """East-north-up at the calibration's origin. Scored as it is."""

@@ -24,8 +24,8 @@ class Recognition(NamedTuple):
     """For each stamp its place, or `NO_PLACE`."""
     belief_stamps: Stamps
     belief: Floats
-    """(times, bins): the probability of each run of `stretch` places."""
-    stretch: int
+    """(times, bins): the probability of each run of `bin_size` places."""
+    bin_size: int
 
 
 class RecognitionLog:
@@ -37,8 +37,8 @@ class RecognitionLog:
         if not len(places.poses):
             raise ValueError("a RecognitionLog needs at least one place")
         self._places, self._views = places, views
-        self._stretch = -(-len(places.poses) // _MAX_BINS)
-        self._firsts = np.arange(0, len(places.poses), self._stretch)
+        self._bin_size = -(-len(places.poses) // _MAX_BINS)
+        self._firsts = np.arange(0, len(places.poses), self._bin_size)
         self._stamps: list[int] = []
         self._matched: list[int] = []
         self._beliefs: list[Floats] = []
@@ -60,5 +60,5 @@ class RecognitionLog:
         beliefs = np.reshape(self._beliefs, (-1, len(self._firsts)))
         times = stamps[:: self._stride]
         return Recognition(
-            self._places, self._views, stamps, matched, times, beliefs, self._stretch
+            self._places, self._views, stamps, matched, times, beliefs, self._bin_size
         )

@@ -15,9 +15,7 @@ from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import read_yaml
 from trailbed.core.settings import Settings, tidy_name, unit_of_field
 from trailbed.scenarios.engine.config.library import bundled
-from trailbed.scenarios.engine.scoring.metric_registry import (
-    DEFINITIONS,
-)
+from trailbed.scenarios.engine.scoring.metric_registry import DEFINITIONS
 from trailbed.sim.events.event_types import EVENT_TYPES
 from trailbed.sim.events.triggers import Event
 from trailbed.sim.rig import RigSettings
@@ -90,9 +88,8 @@ def _settings(model: type[Settings], prefix: str = "") -> Iterator[tuple[str, st
         if isinstance(key.default, Settings):
             yield from _settings(type(key.default), f"{prefix}{key.name}.")
         else:
-            default = (
-                "required" if key.written_default is None else f"default: {key.written_default}"
-            )
+            written = key.written_default
+            default = "required" if written is None else f"default: {written}"
             facts = ", ".join(filter(None, [unit_of_field(key.field), default]))
             yield prefix + key.name, f"{key.field.description or ''}  [{facts}]".strip()
 

@@ -82,7 +82,7 @@ def _require_stereo(scenario: Scenario) -> None:
 
 
 def _labels_in(frame: Frame, scenario: Scenario) -> set[str]:
-    return {spec.label for spec in scenario.estimators if spec.frame == frame}
+    return {spec.label for spec in scenario.estimators if spec.gives_poses and spec.frame == frame}
 
 
 def _transform_file(odometry: str) -> str:

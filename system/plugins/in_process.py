@@ -58,7 +58,7 @@ class InProcessExecutor:
     def __init__(
         self, build: Callable[[], Estimator], label: str, record: RunRecord | None = None
     ) -> None:
-        self.record, self._label, self._meter = record or RunRecord(), label, ComputeTimer()
+        self.record, self._label, self._timer = record or RunRecord(), label, ComputeTimer()
         self._update_times: dict[str, array[float]] = defaultdict(lambda: array("f"))
         self._clock: int | None = None
         """The later of the drive's clock and the stamps so far, as a sensor's may run ahead."""
@@ -70,7 +70,7 @@ class InProcessExecutor:
             measurement = replace(measurement, diagnostics=dict(measurement.diagnostics))
         estimate = self._guarded(self._update, self._estimator, measurement)
         if not isinstance(measurement, FinalPoses):
-            self._update_times[measurement.stream].append(self._meter.seconds)
+            self._update_times[measurement.stream].append(self._timer.seconds)
         return () if estimate is None else (Output(now, estimate),)
 
     def finish(self) -> Sequence[Output]:
@@ -85,12 +85,9 @@ class InProcessExecutor:
         self._estimator = None
 
     def _update(self, estimator: Estimator, measurement: Measurement) -> Estimate | None:
-        estimate = estimator.update(measurement)
-        return (
-            None
-            if estimate is None
-            else validation.checked_estimate(estimate, self._label, self._clock)
-        )
+        if (estimate := estimator.update(measurement)) is None:
+            return None
+        return validation.checked_estimate(estimate, self._label, self._clock)
 
     def _finish(self, estimator: Estimator) -> None:
         self.record.final = validation.checked_final(estimator.finish())
@@ -112,7 +109,7 @@ class InProcessExecutor:
         if record.failure is not None:
             return None
         try:
-            with self._meter:
+            with self._timer:
                 return call(*arguments)
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, TrailbedError) else f"{type(error).__name__}: "
@@ -120,4 +117,4 @@ class InProcessExecutor:
             record.failure, record.log = f"{kind}{error}{hint}", traceback.format_exc()
             return None
         finally:
-            record.seconds += self._meter.seconds
+            record.seconds += self._timer.seconds

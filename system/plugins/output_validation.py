@@ -18,10 +18,10 @@ from trailbed.system.mapper import Maps
 from trailbed.system.mapping.octree import Octree
 from trailbed.system.recognition import NO_PLACE, Recognition
 
-LONGEST_PREDICTION = to_stamp(0.5)  # A filter may predict ahead to compensate for latency.
-_LATEST_STAMP = 2**62
-_FARTHEST = 1e12  # m
-_LARGEST_SKEW = 0.01
+_MAX_PREDICTION = to_stamp(0.5)  # A filter may predict ahead to compensate for latency.
+_MAX_STAMP = 2**62
+_MAX_POSITION = 1e12  # m
+_ORTHOGONALITY_TOLERANCE = 0.01
 
 
 class EstimatorError(TrailbedError):
@@ -32,10 +32,10 @@ def checked_estimate(estimate: object, stream: str, now: int | None = None) -> E
     """Return a copy, because an estimator may go on changing the arrays that it handed out."""
     if not isinstance(estimate, Estimate):
         raise EstimatorError(f"update must return an Estimate or None, not {_kind(estimate)}")
-    if not abs(estimate.stamp) < _LATEST_STAMP or estimate.stamp != int(estimate.stamp):
+    if not abs(estimate.stamp) < _MAX_STAMP or estimate.stamp != int(estimate.stamp):
         raise EstimatorError(f"its stamp must be whole nanoseconds, not {estimate.stamp}")
     stamp, pose = int(estimate.stamp), estimate.tracked_pose
-    if now is not None and stamp > now + LONGEST_PREDICTION:
+    if now is not None and stamp > now + _MAX_PREDICTION:
         raise EstimatorError(
             f"it gave the stamp {format_seconds(stamp)} s when the drive's clock was at "
             f"{format_seconds(now)} s. A stamp must be in nanoseconds on the measurements' clock."
@@ -49,9 +49,8 @@ def checked_estimate(estimate: object, stream: str, now: int | None = None) -> E
             covariance = _finite(estimate.covariance, (6, 6), "covariance", stamp)
         if estimate.velocity is not None:
             velocity = _finite(estimate.velocity, (3,), "velocity", stamp)
-    figures = estimate.diagnostics and {
-        str(k): float(value) for k, value in estimate.diagnostics.items()
-    }
+    if figures := estimate.diagnostics:
+        figures = {str(name): float(value) for name, value in figures.items()}
     status = Status(estimate.status)
     return Estimate(
         stamp, pose, covariance, status, figures, stream=stream, revisit=revisit, velocity=velocity
@@ -88,10 +87,9 @@ def checked_sparse_map(sparse: object) -> SparseMap | None:
     if not isinstance(sparse, SparseMap):
         raise EstimatorError(f"sparse_map must return a SparseMap or None, not {_kind(sparse)}")
     points, keyframes = (np.array(part, np.float64) for part in sparse[:2])
-    if any(
-        p.size and (p.shape[1:] != (3,) or not np.isfinite(p).all()) for p in (points, keyframes)
-    ):
-        raise EstimatorError("the points and keyframes of its sparse map must be finite and (N, 3)")
+    for part in points, keyframes:
+        if part.size and (part.shape[1:] != (3,) or not np.isfinite(part).all()):
+            raise EstimatorError("its sparse map's points and keyframes must be finite and (N, 3)")
     closures = tuple(map(_checked_closure, sparse.closures or ()))
     before = checked_final(sparse.before_closure, "trajectory before the closure")
     if before is not None and (fault := implausibility(before)):
@@ -121,18 +119,18 @@ def checked_maps(maps: object) -> Maps:
 
 
 def is_outside(stamps: Stamps, span: tuple[int, int]) -> Mask:
-    return (stamps < span[0] - LONGEST_PREDICTION) | (stamps > span[1] + LONGEST_PREDICTION)
+    return (stamps < span[0] - _MAX_PREDICTION) | (stamps > span[1] + _MAX_PREDICTION)
 
 
-def stray_stamp(stamps: Stamps, span: tuple[int, int], may_run_on: bool) -> str | None:
+def stray_stamp(stamps: Stamps, span: tuple[int, int], may_overrun: bool) -> str | None:
     """Name a stamp that cannot belong to the drive.
 
-    If the stamps `may_run_on` past the drive, as a file's may past a recording that was cropped,
+    If the stamps `may_overrun` the drive, as a file's do if the recording was cropped,
     only one that is a whole drive away from all others is impossible.
     """
     start, end = span
     is_stray = is_outside(stamps, span)
-    if may_run_on and not is_stray.all():
+    if may_overrun and not is_stray.all():
         is_far = np.diff(stamps) > end - start
         is_stray &= np.append(False, is_far) | np.append(is_far, False)
     if not is_stray.any():
@@ -144,10 +142,11 @@ def stray_stamp(stamps: Stamps, span: tuple[int, int], may_run_on: bool) -> str 
 def implausibility(trajectory: Trajectory) -> str | None:
     """Find a pose that is finite but invalid. Testing all at once is far quicker."""
     rotations = trajectory.rotations.clip(-2.0, 2.0)
-    skew = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
+    residuals = np.abs(rotations @ rotations.mT - np.eye(3)).max(axis=(1, 2))
+    is_improper = (residuals > _ORTHOGONALITY_TOLERANCE) | (np.linalg.det(rotations) < 0)
     faults = {
-        "rotation at {} s is no rotation": (skew > _LARGEST_SKEW) | (np.linalg.det(rotations) < 0),
-        "position at {} s has diverged": np.abs(trajectory.positions).max(axis=1) > _FARTHEST,
+        "rotation at {} s is no rotation": is_improper,
+        "position at {} s has diverged": np.abs(trajectory.positions).max(axis=1) > _MAX_POSITION,
     }
     for fault, where in faults.items():
         if where.any():
@@ -159,7 +158,7 @@ def _checked_closure(closure: Any) -> Closure:
     if not isinstance(closure, tuple | list) or len(closure) != len(Closure._fields):
         raise EstimatorError("each closure must be (earlier stamp, later stamp, pose)")
     earlier, later = None if closure[0] is None else int(closure[0]), int(closure[1])
-    if not max(abs(earlier or 0), abs(later)) < _LATEST_STAMP:
+    if not max(abs(earlier or 0), abs(later)) < _MAX_STAMP:
         raise EstimatorError("the stamps of its closures must be in nanoseconds")
     if earlier is not None and earlier >= later:
         stamps = " and ".join(map(format_seconds, (earlier, later)))

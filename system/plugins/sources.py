@@ -10,6 +10,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+from trailbed.core.formats.files import is_file
+
 _CODE = (".py", ".so", ".pyd")
 _INSTALLED = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
 
@@ -37,12 +39,9 @@ def sources_of(start: Path | str, beside: Path) -> Sources:
     return Sources(frozenset(files), frozenset(roots))
 
 
-def is_file(path: Path) -> bool:
+def is_source_file(path: Path) -> bool:
     """Say whether it is a file, and not compiled bytecode."""
-    try:
-        return "__pycache__" not in path.parts and path.is_file()
-    except OSError:  # An argument that is no path may be too long for one.
-        return False
+    return "__pycache__" not in path.parts and is_file(path)
 
 
 def _code_in(location: Path) -> Iterator[Path]:

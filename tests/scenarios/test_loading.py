@@ -7,7 +7,7 @@ import pytest
 from trailbed.core.errors import InputError
 from trailbed.scenarios import load
 from trailbed.scenarios.engine.config.library import bundled, find
-from trailbed.scenarios.engine.config.overrides import parse_assignment
+from trailbed.scenarios.engine.config.overrides import parse_assignments
 from trailbed.scenarios.engine.config.resolution import build_scenario
 from trailbed.scenarios.engine.config.scenario import ScenarioFile
 
@@ -71,7 +71,7 @@ def labels(scenario):
         ("- ekf-global", "- octomap", 15, "listed twice"),
         ("poses: stereo-odometry", "poses: stereo-odom", 15, 'Did you mean "stereo-odometry"?'),
         ("poses: stereo-odometry", "poses: octomap", 15, "gives no poses"),
-        ("{scale: 0.5, rate: 10}", "null", 9, "lighting acts on cameras alone"),
+        ("{scale: 0.5, rate: 10}", "null", 9, "lighting needs a camera"),
         ("rate: 10}}", "rate: 10}, wheels: null}", 13, 'ekf-global needs "wheels"'),
         ("ekf-global.ate", "ekf-glob.ate", 17, 'Did you mean "ekf-global"?'),
         ("ate_rmse", "ate_rsme", 17, 'Did you mean "ate_rmse"?'),
@@ -124,7 +124,7 @@ def test_overrides_reach_into_presets_lists_and_checks(load_text):
         "estimators.ekf-global.preset=paper",
         "expect.octomap.map_recall=>0.9",
     ]
-    scenario = load_text(seed=11, overrides=dict(map(parse_assignment, assignments)))
+    scenario = load_text(seed=11, overrides=parse_assignments(assignments))
     assert (scenario.seed, scenario.world.relief, scenario.events[0].surface) == (11, 3, "snow")
     assert scenario.events[1].time_of_day == 20.25
     assert scenario.estimators[0].settings.process_noise["x"] == 10

@@ -33,16 +33,12 @@ def simulate(
     from trailbed.core.time import NANOSECONDS
     from trailbed.scenarios.engine.config.loading import read_scenario, resolve_drive
     from trailbed.scenarios.engine.config.overrides import parse_assignments
-    from trailbed.sim.config import SimConfig
-    from trailbed.sim.simulation import simulate as simulate_drive
     from trailbed.tools.report.terminal import progress_display
 
     # By its typical files, another recording in the folder is noticed before the work is done.
+    asl_files = [f"{ROOT}/{name}" for name in (RECORDING_FILE, "cam0/data.csv", "imu0/data.csv")]
     write, typical_files = {
-        "asl": (
-            write_asl,
-            [f"{ROOT}/{n}" for n in (RECORDING_FILE, "cam0/data.csv", "imu0/data.csv")],
-        ),
+        "asl": (write_asl, asl_files),
         "kitti": (write_sequence, ["calib.txt", "times.txt", POSES]),
         "mcap": (write_mcap, [METADATA, STORAGE, RIG_FILE]),
     }[layout]
@@ -52,7 +48,7 @@ def simulate(
     check_writable(out, [SCENARIO, *typical_files])
 
     with progress_display(drive.name) as progress, library_threads():
-        simulation = simulate_drive(SimConfig.of(drive), partial(progress, "Driving"))
+        simulation = drive.source.open(partial(progress, "Driving"))
         with replacing(out) as staged:
             (staged / SCENARIO).write_bytes(drive.to_yaml().encode(errors="replace"))
             write(simulation.recording, staged, partial(progress, "Writing"))

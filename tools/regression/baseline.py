@@ -16,18 +16,14 @@ from trailbed.core.settings import Seed, SettingError, Settings, tidy_name, vali
 from trailbed.scenarios.engine.config.scenario import ScoringSettings
 from trailbed.scenarios.engine.hashing import digest, package_digests
 from trailbed.scenarios.engine.runner.results import EstimatorOutcome
-from trailbed.scenarios.engine.scoring.metric_registry import (
-    METRICS,
-    Group,
-    names_in,
-)
+from trailbed.scenarios.engine.scoring.metric_registry import METRICS, Group
 from trailbed.tools.experiments.batch.batch import Batch
 from trailbed.tools.experiments.compare.run_matrix import SweepCase
 
 FORMAT = 2
 MAX_SEEDS = 100
-# Tuning moves the first two either way, and speed depends on the machine.
-_UNSTORED_METRICS = ("nis_", "rejected_", *names_in(Group.COST))
+# Tuning moves the innovations either way, and the cost depends on the machine.
+_UNSTORED = (Group.INNOVATIONS, Group.COST)
 
 Values = tuple[Annotated[float, Field(allow_inf_nan=False)] | None, ...]
 """A value for each seed, or None where the run failed."""
@@ -96,7 +92,7 @@ def measure(
         outages[label] = tuple(seed for seed, run in by_seed if "ate_rmse" in run.coverage_faults)
         streams = sorted({stream for run in runs for stream in run.checksums})
         checksums[label] = {s: tuple(run.checksums.get(s) for run in runs) for s in streams}
-        failures[label] = list(filter(None, (run.failure or run.silence for run in runs)))
+        failures[label] = list(filter(None, (run.failure or run.no_pose_reason for run in runs)))
     baseline = Baseline(
         format=FORMAT,
         simulator=_simulator_version(),
@@ -135,7 +131,7 @@ def _format_json(value: object, indent: str = "") -> str:
 def _stored_metrics(runs: Sequence[EstimatorOutcome]) -> Iterator[tuple[str, Values]]:
     for metric in runs[0].metrics:
         values = [run.metrics[metric] for run in runs]
-        if not metric.startswith(_UNSTORED_METRICS) and values.count(None) < len(values):
+        if METRICS[metric].group not in _UNSTORED and values.count(None) < len(values):
             stored = [METRICS[metric].worst if value is None else value for value in values]
             yield metric, tuple(float(f"{v:.6g}") if math.isfinite(v) else None for v in stored)
 

@@ -7,12 +7,7 @@ from scipy import stats
 
 from trailbed.core.arrays import Floats, Mask
 from trailbed.scenarios.engine.runner.checksums import TOLERANCE
-from trailbed.scenarios.engine.scoring.metric_registry import (
-    FINAL,
-    GPS_FIT,
-    METRICS,
-    Ideal,
-)
+from trailbed.scenarios.engine.scoring.metric_registry import FINAL, GPS_FIT, METRICS, Ideal, Metric
 from trailbed.tools.regression.baseline import Baseline, Values
 from trailbed.tools.report.tables import format_seeds
 
@@ -21,18 +16,6 @@ _MOST_SEEDS_FACTOR = 1.5  # or by this and by one sigma on most seeds,
 _ONE_SEED_FACTOR = 3.0  # or by this and by the following sigmas on one seed.
 _ONE_SEED_SIGMAS = 3.0
 _ONE_SEED_SHARE_DROP = 0.1  # A share also regresses if it falls by this on one seed.
-# Added to a loss before ratios are taken, so that a step near zero is no large factor.
-_FLOORS = {
-    "recovery_time": 1.0,
-    "recovery_distance": 5.0,
-    "misleading_time": 1.0,
-    "max_jump": 0.1,
-    "latency": 0.01,
-    "false_closures": 0.1,
-    "map_false_free": 0.02,
-}
-_SHARE_FLOOR = 0.02
-_DEFAULT_FLOOR = 0.01
 _MAX_LISTED = 5
 
 
@@ -44,7 +27,7 @@ def regressions(label: str, stored: Baseline, current: Baseline) -> list[str]:
         return [f"{label} is in the baseline, but no longer in the scenario"]
     before, after = stored.estimators[label], current.estimators[label]
     changes = {
-        metric: _regression(metric, stored.seeds, values, after.get(metric))
+        metric: _regression(METRICS[metric], stored.seeds, values, after.get(metric))
         for metric, values in before.items()
         # Beside a truth it adds nothing, and it moves with fixes that the estimator may not get.
         if not (metric.endswith(GPS_FIT) and "ate_rmse" in before)
@@ -84,7 +67,7 @@ def sensor_data_change(label: str, stored: Baseline, current: Baseline) -> str |
 
 
 def _regression(
-    metric: str, all_seeds: Sequence[int], stored: Values, current: Values | None
+    metric: Metric, all_seeds: Sequence[int], stored: Values, current: Values | None
 ) -> str | None:
     """Compare one metric seed by seed, and describe how it has regressed, if it has."""
     if current is None:
@@ -100,13 +83,13 @@ def _regression(
 
     def listed(which: Mask) -> str:
         pairs = np.column_stack([before, after])[which][:_MAX_LISTED]
-        texts = [" to ".join(METRICS[metric].format(value) for value in pair) for pair in pairs]
+        texts = [" to ".join(metric.format(value) for value in pair) for pair in pairs]
         return ", ".join(texts + ["..."] * int(which.sum() > _MAX_LISTED))
 
     factors = new_loss / old_loss
-    if METRICS[metric].ideal == Ideal.UNIT_RATIO and (factors > 1.0).any():
+    if metric.ideal == Ideal.UNIT_RATIO and (factors > 1.0).any():
         # A NEES that goes from too low to too high is no further from 1, but has still shifted.
-        rises = np.maximum(after, _DEFAULT_FLOOR) / np.maximum(before, _DEFAULT_FLOOR)
+        rises = np.maximum(after, metric.floor) / np.maximum(before, metric.floor)
         factors = rises if np.median(rises) > 1.0 else 1.0 / rises
     if (has_shifted := factors > _ALL_SEEDS_FACTOR).all():
         how = "regressed" if len(all_seeds) == 1 else "changed on every seed"
@@ -114,7 +97,7 @@ def _regression(
 
     sigma = stats.median_abs_deviation(old_loss, scale="normal")
     worse = new_loss > np.maximum(_ONE_SEED_FACTOR * old_loss, old_loss + _ONE_SEED_SIGMAS * sigma)
-    if METRICS[metric].ideal == Ideal.FULL_SHARE:
+    if metric.ideal == Ideal.FULL_SHARE:
         worse |= new_loss > old_loss + _ONE_SEED_SHARE_DROP
     if worse.any():
         return f"regressed on {_name_seeds(seeds[worse].tolist())}: {listed(worse)}"
@@ -124,17 +107,12 @@ def _regression(
     return None
 
 
-def _losses(metric: str, values: Floats) -> Floats:
+def _losses(metric: Metric, values: Floats) -> Floats:
     """Map values to positive losses, whose ratios mean the same for all metrics."""
-    if METRICS[metric].ideal == Ideal.UNIT_RATIO:
-        ratios = np.maximum(values, _DEFAULT_FLOOR)
+    if metric.ideal == Ideal.UNIT_RATIO:
+        ratios = np.maximum(values, metric.floor)
         return np.maximum(ratios, 1.0 / ratios)
-    floor = (
-        _SHARE_FLOOR
-        if METRICS[metric].ideal == Ideal.FULL_SHARE
-        else _FLOORS.get(METRICS[metric].base, _DEFAULT_FLOOR)
-    )
-    return np.array([METRICS[metric].loss(value) for value in values]) + floor
+    return np.array([metric.loss(value) for value in values]) + metric.floor
 
 
 def _name_seeds(seeds: Sequence[int]) -> str:

@@ -43,9 +43,9 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
     # A file that matches a pattern of the project's own is collected without inspection.
     if matched.issubset(_DEFAULT_PATTERNS) and not is_scenario(file_path, is_named):
         return None
-    from trailbed.tools.regression.scenario_tests import ScenarioFile
+    from trailbed.tools.regression.scenario_tests import ScenarioCollector
 
-    return ScenarioFile.from_parent(parent, path=file_path)
+    return ScenarioCollector.from_parent(parent, path=file_path)
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ from trailbed.tools.results import save
 _SAVED_NAMES = pytest.StashKey[list[str]]()
 
 
-class ScenarioFile(pytest.File):
+class ScenarioCollector(pytest.File):
     """Collects a test for the drive, each estimator, each check and each estimator's baseline.
 
     The tests share one run, and the baseline tests one batch. Each is made on first use.
@@ -74,9 +74,11 @@ class ScenarioFile(pytest.File):
         # An estimator that does nothing would otherwise pass its test.
         known, expect = self._scenario.known_failures, self._scenario.expect
         failed += [
-            Check(label, None, "gives a pose", None, False, estimator.silence, known.get(label))
+            Check(
+                label, None, "gives a pose", None, False, estimator.no_pose_reason, known.get(label)
+            )
             for label, estimator in result.estimators.items()
-            if estimator.silence and f"{label}.coverage" not in expect
+            if estimator.no_pose_reason and f"{label}.coverage" not in expect
         ]
         return {check.name: (check, f"{_explain(check, result)}\n{footer}") for check in failed}
 

@@ -33,7 +33,6 @@ _MARGIN = 12.0  # m round the drive
 _MAX_STEP = 3.0  # m. A trajectory's line breaks at a longer step.
 _VOXEL_HEIGHTS = (0.0, 0.8, 3.0)  # m above the body: ground, bushes and trees
 _VOXEL_COLOURS = np.array([(226, 219, 204), (160, 190, 140), (52, 104, 62)])
-_MAP_RANGE = 10.0  # m, for an estimator without a `max_range` setting
 _MAX_VIEWPOINTS = 400
 _SUBPIXEL_BITS = 4
 
@@ -95,8 +94,8 @@ class _TopView:
         self._map = np.full((side, side, 3), PAPER, np.uint8)
         self._first_seen = np.zeros((side, side), np.int64)
         for spec in result.scenario.estimators:
-            if drive is not None and (maps := result.estimators[spec.label].scored_maps):
-                max_range = getattr(spec.settings, "max_range", None) or _MAP_RANGE
+            if drive and spec.map_settings and (maps := result.estimators[spec.label].scored_maps):
+                max_range = spec.map_settings.max_range
                 self._rasterize(maps[-1].occupied, maps[-1].tree.resolution, drive, max_range)
                 break
 

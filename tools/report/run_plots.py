@@ -111,7 +111,7 @@ def belief_figure(recording: Recording, estimator: EstimatorResult) -> go.Figure
     """Plot a localizer's belief over its taught route through time, with the true place."""
     if (recognition := estimator.recognition) is None or not len(recognition.stamps):
         return None
-    stations, bin_size = recognition.places.stations, recognition.stretch
+    stations, bin_size = recognition.places.stations, recognition.bin_size
     bins = np.array_split(stations, range(bin_size, len(stations), bin_size))
     stamps, rows = np.unique(recognition.belief_stamps, return_index=True)
     belief = np.nan_to_num(recognition.belief[rows]).clip(10.0 ** (_BELIEF_FLOOR / 10), 1.0)

@@ -9,6 +9,7 @@ from trailbed.scenarios import Result
 from trailbed.scenarios.engine.scoring.metric_registry import (
     BEFORE_CLOSURE,
     FINAL,
+    GPS_FIT,
     METRICS,
     SETTLED,
     in_table_order,
@@ -70,9 +71,8 @@ def _metric_table(result: Result, labels: list[str]) -> Table:
     def cell(label: str, metric: str) -> Cell:
         estimator = result.estimators[label]
         value = estimator.metrics.get(metric)
-        text = (
-            "-" * (metric in estimator.metrics) if value is None else METRICS[metric].format(value)
-        )
+        blank = "-" if metric in estimator.metrics else ""
+        text = blank if value is None else METRICS[metric].format(value)
         return Cell(text, marks.get((label, metric), ""), estimator.reasons.get(metric))
 
     def is_informative(metric: str) -> bool:
@@ -93,4 +93,4 @@ def _metric_table(result: Result, labels: list[str]) -> Table:
 
 def _is_superseded(metric: str, result: Result) -> bool:
     """The fit to the GNSS track only stands in for errors against a ground truth."""
-    return metric.removeprefix(FINAL) == "gps_fit" and result.recording.truth is not None
+    return METRICS[metric].base == GPS_FIT and result.recording.truth is not None

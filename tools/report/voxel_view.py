@@ -53,7 +53,7 @@ def voxel_view(maps: tuple[ScoredMap, ...]) -> VoxelView:
         f"{len(centres):,} occupied voxels of {size:g} m, "
         f"coloured by height from {low:.1f} m (blue) to {high:.1f} m (red)."
     )
-    return VoxelView(caption, json.dumps(data), len(maps) > 1, maps[-1].faults is not None)
+    return VoxelView(caption, json.dumps(data), len(maps) > 1, maps[-1].errors is not None)
 
 
 def _pack(scored: ScoredMap, centre: Points) -> dict[str, object]:
@@ -71,10 +71,10 @@ def _pack(scored: ScoredMap, centre: Points) -> dict[str, object]:
 
 
 def _classify(scored: ScoredMap) -> tuple[Points, Ints]:
-    if (faults := scored.faults) is None:
+    if (errors := scored.errors) is None:
         return scored.occupied, np.full(len(scored.occupied), _CORRECT)
     kinds = [
-        np.where(faults.is_false, _FALSE_OCCUPIED, _CORRECT),
-        np.where(faults.is_called_free, _FALSE_FREE, _MISSED),
+        np.where(errors.is_false, _FALSE_OCCUPIED, _CORRECT),
+        np.where(errors.is_false_free, _FALSE_FREE, _MISSED),
     ]
-    return np.concatenate([scored.occupied, faults.missed]), np.concatenate(kinds)
+    return np.concatenate([scored.occupied, errors.missed]), np.concatenate(kinds)

@@ -45,7 +45,7 @@ class SimulatedDrive:
     config: SimConfig
 
     def check(self) -> tuple[SensorKinds, dict[str, object]]:
-        """Raise `SettingError` if it cannot be driven. Give its sensors and the settled keys."""
+        """Raise `SettingError` if it cannot be driven. Give its sensors and resolved keys."""
         return self.config.rig.kinds, {"world": self.config.checked().world}
 
     def open(self, progress: Callable[[float], None] | None = None) -> DriveData:
@@ -71,7 +71,7 @@ class RecordedDrive:
     """Whether the truth stands in for missing RTK poses, which a teacher needs."""
 
     def check(self) -> tuple[SensorKinds, dict[str, object]]:
-        """Raise `SettingError` if it cannot be played. Give its sensors and the settled keys."""
+        """Raise `SettingError` if it cannot be played. Give its sensors and resolved keys."""
         if not is_recording(self.path):
             raise SettingError(f'"{self.path}" is not a recording ({KNOWN_LAYOUTS})', "recording")
         try:

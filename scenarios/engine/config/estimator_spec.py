@@ -25,7 +25,7 @@ from trailbed.system.estimator import Estimator, Frame, Stack
 from trailbed.system.localizer import Localizer, LocalizerSettings
 from trailbed.system.mapper import Mapper, MapperSettings
 from trailbed.system.plugins import loader
-from trailbed.system.plugins.sources import Sources, is_file, sources_of
+from trailbed.system.plugins.sources import Sources, is_source_file, sources_of
 from trailbed.system.registry import ESTIMATORS
 
 _LABEL = re.compile(r"[a-z0-9][a-z0-9_-]{0,63}")
@@ -282,4 +282,6 @@ def _reference_to(name: object) -> str:
 
 
 def _files_in(paths: Iterable[Path]) -> frozenset[Path]:
-    return frozenset(file for path in paths for file in (path, *path.rglob("*")) if is_file(file))
+    return frozenset(
+        filter(is_source_file, (f for path in paths for f in (path, *path.rglob("*"))))
+    )

@@ -12,7 +12,7 @@ from trailbed.core.errors import InputError
 from trailbed.core.formats.trajectories import read_trajectory
 from trailbed.core.settings import SettingError, Settings, StreamName, Unit
 from trailbed.system.estimator import Frame
-from trailbed.system.plugins.sources import is_file
+from trailbed.system.plugins.sources import is_source_file
 
 PYTHON, RECORDING, OUTPUT = "{python}", "{recording}", "{output}"
 BODY = "body"
@@ -113,7 +113,7 @@ class CommandSettings(PoseFileSettings):
     def named_files(self) -> list[Path]:
         words = (part for word in self.command for part in {word, word.partition("=")[2]})
         candidates = {*map(self.path, words), *self.installed_files}
-        return [*super().named_files, *filter(is_file, candidates)]
+        return [*super().named_files, *filter(is_source_file, candidates)]
 
     @property
     def installed_files(self) -> set[Path]:

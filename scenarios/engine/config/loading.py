@@ -6,8 +6,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from trailbed.core.calibration import CameraCalibration
 from trailbed.core.errors import InputError
-from trailbed.core.formats.image_folder import STREAM
 from trailbed.core.formats.recordings import is_recording
 from trailbed.core.formats.yaml_document import YamlDocument, tidy_key, value_of
 from trailbed.core.settings import reported_in
@@ -142,12 +142,10 @@ def resolve_at(
 def require_estimators(scenario: Scenario, source: Path) -> None:
     if not scenario.estimators:
         sensors = ", ".join(scenario.sensors) or "none"
-        advice = '. A localizer could, with "teach:" or "run --teach".' * (
-            STREAM in scenario.sensors
-        )
-        raise InputError(
-            f"no estimator can run on its sensors, which are: {sensors}{advice}", source
-        )
+        problem = f"no estimator can run on its sensors, which are: {sensors}"
+        if any(issubclass(kind, CameraCalibration) for kind in scenario.sensors.values()):
+            problem += '. A localizer could, with "teach:" or "run --teach".'
+        raise InputError(problem, source)
 
 
 def _built(document: YamlDocument, only: Collection[str] | None = None) -> Scenario:

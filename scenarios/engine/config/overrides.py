@@ -26,13 +26,13 @@ CHECK_KEYS = ("expect", "known_failures")  # Their own keys name checks, and so 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Parse each `KEY=VALUE`, with the value as YAML, in the order in which they take effect."""
     overrides: dict[str, Any] = {}
-    for key, value in map(parse_assignment, assignments):
+    for key, value in map(_parse_assignment, assignments):
         overrides.pop(key, None)
         overrides[key] = value
     return overrides
 
 
-def parse_assignment(assignment: str) -> tuple[str, Any]:
+def _parse_assignment(assignment: str) -> tuple[str, Any]:
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
         raise InputError("expected KEY=VALUE, as in drive.speed=6", f"--set {assignment}")

@@ -22,9 +22,9 @@ def build_scenario(
     """
     with under_key():
         file = ScenarioFile.model_validate(content, context={"folder": folder})
-    sensors, settled = file.source.check()
+    sensors, resolved = file.source.check()
     teach = file.teach and file.teach.at_speed(file.drive.speed)
-    file = file.model_copy(update=settled | {"teach": teach})
+    file = file.model_copy(update=resolved | {"teach": teach})
     with under_key("teach"):
         teach_sensors = source.check()[0] if (source := file.teach_source) else {}
 

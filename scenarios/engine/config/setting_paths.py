@@ -5,16 +5,18 @@ import dataclasses
 from collections import deque
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import BaseModel
 
-Value = TypeVar("Value")
 
-
-def map_paths(value: Value, move: Callable[[Path], Path]) -> Value:
+def map_paths(value: Any, move: Callable[[Path], Path]) -> Any:
     """Return it with each path moved. A part in which none moves is returned itself."""
-    return _mapped(value, move)
+    if isinstance(value, Path):
+        return move(value)
+    parts = _parts_of(value)
+    moved = {key: new for key, part in parts.items() if (new := map_paths(part, move)) is not part}
+    return _rebuilt(value, parts, moved) if moved else value
 
 
 def paths_in(value: object) -> set[Path]:
@@ -38,14 +40,6 @@ def with_texts_replaced(content: Any, replacements: Mapping[str, str]) -> Any:
     if isinstance(content, list):
         return [with_texts_replaced(part, replacements) for part in content]
     return replacements.get(content, content) if isinstance(content, str) else content
-
-
-def _mapped(value: Any, move: Callable[[Path], Path]) -> Any:
-    if isinstance(value, Path):
-        return move(value)
-    parts = _parts_of(value)
-    moved = {key: new for key, part in parts.items() if (new := _mapped(part, move)) is not part}
-    return _rebuilt(value, parts, moved) if moved else value
 
 
 def _parts_of(value: Any) -> dict[Any, Any]:

@@ -18,7 +18,7 @@ from trailbed.scenarios.engine.config.estimator_spec import EstimatorSpec
 
 TOLERANCE = 1e-5
 _SAMPLES = 256  # Of each stream, evenly spaced.
-_MOST_ENTRIES = 36  # A larger array, such as an image, counts by its mean and its mean step.
+_MAX_ENTRIES = 36  # A larger array, such as an image, counts by its mean and its mean step.
 _IMAGE_WEIGHT = 0.01  # Another processor may round a few pixels or ranges the other way.
 _NEGLIGIBLE = 1e-6
 
@@ -88,7 +88,7 @@ def _numbers(value: object) -> Iterator[float]:
         for field in fields(value):
             if field.name != "stamp":
                 yield from _numbers(getattr(value, field.name))
-    elif isinstance(value, np.ndarray) and value.size > _MOST_ENTRIES:
+    elif isinstance(value, np.ndarray) and value.size > _MAX_ENTRIES:
         # A prime stride does not fall in step with an image's width.
         sampled = np.nan_to_num(value.ravel()[:: 61 if value.size > 1e4 else 1].astype(np.float64))
         yield from (sampled.mean(), np.abs(np.diff(sampled)).mean())

@@ -36,6 +36,7 @@ from trailbed.system.plugins.in_process import Output, RunRecord
 
 _WRITERS = {"asl": write_asl, "kitti": write_sequence}
 _BATCH_SIZE = 500
+_RAISE_TIMEOUT = 'If it needs longer, raise its "timeout".'
 
 
 class Executor(Protocol):
@@ -94,7 +95,7 @@ class SubprocessExecutor:
             outputs, self.record = self._child.ask(message)
         except ChildEnded as ending:
             self.close()
-            hang = f'it hung for {self._timeout:g} s. If it needs longer, raise its "timeout".'
+            hang = f"it hung for {self._timeout:g} s. {_RAISE_TIMEOUT}"
             has_hung = host.HUNG in self.record.log
             self.record.failure = hang if has_hung else f"its process {ending}"
             return ()
@@ -168,10 +169,7 @@ class PoseFileExecutor:
         finally:
             self.record.seconds, self.record.log = time.perf_counter() - started, child.close()
         if not has_ended:
-            limit = f"{settings.timeout:g} s"
-            raise InputError(
-                f'it still ran after {limit}. If it needs longer, raise its "timeout".'
-            )
+            raise InputError(f"it still ran after {settings.timeout:g} s. {_RAISE_TIMEOUT}")
         if child.exit_description is not None:
             raise InputError(f"it {child.exit_description}")
 
@@ -179,16 +177,14 @@ class PoseFileExecutor:
         """Read a trajectory file as poses of the body."""
         file = read_trajectory(path)
         self.record.warnings += tuple(file.notes)
-        poses, is_kitti = file.trajectory, getattr(settings, "layout", None) == "kitti"
+        poses = file.trajectory
         if not file.has_stamps:
             frames = recording.streams.get("stereo", ())
             if not isinstance(frames, Stream) or len(frames) != len(poses):
                 counts = f"{len(poses)} poses for {len(frames)} stereo frames"
                 raise InputError(f"has no stamps, and {counts}. It needs one for each.", path)
-            poses, is_kitti = (
-                replace(poses.of_attached(LEVEL_FROM_OPTICAL), stamps=frames.stamps),
-                True,
-            )
+            poses = replace(poses.of_attached(LEVEL_FROM_OPTICAL), stamps=frames.stamps)
+        is_kitti = not file.has_stamps or getattr(settings, "layout", None) == "kitti"
         part = settings.poses_of or ("stereo" if is_kitti else BODY)
         if part == BODY:
             return poses
@@ -196,6 +192,6 @@ class PoseFileExecutor:
 
 
 def _without_truth(recording: Recording, settings: CommandSettings) -> Recording:
-    """Leave out the events too, which would tell it when it is kidnapped."""
+    """Leave out the events too, which would give away a kidnapping."""
     names = settings.needs or [name for name in recording.streams if name != "rtk"]
     return Recording({name: recording.streams[name] for name in names}, recording.origin)

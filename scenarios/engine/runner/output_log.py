@@ -20,7 +20,7 @@ class Outputs:
 
     online: Trajectory
     """The poses that came in time, and were its newest when they came."""
-    claimed: Trajectory
+    padded: Trajectory
     """The same, with a covariance of zero for those that lack one while others have one."""
     lost: Stamps
     """The stamps for which its last online output had no pose."""
@@ -82,7 +82,7 @@ class OutputLog:
             return order[np.diff(stamps[order], append=np.iinfo(np.int64).min) != 0]
 
         rows = one_per_stamp(has_pose & is_online, sequence)
-        claimed = online = self._poses(rows)
+        padded = online = self._poses(rows)
         if online.covariances is not None and not online.covariances.any(axis=(1, 2)).all():
             online = replace(online, covariances=None)
         delivered = latest = online
@@ -94,7 +94,7 @@ class OutputLog:
         lost = stamps[last_outputs[~has_pose[last_outputs]]]
         counts = (int(np.sum(has_pose & which)) for which in (is_late, is_superseded, has_pose))
         return Outputs(
-            online, claimed, lost, delivered, handovers[rows], latest, max_latency, *counts
+            online, padded, lost, delivered, handovers[rows], latest, max_latency, *counts
         )
 
     def _poses(self, rows: Ints) -> Trajectory:

@@ -68,8 +68,8 @@ class EstimatorRun:
         final = outputs.latest if record.final is None else record.final
         is_file = isinstance(self.spec.external, TrajectorySettings)
         fault = (
-            stray_stamp(log.stamps, limits.span, may_run_on=is_file)
-            or stray_stamp(final.stamps, limits.span, may_run_on=is_file)
+            stray_stamp(log.stamps, limits.span, may_overrun=is_file)
+            or stray_stamp(final.stamps, limits.span, may_overrun=is_file)
             or _stray_hook_stamp(record, limits.span)
             or implausibility(outputs.delivered)
             or implausibility(final)
@@ -141,7 +141,7 @@ def _stray_hook_stamp(record: RunRecord, span: Span) -> str | None:
         "recognition": record.recognition.stamps if record.recognition else [],
     }
     for hook, own in stamps.items():
-        if fault := stray_stamp(np.array(own, np.int64), span, may_run_on=False):
+        if fault := stray_stamp(np.array(own, np.int64), span, may_overrun=False):
             return f"in its {hook}, {fault}"
     return None
 

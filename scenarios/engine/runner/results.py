@@ -25,6 +25,8 @@ from trailbed.worlds.world import World
 
 @dataclass(frozen=True, eq=False)
 class EstimatorOutcome:
+    """One estimator's numbers, which are small enough to cache and to send between processes."""
+
     metrics: Mapping[str, float | None]
     reasons: Mapping[str, str]
     """Why each metric that is None could not be computed."""
@@ -42,8 +44,8 @@ class EstimatorOutcome:
     """By stream, of the sensor data that it depends on."""
 
     @property
-    def silence(self) -> str | None:
-        """Say so if it should give poses and gave none, neither online nor at the end."""
+    def no_pose_reason(self) -> str | None:
+        """`NO_POSE` if it should give poses and gave none, neither online nor at the end."""
         shares = [self.metrics.get(name) for name in ("coverage", "final_coverage")]
         return NO_POSE if shares == [0.0, 0.0] else None
 

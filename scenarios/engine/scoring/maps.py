@@ -30,7 +30,7 @@ _SPACING = 0.5  # m of travel between the views that make up the true surfaces
 _COLUMNS = 256
 _VIEWS_PER_DISPARITY = 10
 _SQUARE = 32.0  # m, of the parts in which the world is searched for obstacles
-_NO_TRUTH = "the recording has no true geometry"
+NO_GEOMETRY = "the recording has no true geometry"
 
 
 class GroundTruthMap:
@@ -55,9 +55,8 @@ class GroundTruthMap:
         (start, end), stream = self._recording.span, self._recording.streams[self._settings.sensor]
         period = to_stamp(1.0 / stream.calibration.rate)
         for before, after in pairwise([start - period, *stream.stamps.tolist(), end]):
-            for stamp in filter(
-                self._has_moved, range(before + period, after - period // 2, period)
-            ):
+            lost = range(before + period, after - period // 2, period)
+            for stamp in filter(self._has_moved, lost):
                 self._add_view(stamp)
 
     @cached_property
@@ -111,46 +110,36 @@ class MapErrors(NamedTuple):
     """For each occupied voxel."""
     missed: Points
     """True surfaces."""
-    is_called_free: Mask
-    """For each of those, whether it is an obstacle that the map takes to be free."""
+    is_false_free: Mask
+    """For each of those, whether it is an obstacle that is mapped as free."""
 
 
 @dataclass(frozen=True, eq=False)
 class ScoredMap:
+    """An occupancy map, aligned with the world and compared with the true surfaces."""
+
     tree: Octree
     world_from_map: Pose
     occupied: Points
     """In the world frame."""
-    faults: MapErrors | None
+    errors: MapErrors | None
     scores: Scores
 
 
 def score_map(tree: Octree, world_from_map: Pose, truth: GroundTruthMap | None) -> ScoredMap:
     occupied, scores = world_from_map.apply(tree.occupied()), Scores()
     if truth is None:
-        scores.decline([n for n in names_in(Group.MAP) if not n.startswith(ONLINE)], _NO_TRUTH)
+        scores.decline([n for n in names_in(Group.MAP) if not n.startswith(ONLINE)], NO_GEOMETRY)
         return ScoredMap(tree, world_from_map, occupied, None, scores)
     matches, true = match_voxels(occupied, truth.surfaces), truth.surfaces.centres()
-    is_called_free = truth.is_obstacle.copy()
-    is_called_free[truth.is_obstacle] = _is_clear(tree, world_from_map, true[truth.is_obstacle])
+    is_false_free = truth.is_obstacle.copy()
+    is_false_free[truth.is_obstacle] = _is_clear(tree, world_from_map, true[truth.is_obstacle])
     scores.measure(["map_precision", "map_recall"], matches.agreement)
     scores.measure(["map_error"], lambda: [map_error(occupied, truth.surfaces, matches)])
-    scores.measure(["map_false_free"], lambda: [_false_free(is_called_free, truth, matches)])
-    is_missed = ~matches.is_found | is_called_free
-    faults = MapErrors(~matches.is_true, true[is_missed], is_called_free[is_missed])
-    return ScoredMap(tree, world_from_map, occupied, faults, scores)
-
-
-def score_maps(final: ScoredMap, online: ScoredMap, truth: GroundTruthMap | None) -> Scores:
-    """Collect the scores of a mapper's two maps, and of its disparities."""
-    scores = Scores(dict(final.scores.values), dict(final.scores.reasons))
-    scores.values |= {ONLINE + name: value for name, value in online.scores.values.items()}
-    scores.reasons |= {ONLINE + name: reason for name, reason in online.scores.reasons.items()}
-    if truth is None:
-        scores.decline(names_in(Group.DISPARITY), _NO_TRUTH)
-    else:
-        scores.measure(names_in(Group.DISPARITY), truth.disparities.agreement)
-    return scores
+    scores.measure(["map_false_free"], lambda: [_false_free(is_false_free, truth, matches)])
+    is_missed = ~matches.is_found | is_false_free
+    errors = MapErrors(~matches.is_true, true[is_missed], is_false_free[is_missed])
+    return ScoredMap(tree, world_from_map, occupied, errors, scores)
 
 
 def _is_clear(tree: Octree, world_from_map: Pose, points: Points) -> Mask:
@@ -163,9 +152,9 @@ def _is_clear(tree: Octree, world_from_map: Pose, points: Points) -> Mask:
     return is_clear
 
 
-def _false_free(is_called_free: Mask, truth: GroundTruthMap, matches: MapMatches) -> float:
+def _false_free(is_false_free: Mask, truth: GroundTruthMap, matches: MapMatches) -> float:
     if not len(matches.is_true):
         raise UndefinedError("the map is empty")
     if not truth.is_obstacle.any():
         raise UndefinedError("no true obstacle came within range")
-    return float(np.mean(is_called_free[truth.is_obstacle]))
+    return float(np.mean(is_false_free[truth.is_obstacle]))

@@ -75,6 +75,8 @@ class PoseErrors:
 
 @dataclass(frozen=True)
 class Metric:
+    """All that scoring, comparisons, baselines and reports need to know about a metric."""
+
     name: str
     unit: str = ""
     description: str = ""
@@ -84,6 +86,10 @@ class Metric:
     group: Group = Group.POSES
     ideal: Ideal = Ideal.ZERO
     is_count: bool = False
+    floor: float = 0.01
+    """A baseline adds it to a loss, so that a step near zero is no large factor."""
+    power: float | None = None
+    """The exponent, if it is a power mean of the position error."""
     prefix: str = ""
     """The one that `name` starts with."""
 
@@ -111,13 +117,14 @@ class Metric:
         return f"{value:g}" if self.is_count else f"{format_number(value)} {self.unit}".strip()
 
 
-_SHARE, _RATIO = Ideal.FULL_SHARE, Ideal.UNIT_RATIO
+_share = partial(Metric, ideal=Ideal.FULL_SHARE, floor=0.02)
 _pose_error = partial(Metric, prefixes=(FINAL,))
 _slam_error = partial(Metric, prefixes=(FINAL, BEFORE_CLOSURE))
 _closures = partial(Metric, group=Group.CLOSURES, is_count=True)
-_places = partial(Metric, group=Group.PLACES, ideal=_SHARE)
+_places = partial(_share, group=Group.PLACES)
 _innovations = partial(Metric, group=Group.INNOVATIONS)
 _map = partial(Metric, group=Group.MAP, prefixes=(ONLINE,))
+_map_share = partial(_share, group=Group.MAP, prefixes=(ONLINE,))
 _disparity = partial(Metric, group=Group.DISPARITY)
 _cost = partial(Metric, group=Group.COST)
 
@@ -129,10 +136,11 @@ DEFINITIONS = (
         "The root mean square distance from the true position",
         lambda e: e.ate.rmse,
         (FINAL, SETTLED, BEFORE_CLOSURE),
+        power=2.0,
     ),
-    _pose_error("ate_mean", "m", "The mean of that distance", lambda e: e.ate.mean),
+    _pose_error("ate_mean", "m", "The mean of that distance", lambda e: e.ate.mean, power=1.0),
     _pose_error("ate_median", "m", "Its median", lambda e: e.ate.median),
-    _pose_error("ate_max", "m", "Its largest value", lambda e: e.ate.max),
+    _pose_error("ate_max", "m", "Its largest value", lambda e: e.ate.max, power=math.inf),
     _slam_error(
         "aligned_ate_rmse",
         "m",
@@ -179,14 +187,14 @@ DEFINITIONS = (
         "The normalized estimation error squared. Near 1 is consistent.",
         lambda e: consistency.mean_nees(e.pairs),
         (FINAL, SETTLED),
-        ideal=_RATIO,
+        ideal=Ideal.UNIT_RATIO,
     ),
-    _pose_error(
+    _share(
         "inside_3_sigma",
         "",
         "The share of the time within three reported sigmas",
         lambda e: consistency.inside_3_sigma(e.pairs),
-        ideal=_SHARE,
+        (FINAL,),
     ),
     Metric(
         "velocity_rmse",
@@ -199,34 +207,38 @@ DEFINITIONS = (
         "m",
         "The largest change of the position error from one pose to the next",
         lambda e: accuracy.max_jump(e.pairs),
+        floor=0.1,
     ),
     Metric(
         "misleading_time",
         "s",
         "The time spent beyond both scoring.misleading_distance and five sigmas",
         lambda e: consistency.misleading_time(e.pairs, e.settings.misleading_distance),
+        floor=1.0,
     ),
-    _pose_error("coverage", "", "The share of the drive that was tracked", ideal=_SHARE),
+    _share("coverage", "", "The share of the drive that was tracked", prefixes=(FINAL,)),
     Metric(LATENCY, "s", "The 95th percentile of the time from a pose's stamp to its hand-over"),
-    Metric("recovery_time", "s", "From a kidnapping until the estimate is right again"),
-    Metric("recovery_distance", "m", "The same as a distance"),
+    Metric("recovery_time", "s", "From a kidnapping until the estimate is right again", floor=1.0),
+    Metric("recovery_distance", "m", "The same as a distance", floor=5.0),
     Metric(SETTLED, "", "ate_rmse or nees, without the time until it has recovered"),
     Metric(FINAL, "", "Any from ate_rmse to inside_3_sigma, or coverage, of the final trajectory"),
     _closures("closures", "", "How often it closed a loop or joined two maps", ideal=Ideal.HIGH),
-    _closures("false_closures", "", "How many of those disagree with the truth"),
+    _closures("false_closures", "", "How many of those disagree with the truth", floor=0.1),
     _closures(BEFORE_CLOSURE, "", "ate_rmse, aligned_ate_rmse or a drift, up to the first loop"),
     _places("within_1_place", "", "The share of matches at most one place from the right one"),
     _places("within_3_places", "", "The same for three places"),
     _places("within_5_places", "", "The same for five places"),
     Metric("map_size", "MB", "The size of the file of a localizer's map", group=Group.MAP_FILE),
-    _innovations("nis_STREAM", "", "An input's NIS. Near 1 is consistent.", ideal=_RATIO),
+    _innovations("nis_STREAM", "", "An input's NIS. Near 1 is consistent.", ideal=Ideal.UNIT_RATIO),
     _innovations("rejected_STREAM", "", "The share of an input that a gate rejected"),
-    _map("map_precision", "", "The share of occupied voxels on a true surface", ideal=_SHARE),
-    _map("map_recall", "", "The share of the true surfaces that was mapped", ideal=_SHARE),
-    _map("map_false_free", "", "The share of true obstacles' voxels that the map calls free"),
+    _map_share("map_precision", "", "The share of occupied voxels on a true surface"),
+    _map_share("map_recall", "", "The share of the true surfaces that was mapped"),
+    _map("map_false_free", "", "The share of true obstacles' voxels mapped as free", floor=0.02),
     _map("map_error", "m", "The distance between the map and the true surfaces"),
     _map(ONLINE, "", "Any of those four, of the map before it was rebuilt", prefixes=()),
-    _disparity("disparity_good", "", "The share of pixels within 2 px of the truth", ideal=_SHARE),
+    _share(
+        "disparity_good", "", "The share of pixels within 2 px of the truth", group=Group.DISPARITY
+    ),
     _disparity("disparity_wrong", "", "The share of disparities that are further off"),
     _disparity("disparity_error", "px", "The mean error of the good ones"),
     _cost("realtime_factor", "", "The drive's duration over its compute time", ideal=Ideal.HIGH),
@@ -234,7 +246,7 @@ DEFINITIONS = (
 )
 
 
-class _Registry(dict[str, Metric]):
+class _Metrics(dict[str, Metric]):
     def __missing__(self, name: str) -> Metric:
         """Make the record of a stream's metric, or a plain one for a name from a stored file."""
         template = self.get(name.partition("_")[0] + "_STREAM", Metric(name))
@@ -248,7 +260,7 @@ def _expanded(row: Metric) -> list[Metric]:
     return [replace(e, name=row.name + e.name, prefix=row.name, group=row.group) for e in bases]
 
 
-METRICS = _Registry((metric.name, metric) for row in DEFINITIONS for metric in _expanded(row))
+METRICS = _Metrics((metric.name, metric) for row in DEFINITIONS for metric in _expanded(row))
 
 
 def names_in(group: Group) -> list[str]:

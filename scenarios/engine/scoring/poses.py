@@ -102,7 +102,7 @@ class PoseScorer:
         self._run, self._outputs, self._settings, self._scores = run, run.outputs, settings, scores
         self._rule, self._recording = rule, rule.recording
         self._alignment = alignment_of(run.spec.frame)
-        self._online = self._errors(partial(self._paired, run.outputs.claimed, run.outputs.lost))
+        self._online = self._errors(partial(self._paired, run.outputs.padded, run.outputs.lost))
 
     def score(self) -> str | None:
         """Return the coverage fault of the online trajectory, if it has one."""

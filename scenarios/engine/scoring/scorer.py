@@ -13,9 +13,10 @@ from trailbed.scenarios.engine.config.scenario import Scenario
 from trailbed.scenarios.engine.runner.playback import EstimatorRun, TimeLimits
 from trailbed.scenarios.engine.runner.results import EstimatorResult
 from trailbed.scenarios.engine.scoring.coverage import CoverageRule, max_latency
-from trailbed.scenarios.engine.scoring.maps import GroundTruthMap, ScoredMap, score_map, score_maps
+from trailbed.scenarios.engine.scoring.maps import NO_GEOMETRY, GroundTruthMap, ScoredMap, score_map
 from trailbed.scenarios.engine.scoring.metric_registry import (
     MADE_BEFOREHAND,
+    ONLINE,
     Group,
     innovation_metrics,
     metrics_of,
@@ -53,7 +54,7 @@ class Scorer:
         source = runs.get(spec.pose_source)  # None for a sensor, which is in the world frame.
         alignment = self._alignment(source, is_final=False)
         maps: tuple[ScoredMap, ...] = ()
-        # Whatever it gave before it failed could only flatter it.
+        # Scoring only the time before a failure would make it look better than it is.
         reason = "it reported none" if record.failure is None else "it did not run to the end"
         scores.decline(metrics_of(spec), reason)
         if record.failure is None:
@@ -100,9 +101,13 @@ class Scorer:
         scored = [score_map(maps.final, self._alignment(source, is_final), truth)]
         if maps.online is not None:
             scored.insert(0, score_map(maps.online, self._alignment(source, False), truth))
-        found = score_maps(scored[-1], scored[0], truth)
-        for name in found.values.keys() & scores.values.keys():
-            scores.copy(found, name, name)
+        for name in scored[-1].scores.values:
+            scores.copy(scored[-1].scores, name, name)
+            scores.copy(scored[0].scores, name, ONLINE + name)
+        if names := [name for name in names_in(Group.DISPARITY) if name in scores.values]:
+            scores.decline(names, NO_GEOMETRY)
+            if truth is not None:
+                scores.measure(names, truth.disparities.agreement)
         # A map gains from the outages of its poses, as a position error does.
         if fault := self._online_faults.get(run.spec.pose_source):
             prefix = "" if source is run else f"on the poses of {run.spec.pose_source}: "

@@ -78,8 +78,7 @@ class Fingerprints:
             written.pop("folder", None)
             settings = spec.with_relative_paths(written)
             if (key := (spec.name, spec.external, spec.setting_paths)) not in self._digests:
-                folder = spec.external.folder if spec.external else Path()
-                self._read(key, spec.sources().files, folder)
+                self._read(key, spec.sources().files, spec.folder)
             code, upstream = self._digests[key], list(map(fingerprints.get, spec.inputs))
             fingerprints[spec.label] = digest([drive, settings, code, upstream])
         return fingerprints

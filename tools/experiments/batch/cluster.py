@@ -16,7 +16,7 @@ from trailbed.core.runtime.scratch import scratch_folder
 from trailbed.scenarios import Scenario
 from trailbed.scenarios.engine.hashing import code_version
 from trailbed.tools.experiments.batch.file_bundle import FileBundle, expand_home, pack, relocated
-from trailbed.tools.experiments.batch.job import Executor, JobFailure, JobResult, job_for
+from trailbed.tools.experiments.batch.job import JobFailure, JobResult, JobRunner, job_for
 from trailbed.tools.experiments.batch.worker_pool import INTERRUPTED, WorkerPool
 from trailbed.tools.folders import CACHE
 
@@ -26,7 +26,7 @@ _WORKER_TIMEOUT = 60  # s, for the first worker to join.
 
 
 @contextmanager
-def cluster_executor(address: str) -> Iterator[Executor]:
+def cluster_executor(address: str) -> Iterator[JobRunner]:
     """Run scenarios through the Dask scheduler at `address`, sending the user's files along."""
     try:
         import distributed

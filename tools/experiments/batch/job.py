@@ -31,7 +31,7 @@ class JobFailure(NamedTuple):
     log: str = ""
 
 
-Executor = Callable[[Sequence[Scenario]], Iterator[tuple[int, JobResult | JobFailure]]]
+JobRunner = Callable[[Sequence[Scenario]], Iterator[tuple[int, JobResult | JobFailure]]]
 """Runs scenarios, and yields each one's index and result in the order of completion."""
 
 

@@ -22,10 +22,10 @@ from trailbed.core.runtime.interrupts import unwinding_on_termination
 from trailbed.core.runtime.threads import thread_count
 from trailbed.scenarios import Scenario
 from trailbed.tools.experiments.batch.job import (
-    Executor,
     Job,
     JobFailure,
     JobResult,
+    JobRunner,
     job_for,
     run_job,
 )
@@ -37,7 +37,7 @@ _GRACE = 5.0  # s, in which an interrupted worker may clean up.
 
 
 @contextmanager
-def local_executor(cores: int | None, map_cache: Path | None) -> Iterator[Executor]:
+def local_executor(cores: int | None, map_cache: Path | None) -> Iterator[JobRunner]:
     """Run scenarios on this many cores, by default all. The workers end with the block."""
 
     def execute(scenarios: Sequence[Scenario]) -> Iterator[tuple[int, JobResult | JobFailure]]:

@@ -7,9 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from trailbed.scenarios.engine.scoring.metric_registry import (
-    METRICS,
-)
+from trailbed.scenarios.engine.scoring.metric_registry import METRICS
 from trailbed.tools.experiments.compare.ranking import metric_values
 from trailbed.tools.experiments.compare.run_matrix import Sample
 from trailbed.tools.experiments.compare.statistics import Median, median_of

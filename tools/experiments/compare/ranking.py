@@ -20,7 +20,6 @@ from trailbed.scenarios.engine.scoring.metric_registry import (
     LATENCY,
     METRICS,
     PoseErrors,
-    errors_under,
 )
 from trailbed.scenarios.engine.scoring.poses import alignment_of, score_errors
 from trailbed.tools.experiments.compare.statistics import (
@@ -28,9 +27,6 @@ from trailbed.tools.experiments.compare.statistics import (
     lead_of,
     paired_difference,
 )
-
-# These power means of the error are bounded exactly, since a subsample may miss a spike.
-_ATE_EXPONENTS = {"ate_mean": 1.0, "ate_rmse": 2.0, "ate_max": math.inf}
 
 
 class Ranking(NamedTuple):
@@ -112,10 +108,11 @@ def _is_inapplicable(run: EstimatorOutcome, metric: str) -> bool:
 
 def _lead_holds(outcome: Outcome, metric: str, ahead: str, behind: str) -> bool:
     """Check that the leader skipped no time that the other covered, or leads regardless."""
-    name = METRICS[metric].base
-    key = metric if name in (GPS_FIT, LATENCY) else metric.removesuffix(name)
+    record = METRICS[metric]
+    name, power = record.base, record.power
+    key = metric if name in (GPS_FIT, LATENCY) else record.prefix
     leader, other = (outcome.estimators[label].subsamples.get(key) for label in (ahead, behind))
-    if name not in (*errors_under(""), LATENCY) or leader is None or other is None:
+    if not (record.formula or name == LATENCY) or leader is None or other is None:
         return True
     skipped = leader.skipped_beside(other)
     if duration(skipped) < SHORTEST_GAP // 2:
@@ -131,24 +128,22 @@ def _lead_holds(outcome: Outcome, metric: str, ahead: str, behind: str) -> bool:
     alignments = {each.label: alignment_of(each.frame) for each in scenario.estimators}
     # An odometry that starts later is also aligned later, which no imputation makes up for.
     starts_later = skipped[0, 1] <= leader.skipped[0, 1]
-    if name in _ATE_EXPONENTS and not (starts_later and alignments[ahead] == Alignment.ORIGIN):
-        # Bound the leader's ATE by imputing the other's worst error over the skipped time.
+    if power and not (starts_later and alignments[ahead] == Alignment.ORIGIN):
+        # A subsample may miss a spike, so bound the leader's ATE exactly, by imputing the other's
+        # worst error over the skipped time.
         ate, other_ate = (outcome.estimators[label].metrics[metric] for label in (ahead, behind))
         assert ate is not None
         assert other_ate is not None
         fraction = duration(skipped) / (leader.edges[-1] - leader.edges[0])
         bound = worst = float(np.fmax.reduce(other.peaks[is_skipped], initial=ate))
-        if math.isfinite(power := _ATE_EXPONENTS[name]):
+        if math.isfinite(power):
             bound = float((ate**power + fraction * worst**power) ** (1.0 / power))
         if lead_of(name, bound, other_ate) > 0.0:
             return True
 
     def rescore(label: str, pairs: Pairs) -> float | None:
-        score_errors(
-            scores := Scores(),
-            [name],
-            PoseErrors(lambda: pairs, alignments[label], scenario.scoring),
-        )
+        scores, errors = Scores(), PoseErrors(lambda: pairs, alignments[label], scenario.scoring)
+        score_errors(scores, [name], errors)
         return scores.values[name]
 
     first = rescore(ahead, leader.shared_with(other))

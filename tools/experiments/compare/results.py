@@ -9,6 +9,7 @@ from trailbed.core.errors import InputError, unknown
 from trailbed.core.formats.yaml_document import tidy_key
 from trailbed.core.runtime.atomic_output import Files
 from trailbed.core.settings import tidy_name
+from trailbed.scenarios.engine.config.estimator_spec import EstimatorSpec
 from trailbed.scenarios.engine.runner.results import EstimatorOutcome, Outcome
 from trailbed.scenarios.engine.scoring.metric_registry import in_table_order, metrics_of
 from trailbed.system.estimator import Frame
@@ -141,13 +142,12 @@ def _default_metrics(
     return MetricSelection(ranked, listed, reference)
 
 
-def _pose_estimators(sample: Sample) -> list[str]:
-    estimators = sample.outcomes[0].estimators
-    return [label for label, run in estimators.items() if "ate_rmse" in run.metrics]
+def _pose_estimators(sample: Sample) -> list[EstimatorSpec]:
+    return [spec for spec in sample.case.runs[0].estimators if spec.gives_poses]
 
 
 def _remarks(sample: Sample) -> Iterator[str]:
-    case, scenario, labels = sample.case, sample.case.runs[0], _pose_estimators(sample)
+    case, scenario, specs = sample.case, sample.case.runs[0], _pose_estimators(sample)
     if not case.has_seeds:
         subject = case.title if scenario.events and case.setting else "This"
         kind = "a recording without a random event" if scenario.events else "a recording"
@@ -157,9 +157,8 @@ def _remarks(sample: Sample) -> Iterator[str]:
             "This is a recording, so seeds change only the noise of its events. "
             "The results hold for this one drive."
         )
-    frames = {spec.label: spec.frame for spec in scenario.estimators}
-    odometries = [label for label in labels if frames[label] == Frame.ODOMETRY]
-    if 0 < len(odometries) < len(labels):
+    odometries = [spec.label for spec in specs if spec.frame == Frame.ODOMETRY]
+    if 0 < len(odometries) < len(specs):
         yield (
             f"Scored from the true start pose, as odometry: {', '.join(odometries)}. "
             "The others must localize globally."

@@ -10,10 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from trailbed.scenarios.engine.scoring.metric_registry import (
-    METRICS,
-    Ideal,
-)
+from trailbed.scenarios.engine.scoring.metric_registry import METRICS, Ideal
 
 ALPHA = 0.05  # The significance level.
 TIE_TOLERANCE = 0.005  # Relative. Another output rate moves an error by about as much.

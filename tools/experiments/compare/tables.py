@@ -6,10 +6,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from trailbed.scenarios.engine.runner.results import Outcome
-from trailbed.scenarios.engine.scoring.metric_registry import (
-    METRICS,
-    format_number,
-)
+from trailbed.scenarios.engine.scoring.checks import limits_of
+from trailbed.scenarios.engine.scoring.metric_registry import METRICS, format_number
 from trailbed.tools.experiments.compare import statistics
 from trailbed.tools.experiments.compare.ranking import breakdown_of, metric_values, rankings
 from trailbed.tools.experiments.compare.run_matrix import Sample
@@ -65,9 +63,7 @@ def _medians(sample: Sample, metrics: MetricSelection) -> Iterator[Row]:
         row = {"Estimator": label}
         for metric in (*metrics.ranked, *metrics.listed):
             values = metric_values(sample.outcomes, label, metric)
-            row[METRICS[metric].heading] = (
-                "" if values is None else _with_interval(median_of(values))
-            )
+            row[METRICS[metric].heading] = _with_interval(median_of(values)) if values else ""
         yield row
 
 
@@ -95,7 +91,7 @@ def _failures(sample: Sample, metrics: MetricSelection) -> Iterator[Row]:
             for breakdown, failed in zip(breakdowns, checks, strict=True)
             for cause in ([breakdown] if breakdown else failed)
         )
-        is_checked = any(key.startswith(f"{label}.") for key in sample.case.runs[0].expect)
+        is_checked = bool(limits_of(label, sample.case.runs[0].expect))
         yield {
             "Estimator": label,
             "Broke down": _proportion(breakdowns),

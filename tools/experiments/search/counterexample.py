@@ -44,10 +44,8 @@ def find_counterexample(
     label, held_out, candidates = boundary.label, held_out_seeds(seeds), _candidates(boundary)
     runner.stage = "Confirming"
     for point in list(candidates)[:_MAX_CANDIDATES]:
-        if (
-            runner.vote(content := space.content_at(point), label, held_out).verdict
-            == Verdict.FAILS
-        ):
+        content = space.content_at(point)
+        if runner.vote(content, label, held_out).verdict == Verdict.FAILS:
             break
     else:
         return None

@@ -7,9 +7,7 @@ from statistics import median
 import plotly.graph_objects as go
 
 from trailbed.scenarios.engine.scoring.checks import bounds_of
-from trailbed.scenarios.engine.scoring.metric_registry import (
-    METRICS,
-)
+from trailbed.scenarios.engine.scoring.metric_registry import METRICS
 from trailbed.tools.experiments.search.bisection import Boundary
 from trailbed.tools.experiments.search.majority_vote import Verdict
 from trailbed.tools.experiments.search.space import Axis, Point, SearchSpace

@@ -55,7 +55,7 @@ constraints:
 	$(INSTALL) -e .
 	@touch $@
 
-# pyelas compiles without optimisation unless it is told, which would make it an unfair peer.
+# pyelas compiles without optimization unless it is told, which would make it an unfair peer.
 .venv/installed-peers: .venv/installed
 	$(INSTALL) -e '.[peers]'
 	flags="-O3 -I$$($(BIN)/python -c 'import numpy; print(numpy.get_include())')"; \

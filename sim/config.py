@@ -76,7 +76,7 @@ class SimConfig(DriveKeys):
     def site(self) -> Site:
         return Site(self.world, self.route, self.world_seed)
 
-    def course(self) -> ReferencePath:
+    def reference_path(self) -> ReferencePath:
         """Build the reference path that the driver follows."""
         return ReferencePath(self.site().route, self.drive)
 

@@ -2,7 +2,7 @@ name: forest-loop
 description: Stereo SLAM drives round a small loop in good light, closes it, and a map is built on its poses.
 seed: 100
 route: {shape: loop, length: 70}
-drive: {laps: 1.15}   # Past the start, so that there is a place to recognise.
+drive: {laps: 1.15}   # Past the start, so that there is a place to recognize.
 rig: {stereo: {scale: 0.5, rate: 10}}
 
 estimators:

@@ -63,7 +63,9 @@ class FusionSettings(Settings):
         """Return the settings with a choice made wherever they say "auto"."""
         found: dict[str, object] = {key: key if key in sensors else None for key in SENSOR_TYPES}
         has_pair = issubclass(sensors.get("stereo", object), StereoCalibration)
-        found |= {"odometry": "stereo-slam" if has_pair else None, "localizers": tuple(localizers)}
+        # In localization mode stereo-slam is a localizer, and no source may count twice.
+        odometry = "stereo-odometry" if "stereo-slam" in localizers else "stereo-slam"
+        found |= {"odometry": odometry if has_pair else None, "localizers": tuple(localizers)}
         return self.model_copy(update={k: v for k, v in found.items() if getattr(self, k) == AUTO})
 
     def require_suitable(self, sensors: SensorKinds) -> None:

@@ -20,6 +20,7 @@ from trailbed.core.settings import Settings, tidy_name
 from trailbed.system.estimator import Estimator, Frame
 
 ENTRY_POINT_GROUP = "trailbed.estimators"
+_OWN_FOLDERS = [f"{Path(__file__).parents[2] / name}{os.sep}" for name in ("system", "scenarios")]
 _folder_of: dict[str, Path] = {}  # By top-level module that came from a user's folder.
 
 
@@ -140,13 +141,14 @@ def _importing(what: str, folder: Path) -> Iterator[None]:
         with importing_from(folder):
             yield
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot import {what}: {_explained(error)}") from None
+        raise InputError(f"cannot import {what}: {explained(error)}") from None
 
 
-def _explained(error: BaseException) -> str:
+def explained(error: BaseException) -> str:
+    """Describe an exception by the first line of a user's code that it passed through."""
     if isinstance(error, SyntaxError):
         return f"{error.filename}:{error.lineno}: {error.msg}"
-    machinery = (str(Path(__file__).parent), importlib.__file__, contextlib.__file__, "<")
+    machinery = (*_OWN_FOLDERS, importlib.__file__, contextlib.__file__, "<")
     for frame in traceback.extract_tb(error.__traceback__):
         if not frame.filename.startswith(machinery):
             return f"{frame.filename}:{frame.lineno}: {type(error).__name__}: {error}"

@@ -4,6 +4,7 @@ import pytest
 
 from trailbed.core.errors import InputError
 from trailbed.scenarios import load, run
+from trailbed.scenarios.engine.config.resolution import build_scenario
 
 TAUGHT = "teach: {}\n"
 
@@ -70,3 +71,9 @@ def test_poor_steps_of_the_odometry_keep_the_poses_between_them_valid():
     """On this seed three steps fail the gate, on the very ground to which it is carried back."""
     found = run(load("relocalization", seed=119, estimators=["fusion"])).estimators["fusion"]
     assert found.metrics["recovery_distance"] < 10
+
+
+def test_slam_that_localizes_is_not_its_odometry_too():
+    listed = ["fusion", {"name": "stereo-slam", "mode": "localization"}]
+    fusion = build_scenario({"teach": {}, "estimators": listed}).estimators[-1].settings
+    assert (fusion.odometry, fusion.localizers) == ("stereo-odometry", ("stereo-slam",))

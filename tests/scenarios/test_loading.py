@@ -192,7 +192,7 @@ def test_an_override_that_would_be_lost_is_refused(load_text):
 
 def test_a_shape_alone_is_a_route_that_can_be_changed(tmp_path):
     (tmp_path / "eight.yaml").write_text("route: Figure-Eight")
-    assert load(tmp_path / "eight.yaml").source.config.course().lap == pytest.approx(300)
+    assert load(tmp_path / "eight.yaml").source.config.reference_path().lap == pytest.approx(300)
     route = load(tmp_path / "eight.yaml", overrides={"route.length": 200}).route
     assert (route.shape, route.length) == ("figure-eight", 200)
 

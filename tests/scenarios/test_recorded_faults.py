@@ -119,7 +119,8 @@ def test_a_program_gets_the_faults_too(load_text, tmp_path):
 def test_a_real_teach_drive_takes_events(load_text):
     text = "recording: walk\nteach:\n  recording: walk\n  events: [{type: %s}]"
     scenario = load_text(text % "gps-offset, sensor: rtk, offset: [0, 2, 0]")
-    assert scenario.teach.opened().streams["rtk"].read(3).pose.translation.tolist() == [3, 2, 0]
+    taught = scenario.teach_source.open().recording
+    assert taught.streams["rtk"].read(3).pose.translation.tolist() == [3, 2, 0]
     assert load_text(scenario.to_yaml()).teach == scenario.teach
     with pytest.raises(InputError, match=r"faults.yaml:4: teach.events\[0\].type: fog cannot"):
         load_text(text % "fog")

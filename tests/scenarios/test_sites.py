@@ -14,7 +14,7 @@ from tests.sites import ascii_grid, box, gpx, places_of
 from trailbed.core.errors import InputError
 from trailbed.scenarios import load, run
 from trailbed.scenarios.engine.config.resolution import build_scenario
-from trailbed.scenarios.engine.runner.teach_pass import TeachPass
+from trailbed.scenarios.engine.hashing import digest
 from trailbed.tools.experiments.batch.cache import Fingerprints
 from trailbed.tools.experiments.batch.file_bundle import pack, relocated
 from trailbed.tools.experiments.batch.job import job_for
@@ -65,7 +65,9 @@ def test_a_stated_origin_leaves_the_track_where_it_is(site):
 
 def test_a_generated_route_finds_the_gentle_ground(site):
     for seed in range(3):
-        route = load(site, seed=seed, overrides={"route": {"length": 400}}).site().route
+        route = (
+            load(site, seed=seed, overrides={"route": {"length": 400}}).source.config.site().route
+        )
         assert route.point(np.arange(400.0))[:, 0].max() < 53
 
 
@@ -97,18 +99,18 @@ def test_a_terrain_without_coordinates_takes_no_track_and_is_noted(site):
     site.with_name("field.prj").unlink()
     with pytest.raises(InputError, match=r"site.yaml:2: world.terrain: .*no coordinate system"):
         load(site)
-    (note,) = load(site, overrides={"route": [[0, 0], [30, 0]]}).site().notes()
+    (note,) = load(site, overrides={"route": [[0, 0], [30, 0]]}).source.config.site().notes()
     assert "GPS fixes are not the site's" in note
 
 
 def test_notes_tell_where_the_world_departs_from_the_files(site):
-    assert load(site).site().notes() == []
+    assert load(site).source.config.site().notes() == []
     holed = np.where(np.indices(FIELD.shape)[1] == 20, -9999, FIELD)
     site.with_name("field.asc").write_text(ascii_grid(holed, WEST, SOUTH, 5))
     site.with_name("drive.gpx").write_text(
         gpx(places_of([[-20.5, 0], [20, 0], [20, 1], [12, 1], [12, 60]]))
     )
-    stray, void = load(site).site().notes()
+    stray, void = load(site).source.config.site().notes()
     assert "bends too tightly" in stray
     assert "no data under 5 m of the route" in void
 
@@ -130,7 +132,9 @@ def test_cached_results_and_maps_expire_with_each_file(site):
     scenario, watcher = load(site), Fingerprints()
 
     def keys():
-        return Fingerprints().by_label(scenario)["ekf-local"], TeachPass(scenario)._shared_key
+        return Fingerprints().by_label(scenario)["ekf-local"], digest(
+            scenario.teach_source.cache_key()
+        )
 
     watcher.by_label(scenario)
     seen = {*keys(), *keys()}

@@ -153,7 +153,7 @@ def test_a_map_is_taught_again_only_if_what_it_depends_on_changes(walks, tmp_pat
     ]
     shutil.copy(walks[0] / "3.png", walks[0] / "4.png")
     assert is_taught()
-    for path in (tmp_path / "cache").iterdir():
+    for path in (tmp_path / "cache").glob("*.map"):
         path.write_bytes(path.read_bytes()[:-9])
     assert is_taught()
 

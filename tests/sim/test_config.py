@@ -155,7 +155,7 @@ def test_laps_stops_and_kidnappings_make_room_for_later_triggers(text):
 def test_the_expected_duration_is_that_of_the_drive(changes):
     config = sim_config(**changes)
     duration = simulate(config).recording.span[1] / 1e9
-    assert config.expected_duration(config.course()) == pytest.approx(duration, rel=0.04)
+    assert config.expected_duration(config.reference_path()) == pytest.approx(duration, rel=0.04)
 
 
 def test_a_sensor_that_a_preset_lacks_is_added_where_the_utv_has_it():
@@ -169,7 +169,10 @@ def test_a_slip_that_ends_in_the_second_lap_does_not_outlast_its_end():
     config = SimConfig.model_validate(
         {"drive": {"laps": 2}, "events": [{"type": "slip", "to": "400 m"}]}
     )
-    slips, stations = SlipZones(config.events, config.course(), 2.0), np.array([50.0, 350.0, 450.0])
+    slips, stations = (
+        SlipZones(config.events, config.reference_path(), 2.0),
+        np.array([50.0, 350.0, 450.0]),
+    )
     assert slips.touches(config.events[0], 0.0 * stations, stations).tolist() == [True, True, False]
 
 

@@ -58,16 +58,16 @@ def preview(
         document = read_scenario(source)
     scenario = resolve_drive(document, seed, parse_assignments(assignments or []))
     config = SimConfig.of(scenario)
-    course = config.course()
-    end = max(course.finish, course.lap)
+    reference = config.reference_path()
+    end = max(reference.finish, reference.lap)
     if at is not None and not 0.0 <= at <= end:
         raise InputError(f"expected a distance from 0 to {end:g} m, not {at:g}", "--at")
-    stations = [course.lap * view / _VIEWS for view in range(_VIEWS)] if at is None else [at]
+    stations = [reference.lap * view / _VIEWS for view in range(_VIEWS)] if at is None else [at]
     folder = out or DEFAULT_PARENT / f"preview-{folder_name(scenario.name)}"
     files = ["above.png", "seat.png", *[f"world.{mesh}"] * (mesh != "none")]
     check_writable(folder, files)
 
-    world, slips = world_of(config, course)
+    world, slips = world_of(config, reference)
     with progress_display(scenario.name) as progress, replacing(folder) as staged:
         progress("Map", 0.0)
         write_png(staged / files[0], route_map(world, slips.patches))

@@ -123,9 +123,16 @@ class EstimatorSpec:
         """Let its class choose whatever the settings leave open."""
         if self.kind is None:
             return self
-        settings = self.kind.fitted(self.kind.connected(self.settings, stack), stack.sensors)
-        if not isinstance(settings, Settings):
-            raise SettingError('must return its settings from both "connected" and "fitted"')
+        try:
+            settings = self.kind.fitted(self.kind.connected(self.settings, stack), stack.sensors)
+            if not isinstance(settings, Settings):
+                raise SettingError('must return its settings from both "connected" and "fitted"')
+            for hook in (self.kind.inputs, self.kind.world_inputs, self.kind.frame_of):
+                hook(settings)  # So that a fault in it is reported here.
+        except Exception as error:
+            if self.external is None or isinstance(error, SettingError):
+                raise
+            raise SettingError(f"failed at {loader.explained(error)}") from None
         return replace(self, settings=settings, sensors=stack.sensors)
 
     def teacher_settings(self, teach_sensors: SensorKinds) -> Settings:

@@ -178,3 +178,15 @@ def test_a_class_chooses_its_inputs_among_the_scenarios_localizers(project):
     scenario = project("['it.py:Chooser', vibgl]", {"it.py": ON_RTK}, overrides={"teach": {}})
     assert [each.label for each in scenario.estimators] == ["vibgl", "chooser"]
     assert scenario.estimators[1].inputs == ("vibgl",)
+
+
+@pytest.mark.parametrize("hook", ["connected", "fitted", "inputs", "world_inputs", "frame_of"])
+def test_an_exception_in_a_class_method_is_reported_with_its_line(project, hook):
+    source = f"""
+        from trailbed.system.estimator import Estimator
+        class Mine(Estimator):
+            needs, update = ("imu",), print
+            {hook} = classmethod(lambda *_: 1 / 0)
+    """
+    with pytest.raises(InputError, match=r"drive.yaml:3: .*it.py:5: ZeroDivisionError"):
+        project("['it.py:Mine']", {"it.py": source})

@@ -15,7 +15,6 @@ from rosbags import rosbag2
 
 from trailbed.core.pose import LEVEL_FROM_OPTICAL
 from trailbed.scenarios import load, run
-from trailbed.sim.simulation import simulate
 
 EVERY_SENSOR = """\
 route: {shape: open, length: 12}
@@ -41,7 +40,7 @@ def test_an_asl_folder_holds_every_stream_as_it_was_simulated(trailbed, tmp_path
     (tmp_path / "all.yaml").write_text(EVERY_SENSOR)
     assert trailbed("simulate", "all.yaml", "--out", "out").code == 0
     root = tmp_path / "out" / "mav0"
-    recording = simulate(load(tmp_path / "out" / "scenario.yaml")).recording
+    recording = load(tmp_path / "out" / "scenario.yaml").source.open().recording
     sample = {name: stream.read(3) for name, stream in recording.streams.items()}
 
     def file_of(folder):

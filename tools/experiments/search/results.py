@@ -96,7 +96,7 @@ class SearchResult:
     def _describe(self, label: str, found: Counterexample, fails_everywhere: bool) -> Iterator[str]:
         shrunk, threshold = scenario_of(found.content), self._setting(found.point)
         config = None if shrunk.recording else SimConfig.of(shrunk)
-        drive = f"in {config.course().finish:.0f} m" if config else "on the recording"
+        drive = f"in {config.reference_path().finish:.0f} m" if config else "on the recording"
         if (kept := len(shrunk.events)) != (given := len(self.space.scenario.events)):
             drive += f", with {kept} of the {given} events" if kept else ", without any event"
         seeds = f"on {len(found.failing_seeds)} of {len(found.seeds)} seeds"

@@ -34,6 +34,7 @@ class SearchWindows(NamedTuple):
     radii: Floats  # (N,) px, which may be infinite
     scales: Floats  # (N,)
     scale_tolerance: float  # A factor either way.
+    ties_by_index: bool = False  # Of equally near features, take the first, whatever its cell.
 
 
 class _Grid(NamedTuple):
@@ -87,12 +88,15 @@ def _assign(
     owners, owner_distances = np.full(count, -1), np.full(count, max_distance + 1)
     candidates, distances = np.arange(count + 1).astype(np.uint64), np.empty(count, np.int64)
     for i in range(len(queries)):
+        by_index = False
         if windows is not None and grid is not None:
+            by_index = windows.ties_by_index
             count = _find_candidates(windows, i, grid, features, candidates)
         nearest, lowest = 0, max_distance + 1
         for k in range(count):
             distances[k] = distance = hamming(queries, i, descriptors, candidates[k])
-            if distance < lowest:
+            wins_tie = by_index and distance == lowest and candidates[k] < candidates[nearest]
+            if distance < lowest or wins_tie:
                 nearest, lowest = k, distance
         best = candidates[nearest]
         if lowest > max_distance or lowest >= owner_distances[best]:

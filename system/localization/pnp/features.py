@@ -72,7 +72,8 @@ def match_features(
     """Match each query within `radius` pixels of its position, and that factor of its scale."""
     # The copies are writeable, or the kernel would compile twice.
     pixels, scales = queries.pixels.copy(), queries.scales.copy()
-    windows = SearchWindows(pixels, np.full(len(scales), radius), scales, scale_change)
+    radii = np.full(len(scales), radius)
+    windows = SearchWindows(pixels, radii, scales, scale_change, ties_by_index=True)
     return match_descriptors(queries.descriptors, features, _MAX_HAMMING, windows)
 
 

@@ -13,7 +13,7 @@ _ACCELERATION_NOISE = 0.7  # m/s^2/sqrt(Hz), chosen for a vehicle that bounces o
 _INITIAL_SPEED_SIGMA = 15.0  # m/s
 _MAX_GAP = 1.0  # s, after which it reinitializes
 _MAX_INNOVATION = 3.0  # m, beyond which it reinitializes, as the vehicle has been kidnapped
-_GATE = chi2_threshold(3, 0.999)
+_GATE = round(chi2_threshold(3, 0.999), 1)
 
 
 class _FilterStep(NamedTuple):

@@ -15,7 +15,7 @@ from trailbed.system.estimation.kalman import Innovation, innovation_of, kalman_
 from trailbed.system.localization.route_map import RouteMap, planar_poses
 
 _WHEELBASE = 2.5  # m; any will do, as it cancels between equations 4 and 1
-_GATE = chi2_threshold(2, 0.9973)  # three sigmas
+_GATE = round(chi2_threshold(2, 0.9973), 1)  # three sigmas
 # By these, one drive on a trail differs from another. They are tuned on seeds 0 to 3.
 _LATERAL_SIGMA = 0.35  # m
 _HEIGHT_SIGMA = 0.05  # m

@@ -46,3 +46,12 @@ def test_a_window_may_lie_off_the_image_or_be_infinite(shift, radius, scale, cou
     radii, scales = np.full(20, float(radius)), np.full(20, float(scale))
     windows = SearchWindows(features.pixels + shift, radii, scales, 1.5)
     assert len(match_descriptors(features.descriptors, features, 64, windows).points) == count
+
+
+@pytest.mark.parametrize(("by_index", "winner"), [(True, 0), (False, 1)])
+def test_a_tie_at_one_corner_goes_to_the_first_feature_or_the_first_cell(by_index, winner):
+    pixels = np.array([[33.0, 20.0, 5.0], [31.0, 20.0, 5.0]])
+    features = Features(pixels, np.ones(2), np.tile(random_bits(1, 0.5, "looks"), (2, 1)))
+    windows = SearchWindows(pixels[:1], np.full(1, 9.0), np.ones(1), 1.5, by_index)
+    matches = match_descriptors(features.descriptors[:1], features, 64, windows)
+    assert matches.features.tolist() == [winner]

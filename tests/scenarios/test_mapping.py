@@ -68,12 +68,12 @@ def test_both_maps_of_a_source_with_second_thoughts_are_kept(by_lidar, tmp_path)
     assert "Rebuilt on the final poses" in (tmp_path / "report.html").read_text()
 
 
-def survey_of(result, every=1):
+def true_map_of(result, every=1):
     settings = result.scenario.estimators[0].settings
-    survey = GroundTruthMap(result.recording, result.world, settings)
+    true_map = GroundTruthMap(result.recording, result.world, settings)
     for frame in islice(result.recording.streams[settings.sensor], 0, None, every):
-        survey.see(frame)
-    return survey
+        true_map.observe(frame)
+    return true_map
 
 
 @pytest.mark.regression
@@ -87,27 +87,29 @@ def test_a_shift_of_one_voxel_along_any_axis_shows_in_the_maps_error(by_lidar, s
             "estimators": [{"name": "octomap", "poses": "rtk"}],
         }
         result = run(build_scenario(content | mapping))
-    survey, found = survey_of(result), result.estimators["octomap"]
+    true_map, found = true_map_of(result), result.estimators["octomap"]
     for shift in found.map.resolution * np.vstack([np.eye(3), -np.eye(3)]):
-        error = score_map(found.map, Pose.from_rpy(shift), survey).scores.values["map_error"]
+        error = score_map(found.map, Pose.from_rpy(shift), true_map).scores.values["map_error"]
         print(f"{sensor}: {found.metrics['map_error']:.3f} m, and {error:.3f} m at {shift}")
         assert error > max(0.18, 2.5 * found.metrics["map_error"])
 
 
 @pytest.mark.regression
 def test_obstacles_count_as_free_only_if_the_map_says_so(by_lidar):
-    survey = survey_of(by_lidar, every=8)
+    true_map = true_map_of(by_lidar, every=8)
     tree = by_lidar.estimators["octomap"].map
 
     def false_free(leaves):
-        scored = score_map(replace(tree, leaves=leaves), Pose.identity(), survey)
+        scored = score_map(replace(tree, leaves=leaves), Pose.identity(), true_map)
         return scored.scores.values["map_false_free"]
 
     voxels, centres = tree.voxels(), tree.occupied()
     is_occupied = voxels.log_odds >= 0.0
     is_raised = is_occupied.copy()
     is_raised[is_occupied] = centres[:, 2] > by_lidar.world.terrain.at(centres[:, :2])[0] + 0.15
-    is_known = tree.occupancy(survey.surfaces.centres()[survey.is_obstacle]) != Occupancy.UNKNOWN
+    is_known = (
+        tree.occupancy(true_map.surfaces.centres()[true_map.is_obstacle]) != Occupancy.UNKNOWN
+    )
     levelled = voxels._replace(log_odds=np.where(is_raised, -1.0, voxels.log_odds))
     assert false_free(levelled) > 0.85 * is_known.mean() > 0.7
     assert false_free(voxels.select(is_occupied & ~is_raised)) < 0.02

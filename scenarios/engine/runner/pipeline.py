@@ -57,14 +57,15 @@ def _run(scenario: Scenario, progress: Progress, cache: Path | None, for_report:
         play(recording, runs, observers, partial(progress, "Estimating"), scorer.time_limits)
 
     results = scorer.score(runs)
-    sums = checksums_by_label(scenario.estimators, checksums.by_stream(), teach.checksums())
-    for label, result in results.items():
-        if not for_report:
-            results[label] = replace(result, checksums=sums[label])
-        elif result.recognition is not None:
-            taught = teach.recording if label in maps else None
-            frames = matched_frames(result.recognition, recording, taught)
-            results[label] = replace(result, matched_frames=frames)
+    if for_report:
+        for label, result in results.items():
+            if result.recognition is not None:
+                taught = teach.recording if label in maps else None
+                frames = matched_frames(result.recognition, recording, taught)
+                results[label] = replace(result, matched_frames=frames)
+    else:
+        sums = checksums_by_label(scenario.estimators, checksums.by_stream(), teach.checksums())
+        results = {label: replace(each, checksums=sums[label]) for label, each in results.items()}
     # Making the result checks its metrics against the limits.
     return Result(scenario, drive.mishap, results, recording, drive.world, tuple(snapshots.taken))
 

@@ -61,7 +61,7 @@ class Scorer:
             if spec.gives_poses:
                 scorer = PoseScorer(run, self._rule, self._settings, scores)
                 self._online_faults[spec.label] = scorer.score()
-            maps = self._score_maps(run, source, scores)
+            maps = self._score_maps(run, source, alignment, scores)
             self._score_innovations(run, scores)
             self._score_cost(run, scores)
         return EstimatorResult(
@@ -90,7 +90,7 @@ class Scorer:
         return world_from_frame(source.spec.frame, poses, self._reference)
 
     def _score_maps(
-        self, run: EstimatorRun, source: EstimatorRun | None, scores: EstimatorScores
+        self, run: EstimatorRun, source: EstimatorRun | None, online: Pose, scores: EstimatorScores
     ) -> tuple[ScoredMap, ...]:
         if (maps := run.record.maps) is None:
             return ()
@@ -98,9 +98,10 @@ class Scorer:
             truth.fill_gaps()
         # A map on another's poses rests on their final version only if it was rebuilt.
         is_final = source is run or maps.online is not None
-        scored = [score_map(maps.final, self._alignment(source, is_final), truth)]
+        final = self._alignment(source, is_final=True) if is_final else online
+        scored = [score_map(maps.final, final, truth)]
         if maps.online is not None:
-            scored.insert(0, score_map(maps.online, self._alignment(source, False), truth))
+            scored.insert(0, score_map(maps.online, online, truth))
         for name in scored[-1].scores.values:
             scores.copy(scored[-1].scores, name, name)
             scores.copy(scored[0].scores, name, ONLINE + name)
